@@ -1,0 +1,24 @@
+"""The two ways in which a call can fail."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from entrywise.solution import Solution
+
+
+class InputError(ValueError):
+    """The input is not supported. The message names the place, the cause and the remedy."""
+
+
+class AccuracyError(ArithmeticError):
+    """No answer could be proved to the accuracy that was asked for.
+
+    `solution` is the best attempt, with the bound that was proved for it (which may be
+    infinite), or None when no attempt gave an answer.
+    """
+
+    def __init__(self, message: str, solution: Solution | None = None) -> None:
+        super().__init__(message)
+        self.solution = solution
