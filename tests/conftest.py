@@ -1,0 +1,22 @@
+import pytest
+
+# Every test that takes `method` runs once with each of these.
+METHODS = ["frontier"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--full-size", action="store_true", help="also run the slow full-size solves")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "full_size: a slow solve that runs only with --full-size")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("full_size") and not item.config.getoption("--full-size"):
+        pytest.skip("needs --full-size")
+
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    return request.param
