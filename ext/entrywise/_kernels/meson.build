@@ -13,6 +13,8 @@ cython_args = [
 ]
 
 kernels = [
+  'summation',
+  'validation',
 ]
 
 foreach name : kernels

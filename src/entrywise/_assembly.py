@@ -1,0 +1,246 @@
+"""From a matrix or a graph to weights and excess, with every check of their values."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from entrywise._arrays import SplitMatrix, read_matrix, transpose
+from entrywise._formats import check_size, expand_indptr
+from entrywise._kernels import summation, validation
+from entrywise._numbers import (
+    ROUNDOFF,
+    Floats,
+    Indices,
+    as_array,
+    as_real,
+    dense_entry_name,
+    entry_name,
+    exact_floats,
+    not_finite,
+)
+from entrywise.errors import InputError
+
+# Mirror entries may differ by this many unit roundoffs, which is four to eight ulps.
+ASYMMETRY_ROUNDOFFS = 8
+
+
+class Parts(NamedTuple):
+    """The arrays and facts that make up a System."""
+
+    indptr: Indices
+    indices: Indices
+    weights: Floats
+    excess: Floats
+    diagonal: Floats
+    symmetric: bool
+    excess_low: Floats | None
+    data_error: float
+
+
+def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
+    """The parts of A, the rows whose sums were taken as zero, and the pairs averaged."""
+    matrix = read_matrix(A, "A", sign=-1.0)
+    _check_finite(matrix, "A")
+    _check_signs(matrix)
+    roundoff = matrix.roundoff if adjust else 0.0
+
+    excess, excess_low = exact_row_sums(matrix)
+    zeroed = _rows_within_rounding(matrix, excess, roundoff)
+    lost_excess = zeroed[excess[zeroed] > 0]
+    if zeroed.size:
+        excess[zeroed] = 0
+        if excess_low is not None:
+            excess_low[zeroed] = 0
+            excess_low = excess_low if excess_low.any() else None
+    _require_dominance(matrix, excess)
+
+    symmetric, averaged = _symmetrize(matrix, ASYMMETRY_ROUNDOFFS * roundoff)
+    _require_nonsingular(matrix, excess, symmetric, lost_excess)
+    data_error = _data_error(matrix, excess_low if matrix.roundoff == 0 else None)
+    changed = zeroed.size or averaged or data_error
+    diagonal = _diagonal(matrix, excess) if changed else matrix.diagonal
+    parts = Parts(*matrix[:3], excess, diagonal, symmetric, excess_low, data_error)
+    return parts, zeroed, averaged
+
+
+def assemble_graph(weights: Any, excess: Any) -> Parts:
+    """The parts of diag(weights @ 1 + excess) - weights."""
+    graph = read_matrix(weights, "weights", sign=1.0)
+    _check_finite(graph, "weights")
+    if graph.weights.min(initial=0) < 0:
+        k = int(np.argmax(graph.weights < 0))
+        raise InputError(
+            f"{entry_name('weights', *graph.position(k))} = {graph.weights[k]} is negative. "
+            "Pass the edge weights, which are minus the off-diagonal entries of the matrix, "
+            "or give the matrix itself to System.from_matrix."
+        )
+    high, low = _read_excess(excess, graph.diagonal.size)
+    symmetric, _ = _symmetrize(graph, 0.0)
+    _require_nonsingular(graph, high, symmetric, np.empty(0, np.int32))
+    diagonal = _diagonal(graph, high)
+    return Parts(*graph[:3], high, diagonal, symmetric, low, _data_error(graph, low))
+
+
+def exact_row_sums(matrix: SplitMatrix) -> tuple[Floats, Floats | None]:
+    """diagonal - weights @ 1 as high + low, to a relative 2^-100. low is None if high is exact.
+
+    A sum below the range of float64 is minus infinity.
+    """
+    if matrix.weights_low is None or matrix.diagonal_low is None:
+        return summation.row_sums(matrix.diagonal, -1.0, matrix.indptr, matrix.weights)
+    # Low parts are integers, and their magnitudes add up to less than 2^43: this sum is exact.
+    n = matrix.diagonal.size
+    check_size(matrix.weights.size + n, "stored entries", "A")
+    lows, _ = summation.row_sums(matrix.diagonal_low, -1.0, matrix.indptr, matrix.weights_low)
+    terms = np.insert(matrix.weights, matrix.indptr[:-1], -lows)
+    indptr = (matrix.indptr + np.arange(n + 1)).astype(np.int32)
+    return summation.row_sums(matrix.diagonal, -1.0, indptr, terms)
+
+
+def _read_excess(excess: Any, n: int) -> tuple[Floats, Floats | None]:
+    if sp.issparse(excess):
+        raise InputError("excess is sparse. Pass a number or a dense vector, such as .toarray().")
+    array = as_array(excess, "excess")
+    # Row sums of a SciPy sparse matrix come as a column.
+    if array.shape not in ((), (n,), (n, 1)):
+        raise InputError(
+            f"excess has shape {array.shape}, but the graph has {n} vertices. "
+            f"Pass one number, or a vector of shape ({n},)."
+        )
+    place = dense_entry_name("excess", array.shape)
+    high, low = exact_floats(as_real(array, "excess", place).reshape(-1))
+    valid = (high >= 0) & (high < np.inf)
+    if not valid.all():
+        i = int(np.argmin(valid))
+        if not np.isfinite(high[i]):
+            raise not_finite(place(i), high[i])
+        raise InputError(
+            f"{place(i)} = {high[i]} is negative, so the matrix is not diagonally dominant and "
+            "may be indefinite. Every excess must be zero or more; if this one is rounding "
+            "noise, set it to zero."
+        )
+    return np.full(n, high), None if low is None else np.full(n, low)
+
+
+def _check_finite(matrix: SplitMatrix, name: str) -> None:
+    if not np.isfinite(matrix.diagonal).all():
+        i = int(np.argmin(np.isfinite(matrix.diagonal)))
+        raise not_finite(entry_name(name, i, i), matrix.diagonal[i])
+    if not np.isfinite(matrix.weights).all():
+        k = int(np.argmin(np.isfinite(matrix.weights)))
+        raise not_finite(entry_name(name, *matrix.position(k)), matrix.weights[k])
+
+
+def _check_signs(matrix: SplitMatrix) -> None:
+    weights, diagonal = matrix.weights, matrix.diagonal
+    if diagonal.min(initial=0) < 0:
+        i = int(np.argmax(diagonal < 0))
+        found = f"The diagonal entry A[{i}, {i}] = {diagonal[i]} is negative"
+        if diagonal.max() <= 0 and weights.max(initial=0) <= 0:
+            raise InputError(f"{found}, and the whole matrix looks negated. Pass -A instead.")
+        raise InputError(
+            f"{found}, so A is not positive definite: it is indefinite or has rows of the "
+            f"wrong sign. Check the sign of row {i}."
+        )
+    if weights.min(initial=0) < 0:
+        k = int(np.argmax(weights < 0))
+        raise InputError(
+            f"The off-diagonal entry {entry_name('A', *matrix.position(k))} = {-weights[k]} is "
+            "positive, so A is not an M-matrix. Off-diagonal entries must be zero or negative. "
+            "If these are edge weights, use System.from_graph; otherwise use a general solver."
+        )
+
+
+def _rows_within_rounding(matrix: SplitMatrix, sums: Floats, roundoff: float) -> Indices:
+    """The rows with a nonzero sum that the rounding of their own assembly can explain."""
+    if roundoff == 0:
+        return np.empty(0, np.int32)
+    degree = matrix.indptr[1:] - matrix.indptr[:-1]
+    if matrix.duplicates is not None:
+        degree += matrix.duplicates
+    with np.errstate(all="ignore"):
+        allowance = degree * roundoff
+        allowance *= matrix.diagonal
+    small = (np.abs(sums) <= allowance) & (sums != 0)
+    return np.flatnonzero(small).astype(np.int32)
+
+
+def _require_dominance(matrix: SplitMatrix, excess: Floats) -> None:
+    if excess.min(initial=0) < 0:
+        i = int(np.argmax(excess < 0))
+        raise InputError(
+            f"The sum of row {i} of A is {excess[i]}, against a diagonal of {matrix.diagonal[i]}, "
+            "so the matrix is not diagonally dominant and may be indefinite. Every row must sum "
+            "to zero or more. If the deficit is rounding noise, state the weights and excess "
+            "with System.from_graph."
+        )
+
+
+def _symmetrize(matrix: SplitMatrix, tolerance: float) -> tuple[bool, int]:
+    """Whether the weights are symmetric now, and how many pairs were averaged to get there."""
+    if matrix.known_symmetric:
+        return True, 0
+    pairs = validation.symmetrize(matrix.indptr, matrix.indices, matrix.weights, tolerance)
+    return pairs >= 0, max(pairs, 0)
+
+
+def _require_nonsingular(
+    matrix: SplitMatrix, excess: Floats, symmetric: bool, lost_excess: Indices
+) -> None:
+    drains: NDArray[np.bool_] = excess > 0
+    if drains.all():
+        return
+    indptr, indices = matrix.indptr, matrix.indices
+    if not symmetric:
+        indptr, indices, _ = transpose(indptr, indices, matrix.weights)
+    validation.mark_reachable(indptr, indices, drains.view(np.uint8))
+    if drains.all():
+        return
+    vertex = np.argmin(drains)
+    drains[lost_excess] = True
+    validation.mark_reachable(indptr, indices, drains.view(np.uint8))
+    remedy = "Ground a vertex there by giving it a positive excess, or add a shift to the diagonal."
+    if drains.all():
+        remedy += (
+            " Some row sums there are positive, but so small that they were taken for rounding "
+            "noise. If they are meant, use System.from_matrix(A, adjust=False) or "
+            "System.from_graph."
+        )
+    else:
+        vertex = np.argmin(drains)
+    cause = (
+        f"the component of vertex {vertex} has no excess (all its rows sum to zero)"
+        if symmetric
+        else f"no path leads from vertex {vertex} to a vertex with excess (a positive row sum)"
+    )
+    raise InputError(f"The system is singular: {cause}. {remedy}")
+
+
+def _diagonal(matrix: SplitMatrix, excess: Floats) -> Floats:
+    diagonal, _ = summation.row_sums(excess, 1.0, matrix.indptr, matrix.weights)
+    if not np.isfinite(diagonal).all():
+        raise InputError(
+            f"The weights and excess of row {np.argmin(np.isfinite(diagonal))} add up to more "
+            "than float64 can hold. Scale the system down by a power of two."
+        )
+    return diagonal
+
+
+def _data_error(matrix: SplitMatrix, integer_excess_low: Floats | None) -> float:
+    """A bound on |ln| of the change in any entry of the inverse from rounding large integers.
+
+    By the matrix-tree theorem, a relative change of u in the weights and excess of one row
+    moves an entry of the inverse by about 2 u at most. The bound allows twice that.
+    """
+    if matrix.weights_low is None and integer_excess_low is None:
+        return 0.0
+    rounded = np.zeros(matrix.diagonal.size, np.bool_)
+    if matrix.weights_low is not None:
+        rounded[expand_indptr(matrix.indptr)[matrix.weights_low != 0]] = True
+    if integer_excess_low is not None:
+        rounded |= integer_excess_low != 0
+    return 4 * int(np.count_nonzero(rounded)) * ROUNDOFF

@@ -1,0 +1,137 @@
+"""Any right-hand side of the caller's, as the positive entries of each column."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from entrywise._formats import check_size, read_triplets
+from entrywise._kernels import summation
+from entrywise._numbers import (
+    ROUNDOFF,
+    Floats,
+    Indices,
+    as_array,
+    as_real,
+    dense_entry_name,
+    entry_name,
+    exact_floats,
+    not_finite,
+)
+from entrywise.errors import InputError
+
+
+class Column(NamedTuple):
+    """The positive entries of a vector: mantissa * 2^exponent in the ascending rows."""
+
+    rows: Indices
+    mantissa: Floats
+    exponent: NDArray[np.int64]
+    # A bound on the relative error of the entries, from rounding large integers.
+    error: float = 0.0
+
+
+def read_columns(b: Any, n: int, name: str = "b") -> tuple[list[Column], bool]:
+    """The columns of a nonnegative b of shape (n,) or (n, k), and whether it was a vector.
+
+    b is dense, SciPy sparse, a WideArray or a Solution. The columns share no memory with it.
+    """
+    if hasattr(getattr(b, "x", None), "frexp"):
+        b = b.x
+    if sp.issparse(b):
+        read = _read_sparse
+    elif hasattr(b, "frexp"):
+        read = _read_wide
+    else:
+        b, read = as_array(b, name), _read_dense
+    shape = tuple(b.shape)
+    if len(shape) not in (1, 2) or shape[0] != n:
+        raise InputError(
+            f"{name} has shape {shape}, but the system has {n} rows. "
+            f"Pass a vector of shape ({n},), or columns of shape ({n}, k)."
+        )
+    check_size(shape[-1], "columns", name)
+    return read(b, name), len(shape) == 1
+
+
+def _read_dense(b: Any, name: str) -> list[Column]:
+    values, low = exact_floats(as_real(b, name, dense_entry_name(name, b.shape)))
+    columns = []
+    for index in _column_indices(b.shape):
+        rows = np.flatnonzero(values.T[index] != 0)
+        rounded = low is not None and low.T[index].any()
+        columns.append(_column(rows, values.T[index][rows], name, index, rounded))
+    return columns
+
+
+def _read_wide(b: Any, name: str) -> list[Column]:
+    mantissa, exponent = b.frexp()
+    columns = []
+    for index in _column_indices(b.shape):
+        rows = np.flatnonzero(mantissa.T[index] != 0)
+        column = _column(rows, mantissa.T[index][rows], name, index)
+        columns.append(column._replace(exponent=column.exponent + exponent.T[index][rows]))
+    return columns
+
+
+def _read_sparse(b: Any, name: str) -> list[Column]:
+    rows, columns, stored = read_triplets(b, name)
+    stored = as_real(stored, name, lambda k: entry_name(name, *(rows[k], columns[k])[: b.ndim]))
+    keys, values, rounded = _add_duplicates(columns.astype(np.int64) << 32 | rows, stored, name)
+    indices = _column_indices(b.shape)
+    starts = np.searchsorted(keys, np.arange(len(indices) + 1, dtype=np.int64) << 32)
+    return [
+        _column(keys[lo:hi] & 0xFFFFFFFF, values[lo:hi], name, index, rounded[lo:hi].any())
+        for index, (lo, hi) in zip(indices, pairwise(starts), strict=True)
+    ]
+
+
+def _add_duplicates(
+    keys: NDArray[np.int64], stored: NDArray[Any], name: str
+) -> tuple[NDArray[np.int64], Floats, NDArray[np.bool_]]:
+    """The ascending keys with a nonzero sum, those sums, and which are rounded integers."""
+    terms, low = exact_floats(stored)
+    if low is not None:
+        check_size(2 * terms.size, "stored entries (large integers count twice)", name)
+        keys, terms = np.concatenate([keys, keys]), np.concatenate([terms, low])
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    indptr = np.append(starts, keys.size).astype(np.int32)
+    sums, low = summation.row_sums(np.zeros(starts.size), 1.0, indptr, terms[order])
+    if stored.dtype.kind == "b":
+        # As in SciPy, True + True is True.
+        sums = np.sign(sums)
+    exact = low is None or stored.dtype.kind == "f"
+    rounded = np.zeros(sums.size, np.bool_) if exact else np.asarray(low != 0)
+    kept = sums != 0
+    return keys[starts[kept]], sums[kept], rounded[kept]
+
+
+def _column_indices(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """For each column, what follows the row in the index of an entry."""
+    return [()] if len(shape) == 1 else [(j,) for j in range(shape[1])]
+
+
+def _column(
+    rows: NDArray[Any], values: Floats, name: str, index: tuple[int, ...], rounded: Any = False
+) -> Column:
+    valid = (values > 0) & (values < np.inf)
+    if not valid.all():
+        k = np.argmin(valid)
+        place = entry_name(name, rows[k], *index)
+        if not np.isfinite(values[k]):
+            raise not_finite(place, values[k])
+        raise InputError(
+            f"{place} is negative, and the entrywise guarantee needs {name} >= 0. Split {name} "
+            f"into its positive and negative parts, maximum({name}, 0) and maximum(-{name}, 0), "
+            "solve for each and subtract. Each of the two answers has the guarantee, but their "
+            "difference loses it wherever they nearly cancel."
+        )
+    mantissa, exponent = np.frexp(values)
+    error = 2 * ROUNDOFF if rounded else 0.0
+    return Column(rows.astype(np.int32), mantissa, exponent.astype(np.int64), error)
