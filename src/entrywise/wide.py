@@ -27,8 +27,8 @@ _BELOW_ALL = -(2**60)  # stands for the exponent of zero wherever sizes are comp
 _LOWEST_NORMAL, _HIGHEST_NORMAL = -1021, 1024  # frexp exponents of float64
 _PRINTED_DIGITS = 5
 _FORMAT = re.compile(
-    r"(?P<fill>.?[<>^])?(?P<sign>[-+ ]?)(?P<width>[1-9]\d*)?(?:\.(?P<precision>\d+))?"
-    r"(?P<kind>[eEgG]?)"
+    r"(?:(?P<fill>.)?(?P<align>[<>^=]))?(?P<sign>[-+ ]?)(?P<zeros>0?)(?P<width>\d*)"
+    r"(?:\.(?P<precision>\d+))?(?P<kind>[eEgGfF%]?)"
 )
 
 
@@ -172,14 +172,20 @@ class WideArray:
         kind, precision = match["kind"].lower(), match["precision"]
         if (kind or precision) and _LOWEST_NORMAL <= exponent <= _HIGHEST_NORMAL:
             return format(float(self), spec)
+        if kind in ("f", "%"):  # fixed notation shows nothing of a tiny number anyway
+            return format(math.copysign(0, mantissa) if exponent < 0 else float(self), spec)
         digits = int(precision or (6 if kind else _PRINTED_DIGITS)) + (kind == "e")
-        text = _decimal.format_one(mantissa, exponent, max(digits, 1))
+        text = _decimal.format_one(abs(mantissa), exponent, max(digits, 1))
         if kind == "g":
             text = re.sub(r"\.?0*e", "e", text)
-        if mantissa >= 0:
-            text = match["sign"].strip("-") + text
         text = text.upper() if match["kind"].isupper() else text
-        return format(text, (match["fill"] or ">") + (match["width"] or ""))
+        sign = "-" if mantissa < 0 else match["sign"].strip("-")
+        fill = match["fill"] or match["zeros"] or " "
+        align = match["align"] or ("=" if match["zeros"] else ">")
+        width = int(match["width"] or 0)
+        if align == "=":
+            return sign + text.rjust(width - len(sign), fill)
+        return format(sign + text, f"{fill}{align}{width}")
 
     # Shape
 
@@ -254,8 +260,12 @@ class WideArray:
         """The smallest entry along `axis`."""
         return -(-self).max(axis, out=out)
 
-    def argsort(self, axis: int | None = -1) -> NDArray[np.intp]:
+    def argsort(self, axis: int | None = -1, **numpy_options: object) -> NDArray[np.intp]:
         """The indices of a stable ascending sort along `axis`."""
+        # If these were refused, numpy.argsort would fall back on sorting a float64 copy.
+        for name, value in numpy_options.items():
+            if name not in ("kind", "stable") and value:
+                raise InputError(f"argsort does not support {name}={value!r}; leave it out")
         if axis is None or not self.ndim:
             return self.reshape(-1).argsort()
         return np.lexsort((self._mantissa, self._rank()), axis=axis)
