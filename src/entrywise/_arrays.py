@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +58,12 @@ def read_matrix(matrix: Any, name: str, sign: float) -> SplitMatrix:
     """Split a matrix, with weights = sign * its off-diagonal entries. Values are not judged."""
     if sp.issparse(matrix):
         return _read_sparse(matrix, name, sign)
-    return _read_dense(as_array(matrix, name), name, sign)
+    array = as_array(matrix, name)
+    split = _read_dense(array, name, sign)
+    if array.dtype.kind == "O" and all(isinstance(item, Integral) for item in array.flat):
+        # Integers beyond 64 bits were read as floats, but carry no rounding noise.
+        return split._replace(roundoff=0.0)
+    return split
 
 
 def transpose(indptr: Indices, indices: Indices, data: Floats) -> tuple[Indices, Indices, Floats]:
