@@ -49,7 +49,9 @@ def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
     roundoff = matrix.roundoff if adjust else 0.0
 
     excess, excess_low = exact_row_sums(matrix)
-    zeroed = _rows_within_rounding(matrix, excess, roundoff)
+    zeroed = validation.rows_within_rounding(
+        matrix.indptr, matrix.duplicates, matrix.diagonal, excess, roundoff
+    )
     lost_excess = zeroed[excess[zeroed] > 0]
     if zeroed.size:
         excess[zeroed] = 0
@@ -153,20 +155,6 @@ def _check_signs(matrix: SplitMatrix) -> None:
             "positive, so A is not an M-matrix. Off-diagonal entries must be zero or negative. "
             "If these are edge weights, use System.from_graph; otherwise use a general solver."
         )
-
-
-def _rows_within_rounding(matrix: SplitMatrix, sums: Floats, roundoff: float) -> Indices:
-    """The rows with a nonzero sum that the rounding of their own assembly can explain."""
-    if roundoff == 0:
-        return np.empty(0, np.int32)
-    degree = matrix.indptr[1:] - matrix.indptr[:-1]
-    if matrix.duplicates is not None:
-        degree += matrix.duplicates
-    with np.errstate(all="ignore"):
-        allowance = degree * roundoff
-        allowance *= matrix.diagonal
-    small = (np.abs(sums) <= allowance) & (sums != 0)
-    return np.flatnonzero(small).astype(np.int32)
 
 
 def _require_dominance(matrix: SplitMatrix, excess: Floats) -> None:

@@ -141,6 +141,29 @@ def split_dense(const double[:, ::1] matrix, double sign):
     return indptr_array, indices_array, weights_array, diagonal_array
 
 
+def rows_within_rounding(
+    const index_t[::1] indptr,
+    const index_t[::1] duplicates,
+    const double[::1] diagonal,
+    const double[::1] sums,
+    double roundoff,
+):
+    """The rows with a nonzero sum that the rounding of their own assembly can explain."""
+    cdef Py_ssize_t i, degree, found = 0, n = sums.shape[0]
+    cdef bint has_duplicates = duplicates is not None
+    rows_array = np.empty(n, np.int32)
+    cdef index_t[::1] rows = rows_array
+    with nogil:
+        for i in range(n):
+            degree = indptr[i + 1] - indptr[i]
+            if has_duplicates:
+                degree += duplicates[i]
+            if 0 < fabs(sums[i]) <= degree * roundoff * diagonal[i]:
+                rows[found] = <index_t>i
+                found += 1
+    return rows_array[:found]
+
+
 def dense_is_symmetric(const double[:, ::1] matrix):
     """Whether the matrix equals its transpose. Compares tiles that fit the cache."""
     cdef Py_ssize_t i, j, top = 0, left, n = matrix.shape[0]
