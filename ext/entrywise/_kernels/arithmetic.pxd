@@ -105,3 +105,8 @@ cdef inline Pair pair_multiply(Pair a, Pair b) noexcept nogil:
 cdef inline Pair pair_scale(Pair a, double power) noexcept nogil:
     """a times plus or minus a power of two."""
     return pair(a.high * power, a.low * power)
+
+
+cdef inline double level_of(Wide value) noexcept nogil:
+    """log2 of a positive number, too low by less than 0.09: enough to steer by, and cheap."""
+    return value.exponent + 2 * value.mantissa - 2

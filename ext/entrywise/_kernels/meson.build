@@ -13,6 +13,17 @@ cython_args = [
 ]
 
 kernels = [
+  'audit',
+  'certificate',
+  'decay',
+  'frontier',
+  'graph',
+  'krylov',
+  'ledger',
+  'norm_tree',
+  'preconditioners',
+  'pulse',
+  'window',
   'summation',
   'validation',
 ]

@@ -1,0 +1,23 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from entrywise._kernels.frontier import Rule
+from entrywise._kernels.krylov import Inner
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.window import Window
+
+class Decay:
+    rounds: int
+    def __init__(self, window: Window, rule: Rule, inner: Inner) -> None: ...
+    def history(self) -> NDArray[np.float64]: ...
+    def run(
+        self,
+        pulse: Pulse,
+        *,
+        eps: float,
+        of_rhs: float,
+        noise: float,
+        precise: bool,
+        span: float,
+        caution: float,
+    ) -> bool: ...

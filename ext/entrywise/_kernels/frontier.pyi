@@ -1,0 +1,6 @@
+from entrywise._kernels.window import Window
+
+class Rule:
+    def __init__(self, window: Window) -> None: ...
+
+class FrontierRule(Rule): ...

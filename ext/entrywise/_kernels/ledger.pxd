@@ -1,0 +1,33 @@
+from entrywise._kernels.arithmetic cimport Wide, index_t
+from entrywise._kernels.graph cimport Graph
+from entrywise._kernels.norm_tree cimport NormTree
+
+
+cdef class Ledger:
+    cdef readonly Graph graph
+    # 1 + the place in the window, or -1 - the place in `frozen`, or 0 for any other vertex.
+    cdef index_t[::1] slot
+    cdef Wide[::1] b
+    # The answer at a frozen vertex; elsewhere the last estimate, or 0.
+    cdef Wide[::1] x
+    # The second half of a double-double answer, on the scale of its mantissa.
+    cdef double[::1] x_low
+    # The level that the last window measured at a vertex. Valid where x is not 0.
+    cdef double[::1] level
+    # Leaf i is (b_i + the flux from frozen neighbours) / diagonal_i, a lower bound on x_i.
+    cdef NormTree sources
+    cdef index_t[::1] frozen
+    cdef readonly Py_ssize_t frozen_count
+    # The vertices that `reset` has to clean.
+    cdef unsigned char[::1] is_touched
+    cdef index_t[::1] touched
+    cdef Py_ssize_t touched_count
+
+    cdef inline void touch(self, index_t vertex) noexcept nogil:
+        if not self.is_touched[vertex]:
+            self.is_touched[vertex] = True
+            self.touched[self.touched_count] = vertex
+            self.touched_count += 1
+
+    cdef void freeze(self, index_t vertex) noexcept nogil
+    cdef void push_flux(self, Py_ssize_t first) noexcept nogil

@@ -1,0 +1,13 @@
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+WIDE: np.dtype[np.void]
+
+class NormTree:
+    def __init__(self, n: int) -> None: ...
+    def update(
+        self, added: Iterable[tuple[int, float, int]], cleared: Iterable[int]
+    ) -> tuple[float, int]: ...
+    def leaves_above(self, level: float) -> NDArray[np.int32]: ...

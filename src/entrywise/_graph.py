@@ -1,0 +1,28 @@
+"""A system in the form that the kernels read."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from entrywise._formats import check_size
+from entrywise._kernels.graph import Graph
+from entrywise.system import System
+
+
+def graph_of(system: System) -> Graph:
+    """The system's arrays, on a symmetric pattern with each weight beside its opposite."""
+    row_sums = system._excess, system._excess_low, system._diagonal
+    if system.symmetric:
+        return Graph(system._indptr, system._indices, system._weights, None, *row_sums)
+    # As the two parts of complex numbers, both directions merge in one exact addition.
+    weights = system.weights
+    both = sp.csr_array(weights + 1j * weights.T.tocsr())
+    check_size(both.nnz, "edges, counted in both directions", "A")
+    return Graph(
+        both.indptr.astype(np.int32, copy=False),
+        both.indices.astype(np.int32, copy=False),
+        np.ascontiguousarray(both.data.real),
+        np.ascontiguousarray(both.data.imag),
+        *row_sums,
+    )

@@ -1,0 +1,109 @@
+"""Ruge-Stüben hierarchies from PyAMG, which the kernels then apply.
+
+The levels are built one by one from PyAMG's parts, not by its driver. That way a hierarchy can
+be interrupted or abandoned, a stalled coarsening is never made dense, and PyAMG neither prints
+nor touches the warning filters or the random state.
+"""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from entrywise._kernels.preconditioners import Level
+from entrywise._kernels.pulse import Pulse
+from entrywise._numbers import Floats
+
+Matrix: TypeAlias = "sp.csr_array[np.float64]"
+
+_COARSEST_SIZE = 100
+_MOST_LEVELS = 30
+# Multiplications in one coarse matrix, and entries in all of them, per entry of the finest.
+_WORK_LIMIT = 60
+_STORAGE_LIMIT = 8
+
+
+def build_hierarchy(matrix: Matrix, pulse: Pulse) -> Level:
+    """The finest level. Coarsening stops where it stalls or fills in; the rest is smoothed."""
+    matrices, interpolations = [matrix], []
+    allowance = matrix.nnz + 10_000
+    with np.errstate(all="ignore"):
+        while matrix.shape[0] > _COARSEST_SIZE and len(matrices) < _MOST_LEVELS:
+            interpolation = _interpolation(matrix, pulse, _WORK_LIMIT * allowance)
+            if interpolation is None:
+                break
+            restricted = interpolation.T.tocsr() @ matrix
+            pulse.beat()
+            coarse = sp.csr_array(restricted @ interpolation)
+            pulse.beat()
+            stored = coarse.nnz + sum(level.nnz for level in matrices)
+            if stored > min(_STORAGE_LIMIT * allowance, 2**31 - 1) or not _is_usable(coarse):
+                break
+            coarse.sort_indices()
+            matrix = coarse
+            matrices.append(matrix)
+            interpolations.append(interpolation)
+        level = Level(matrix, None, None, _dense_inverse(matrix))
+        for matrix, interpolation in zip(matrices[-2::-1], interpolations[::-1], strict=True):
+            level = Level(matrix, interpolation, level, None)
+    return level
+
+
+def _is_usable(matrix: Matrix) -> bool:
+    return bool(np.isfinite(matrix.data).all() and (matrix.diagonal() > 0).all())
+
+
+def _interpolation(matrix: Matrix, pulse: Pulse, work_limit: float) -> Matrix | None:
+    # Imported here because it takes longer than most solves that need no hierarchy.
+    from pyamg.classical.interpolate import classical_interpolation, direct_interpolation
+    from pyamg.classical.split import RS
+    from pyamg.strength import classical_strength_of_connection
+
+    model = _dominant_model(matrix)
+    strength = classical_strength_of_connection(model, theta=0.25, block=False)
+    pulse.beat()
+    # The second pass and classical interpolation search the rows of a vertex's neighbours.
+    degrees = np.diff(model.indptr).astype(np.float64)
+    thorough = np.diff(strength.indptr) ** 2.0 @ degrees < 50 * work_limit
+    splitting = RS(strength, second_pass=bool(thorough))
+    pulse.beat()
+    if not 0 < splitting.sum() < 0.9 * matrix.shape[0]:
+        return None
+    interpolate = classical_interpolation if thorough else direct_interpolation
+    interpolation: Matrix = interpolate(model, strength, splitting)
+    pulse.beat()
+    widths = np.diff(interpolation.indptr).astype(np.float64)
+    work = np.repeat(widths, np.diff(matrix.indptr)) @ widths[matrix.indices]
+    return interpolation if work < work_limit and np.isfinite(interpolation.data).all() else None
+
+
+def _dominant_model(matrix: Matrix) -> Matrix:
+    """A dominant M-matrix near the given one, with entries of at most 1.
+
+    PyAMG prints from C when an interpolation weight has a tiny denominator. In such a matrix
+    none has.
+    """
+    model = matrix.copy()
+    np.minimum(model.data, 0, out=model.data)
+    ones = np.ones(matrix.shape[0])
+    diagonal = np.maximum(matrix @ ones, 0) - model @ ones
+    model.setdiag(np.maximum(diagonal, 1e-3 * matrix.diagonal()))
+    model.data /= model.data.max()
+    model.eliminate_zeros()
+    return model
+
+
+def _dense_inverse(matrix: Matrix) -> Floats | None:
+    if matrix.shape[0] > _COARSEST_SIZE:
+        return None
+    diagonal = matrix.diagonal()
+    scaled = matrix.toarray() / diagonal[:, None]
+    # Rounding may have made the matrix singular, or slightly worse.
+    np.fill_diagonal(scaled, 1 + 2.0**-50)
+    try:
+        inverse: Floats = np.ascontiguousarray(np.linalg.inv(scaled) / diagonal)
+    except np.linalg.LinAlgError:
+        return None
+    return inverse if np.isfinite(inverse).all() and (inverse.diagonal() > 0).all() else None

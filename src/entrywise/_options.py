@@ -1,0 +1,57 @@
+"""Checks on the numbers and names that steer a solve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from entrywise.errors import InputError
+from entrywise.wide import WideArray
+
+SMALLEST_EPS = 1e-12
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def read_eps(eps: Any) -> float:
+    if not (is_number(eps) and SMALLEST_EPS <= eps < 1):
+        raise InputError(
+            f"eps is {eps!r}. It is the relative error allowed in each entry: "
+            f"pass a number that is at least {SMALLEST_EPS} and below 1."
+        )
+    return float(eps)
+
+
+def read_floor(floor: Any) -> float:
+    """How many bits under the largest entry the floor lies."""
+    if floor is None:
+        return math.inf
+    scalar = is_number(floor) or (isinstance(floor, WideArray) and floor.ndim == 0)
+    if not (scalar and 0 <= floor <= 1):
+        raise InputError(
+            f"floor is {floor!r}. Entries under floor * max(x) may stay unresolved: pass a number "
+            "from 0 to 1 (a WideArray, if it is too small for a float), or None to resolve all."
+        )
+    return math.inf if floor == 0 else 1.0 - int(WideArray(floor).frexp()[1])
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise InputError(f"{name} is {value!r}. Pass one of {', '.join(map(repr, choices))}.")
+
+
+def check_rng(rng: Any) -> None:
+    if rng is None:
+        return
+    try:
+        np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"rng is {rng!r}. Pass a nonnegative integer seed, a numpy.random.Generator or None."
+        ) from error

@@ -1,0 +1,46 @@
+"""The vectors and answers that pass between the methods, the certificate and the solver."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from entrywise._columns import Column
+from entrywise._numbers import Floats, Indices
+
+
+class Vector(NamedTuple):
+    """(mantissa + low) * 2^exponent, with a mantissa in [0.5, 1) or all three parts 0."""
+
+    mantissa: Floats
+    exponent: NDArray[np.int64]
+    low: Floats | None = None
+
+    @classmethod
+    def of(cls, column: Column, n: int) -> Vector:
+        if column.rows.size == n:
+            return cls(column.mantissa, column.exponent)
+        dense = cls(np.zeros(n), np.zeros(n, np.int64))
+        dense.mantissa[column.rows] = column.mantissa
+        dense.exponent[column.rows] = column.exponent
+        return dense
+
+    def positive_entries(self) -> Column:
+        rows = np.flatnonzero(self.mantissa > 0).astype(np.int32)
+        return Column(rows, self.mantissa[rows], self.exponent[rows])
+
+    def levels(self) -> Floats:
+        """log2 of the entries, which must be positive."""
+        return np.log2(self.mantissa) + self.exponent
+
+
+class Answer(NamedTuple):
+    """One column of a solution, with the bound that was proved for it."""
+
+    x: Vector
+    bound: float
+    # The rows that x holds, if not all. The others are exactly zero, or else unresolved.
+    rows: Indices | None = None
+    rest_is_zero: bool = False

@@ -1,0 +1,69 @@
+"""Telling the caller how far a solve has come."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from entrywise._kernels.pulse import Pulse
+from entrywise.errors import InputError
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a ``progress=`` callback is given, many times a second and once at the end."""
+
+    solved: int
+    """Entries finished so far, over all columns. It never falls, and ends at `total`."""
+
+    total: int
+    """Entries in the solution."""
+
+    rounds: int
+    """Threshold-decay rounds so far."""
+
+
+ProgressChoice: TypeAlias = Callable[[Progress], object] | bool | None
+
+
+def check_progress(progress: object) -> None:
+    if not (progress is None or isinstance(progress, bool) or callable(progress)):
+        raise InputError(f"progress is {progress!r}. Pass a function, True for a bar, or None.")
+
+
+class Tracker:
+    """Adds up the progress of all columns, and calls back from one thread at a time."""
+
+    def __init__(self, callback: Callable[[Progress], object] | None, n: int, columns: int) -> None:
+        self._callback = callback
+        self._n = n
+        self._total = n * columns
+        self._seen = [(0, 0)] * columns
+        self._solved = self._rounds = 0
+        self._lock = threading.Lock()
+
+    def update(self, column: int, pulse: Pulse, finished: bool = False) -> None:
+        if self._callback is None:
+            return
+        with self._lock:
+            solved_before, rounds_before = self._seen[column]
+            # A second solve or attempt starts its count again, and the proof is still to come.
+            solved = self._n if finished else max(solved_before, min(pulse.solved, self._n - 1))
+            self._seen[column] = solved, pulse.rounds
+            self._solved += solved - solved_before
+            self._rounds += pulse.rounds - rounds_before
+            self._callback(Progress(self._solved, self._total, self._rounds))
+
+
+@contextmanager
+def track(progress: ProgressChoice, n: int, columns: int) -> Iterator[Tracker]:
+    if progress is not True:
+        yield Tracker(progress or None, n, columns)
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=n * columns, unit=" entries", unit_scale=True) as bar:
+        yield Tracker(lambda state: bar.update(state.solved - bar.n), n, columns)

@@ -1,0 +1,74 @@
+"""An answer together with its proof."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from entrywise._vectors import Answer
+from entrywise.stats import Stats
+from entrywise.wide import WideArray
+
+
+class Solution:
+    """What `solve` returns: x, shaped like b, and a proven bound on the error of every entry."""
+
+    def __init__(self, answers: Sequence[Answer], shape: tuple[int, ...], stats: Stats) -> None:
+        # Kept as they are until x is asked for, so that a local query never costs O(n).
+        self._answers = [answer._replace(x=answer.x._replace(low=None)) for answer in answers]
+        self._shape = shape
+        self._stats = stats
+
+    @property
+    def error_bound(self) -> float:
+        """|ln(x[i] / exact[i])| is at most this at every resolved entry, and zeros are exact."""
+        return max((answer.bound for answer in self._answers), default=0.0)
+
+    @property
+    def stats(self) -> Stats:
+        """What the solver did, and how long it took."""
+        return self._stats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of x."""
+        return self._shape
+
+    @cached_property
+    def x(self) -> WideArray:
+        """The solution. Unresolved entries are 0."""
+        if len(self._answers) == 1 and self._answers[0].rows is None:
+            mantissa, exponent, _ = self._answers[0].x
+        else:
+            mantissa, exponent = self._blank(np.float64), self._blank(np.int64)
+            for column, answer in enumerate(self._answers):
+                rows = slice(None) if answer.rows is None else answer.rows
+                mantissa[rows, column], exponent[rows, column], _ = answer.x
+        return WideArray._adopt(mantissa.reshape(self._shape), exponent.reshape(self._shape))
+
+    @cached_property
+    def resolved(self) -> NDArray[np.bool_]:
+        """Where the bound holds. Any other entry is provably under floor * max(x) of its column."""
+        mask = self._blank(np.bool_)
+        for column, answer in enumerate(self._answers):
+            whole = answer.rows is None or answer.rest_is_zero
+            mask[slice(None) if whole else answer.rows, column] = True
+        mask.flags.writeable = False
+        return mask.reshape(self._shape)
+
+    def _blank(self, dtype: DTypeLike) -> NDArray[Any]:
+        return np.zeros((self._shape[0], len(self._answers)), dtype, order="F")
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return self.x.__array__(dtype, copy)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solution, (self._answers, self._shape, self._stats)
+
+    def __repr__(self) -> str:
+        facts = f"shape={self._shape}, error_bound={self.error_bound:.2g}"
+        return f"<Solution: {facts}, method={self._stats.method!r}>"

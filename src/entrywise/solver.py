@@ -1,0 +1,136 @@
+"""`solve` and `Solver`: from checked input to a proven answer."""
+
+from __future__ import annotations
+
+import math
+import time
+from functools import partial
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from entrywise._certificate import round_up
+from entrywise._columns import Column, read_columns
+from entrywise._decay import ThresholdDecay
+from entrywise._graph import graph_of
+from entrywise._iterative import IterativeMethod
+from entrywise._monitor import Monitor
+from entrywise._options import check_choice, check_rng, read_eps, read_floor
+from entrywise._vectors import Answer, Vector
+from entrywise.errors import AccuracyError
+from entrywise.inner import InnerChoice, check_inner
+from entrywise.progress import ProgressChoice, check_progress, track
+from entrywise.solution import Solution
+from entrywise.stats import summarize
+from entrywise.system import System, as_system
+from entrywise.wide import WideArray
+
+Method: TypeAlias = Literal["auto", "frontier"]
+Floor: TypeAlias = float | WideArray | None
+
+
+class Solver:
+    """A system that is checked and set up once, for any number of right-hand sides.
+
+    The arguments are those of `solve`. A solver may be shared between threads.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        eps: float = 1e-6,
+        *,
+        method: Method = "auto",
+        inner: InnerChoice = "auto",
+        floor: Floor = None,
+        rng: Any = None,
+        progress: ProgressChoice = None,
+    ) -> None:
+        self._eps = read_eps(eps)
+        check_choice("method", method, ("auto", "frontier"))
+        check_inner(inner)
+        check_rng(rng)
+        check_progress(progress)
+        self._span = read_floor(floor)
+        self._method = method
+        self._inner = inner
+        self._progress = progress
+        self._system = as_system(A)
+        self._strategy = IterativeMethod(ThresholdDecay(graph_of(self._system), inner))
+
+    @property
+    def system(self) -> System:
+        """The system that is solved."""
+        return self._system
+
+    @property
+    def eps(self) -> float:
+        """The most that an error bound may be."""
+        return self._eps
+
+    def solve(self, b: Any, *, floor: Floor = None, progress: ProgressChoice = None) -> Solution:
+        """Solve for b. `floor` and `progress` replace the solver's own, unless they are None."""
+        return self._solve(b, floor, progress, time.perf_counter())
+
+    def _solve(self, b: Any, floor: Floor, progress: ProgressChoice, start: float) -> Solution:
+        span = self._span if floor is None else read_floor(floor)
+        check_progress(progress)
+        n = self._system.n
+        columns, is_vector = read_columns(b, n)
+        setup_seconds = time.perf_counter() - start
+
+        answers, monitors = [], []
+        with track(self._progress if progress is None else progress, n, len(columns)) as tracker:
+            for index, column in enumerate(columns):
+                monitors.append(Monitor(partial(tracker.update, index)))
+                answers.append(self._solve_column(column, span, monitors[-1]))
+                tracker.update(index, monitors[-1].pulse, finished=True)
+
+        custom_inner = not isinstance(self._inner, str)
+        stats = summarize(monitors, custom_inner, time.perf_counter() - start, setup_seconds)
+        solution = Solution(answers, (n,) if is_vector else (n, len(columns)), stats)
+        if not solution.error_bound <= self._eps:
+            raise AccuracyError(
+                f"The best bound that could be proved is {solution.error_bound:.2g}, but eps is "
+                f"{self._eps:g} ({stats.reason}). Try a larger eps, or another method or inner "
+                "solver. The best attempt is this error's .solution.",
+                solution,
+            )
+        return solution
+
+    def _solve_column(self, b: Column, span: float, monitor: Monitor) -> Answer:
+        """The first answer that meets eps, or else the best one."""
+        input_error = self._system._data_error + b.error
+        monitor.method = "frontier"
+        monitor.reasons.append("frontier")
+        best = Answer(Vector(np.zeros(0), np.zeros(0, np.int64)), math.inf, np.zeros(0, np.int32))
+        for answer in self._strategy.attempts(b, self._eps, span, monitor):
+            bound = round_up(answer.bound + input_error)
+            if bound <= best.bound:
+                best = answer._replace(bound=bound)
+            if bound <= self._eps:
+                break
+        return best
+
+    def __repr__(self) -> str:
+        return f"<Solver: n={self._system.n}, eps={self._eps:g}, method={self._method!r}>"
+
+
+def solve(
+    A: Any,
+    b: Any,
+    eps: float = 1e-6,
+    *,
+    method: Method = "auto",
+    inner: InnerChoice = "auto",
+    floor: Floor = None,
+    rng: Any = None,
+    progress: ProgressChoice = None,
+) -> Solution:
+    """Solve A x = b so that |ln(x[i] / exact[i])| <= eps for every i, and prove it.
+
+    Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
+    """
+    start = time.perf_counter()
+    solver = Solver(A, eps, method=method, inner=inner, rng=rng)
+    return solver._solve(b, floor, progress, start)
