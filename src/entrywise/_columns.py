@@ -25,6 +25,10 @@ from entrywise._numbers import (
 from entrywise.errors import InputError
 
 
+class EntryOutOfRange(InputError):
+    """An entry is negative or not finite."""
+
+
 class Column(NamedTuple):
     """The positive entries of a vector: mantissa * 2^exponent in the ascending rows."""
 
@@ -125,8 +129,8 @@ def _column(
         k = np.argmin(valid)
         place = entry_name(name, rows[k], *index)
         if not np.isfinite(values[k]):
-            raise not_finite(place, values[k])
-        raise InputError(
+            raise EntryOutOfRange(*not_finite(place, values[k]).args)
+        raise EntryOutOfRange(
             f"{place} is negative, and the entrywise guarantee needs {name} >= 0. Split {name} "
             f"into its positive and negative parts, maximum({name}, 0) and maximum(-{name}, 0), "
             "solve for each and subtract. Each of the two answers has the guarantee, but their "

@@ -8,9 +8,18 @@ exact_arithmetic = cc.get_supported_arguments(
 checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [
   '-I', meson.project_source_root() / 'ext',
-  '-X', 'language_level=3,cdivision=True,wraparound=False,auto_pickle=False',
+  '-X', 'language_level=3,cdivision=True,cpow=True,wraparound=False,auto_pickle=False,binding=False',
   '-X', f'boundscheck=@checked@,initializedcheck=@checked@',
+  '--shared', 'entrywise._kernels._cython_runtime',
 ]
+libm = cc.find_library('m', required: false)
+
+# One copy of Cython's memoryview code for all kernels, which makes the build much shorter.
+runtime = custom_target(
+  output: '_cython_runtime.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared', '@OUTPUT@'],
+)
+py.extension_module('_cython_runtime', runtime, subdir: 'entrywise/_kernels', install: true)
 
 kernels = [
   'audit',
@@ -33,7 +42,7 @@ foreach name : kernels
     name, name + '.pyx',
     cython_args: cython_args + ['--module-name', 'entrywise._kernels.' + name],
     c_args: exact_arithmetic,
-    dependencies: cc.find_library('m', required: false),
+    dependencies: libm,
     subdir: 'entrywise/_kernels',
     install: true,
   )
