@@ -1,0 +1,80 @@
+"""The `entrywise` command: its subcommands, messages and exit codes."""
+
+from __future__ import annotations
+
+import argparse
+import enum
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from entrywise.cli import demo, solve
+from entrywise.errors import AccuracyError, InputError
+
+__all__ = ["main"]
+
+
+class ExitCode(enum.IntEnum):
+    SUCCESS = 0
+    BAD_USAGE = 2  # set by argparse
+    BAD_INPUT = 3
+    ACCURACY_NOT_PROVED = 4
+    FILE_ERROR = 5
+    OUT_OF_MEMORY = 6
+    INTERRUPTED = 130  # 128 + the signal, as shells report it
+    BROKEN_PIPE = 141
+
+
+def _parser() -> argparse.ArgumentParser:
+    codes = (f"  {code:3d}  {code.name.lower().replace('_', ' ')}" for code in ExitCode)
+    parser = argparse.ArgumentParser(
+        prog="entrywise",
+        description="Solve sparse SDDM systems with a proven relative error in every entry.",
+        epilog="exit codes:\n" + "\n".join(codes),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('entrywise')}")
+    commands = parser.add_subparsers(title="commands", dest="command", required=True)
+    for name, module in {"demo": demo, "solve": solve}.items():
+        command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
+        module.configure(command)
+    return parser
+
+
+def _fail(code: ExitCode, message: object) -> int:
+    print(f"entrywise: {message}", file=sys.stderr)
+    return code
+
+
+def _abandon_broken_stdout() -> None:
+    """Keep Python's own flush at exit from failing on what could not be written."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    try:
+        arguments = _parser().parse_args(argv)
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(ExitCode.BAD_INPUT, error)
+    except AccuracyError as error:
+        return _fail(ExitCode.ACCURACY_NOT_PROVED, error)
+    except BrokenPipeError:
+        _abandon_broken_stdout()
+        return ExitCode.BROKEN_PIPE
+    except OSError as error:
+        _abandon_broken_stdout()
+        place = "" if error.filename is None else f"{error.filename}: "
+        return _fail(ExitCode.FILE_ERROR, f"{place}{error.strerror or error}")
+    except MemoryError:
+        return _fail(ExitCode.OUT_OF_MEMORY, "out of memory")
+    except KeyboardInterrupt:
+        return _fail(ExitCode.INTERRUPTED, "interrupted")
+    return ExitCode.SUCCESS
