@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,9 +50,7 @@ def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
     roundoff = matrix.roundoff if adjust else 0.0
 
     excess, excess_low = exact_row_sums(matrix)
-    zeroed = validation.rows_within_rounding(
-        matrix.indptr, matrix.duplicates, matrix.diagonal, excess, roundoff
-    )
+    zeroed = _noisy_rows(matrix, excess, roundoff)
     lost_excess = zeroed[excess[zeroed] > 0]
     if zeroed.size:
         excess[zeroed] = 0
@@ -101,6 +100,21 @@ def exact_row_sums(matrix: SplitMatrix) -> tuple[Floats, Floats | None]:
     terms = np.insert(matrix.weights, matrix.indptr[:-1], -lows)
     indptr = (matrix.indptr + np.arange(n + 1)).astype(np.int32)
     return summation.row_sums(matrix.diagonal, -1.0, indptr, terms)
+
+
+def _noisy_rows(matrix: SplitMatrix, sums: Floats, roundoff: float) -> Indices:
+    """The rows whose sums are rounding noise."""
+    within = partial(
+        validation.rows_within_rounding, matrix.indptr, matrix.duplicates, matrix.diagonal, sums
+    )
+    rows = within(roundoff, 0)
+    deficits = np.count_nonzero(sums < 0)
+    if np.count_nonzero(sums[rows] < 0) < deficits:
+        # Scaling an assembled Laplacian rounds it again. Believe that if it explains every deficit.
+        scaled_rows = within(roundoff, 2)
+        if np.count_nonzero(sums[scaled_rows] < 0) == deficits:
+            return scaled_rows
+    return rows
 
 
 def _read_excess(excess: Any, n: int) -> tuple[Floats, Floats | None]:

@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from entrywise._columns import Column
 from entrywise._kernels import certificate
 from entrywise._kernels.graph import Graph
 from entrywise._monitor import Monitor
-from entrywise._numbers import ROUNDOFF
+from entrywise._numbers import ROUNDOFF, Floats
 from entrywise._vectors import Vector
 
 
@@ -46,10 +47,10 @@ def prove(
             return math.inf
         sizes, units = residual
 
-        def bound_from(z: tuple[np.ndarray, np.ndarray, np.ndarray | None]) -> float:
+        def bound_from(z: tuple[Floats, NDArray[np.int64], Floats | None]) -> float:
             bound = log_error(certificate.relative_error(graph, x, sizes, z, monitor.pulse))
-            # Dropping the low part of x rounds it once more.
-            return round_up(bound + ROUNDOFF)
+            # One roundoff for dropping the low part of x, and one for terms of second order.
+            return round_up(bound + 2 * ROUNDOFF)
 
         bound = bound_from(certificate.concave_lift(x))
         monitor.certificate = "one pass"

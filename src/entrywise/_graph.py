@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 
 from entrywise._formats import check_size
 from entrywise._kernels.graph import Graph
@@ -17,7 +16,7 @@ def graph_of(system: System) -> Graph:
         return Graph(system._indptr, system._indices, system._weights, None, *row_sums)
     # As the two parts of complex numbers, both directions merge in one exact addition.
     weights = system.weights
-    both = sp.csr_array(weights + 1j * weights.T.tocsr())
+    both = weights.astype(np.complex128) + weights.T.tocsr().astype(np.complex128) * 1j
     check_size(both.nnz, "edges, counted in both directions", "A")
     return Graph(
         both.indptr.astype(np.int32, copy=False),

@@ -34,6 +34,9 @@ class IterativeMethod:
         eps = min(eps, _LOOSEST_EPS)
         effort = Effort(eps, noise=FLOAT_NOISE if eps >= _TIGHTEST_FLOAT_EPS else 1e-10 * eps)
         guess = None
+        if not self._graph.dominant:
+            # The proof under a floor adds weights to the excess, which must not cancel.
+            span = math.inf
         for caution in (1.0, 1.3, 2.5, 1e4):
             monitor.attempts += 1
             effort = effort._replace(caution=caution)
@@ -96,8 +99,8 @@ class IterativeMethod:
         if self._lifetime is None:
             diagonal, excess = np.asarray(self._graph.diagonal), np.asarray(self._graph.excess)
             with np.errstate(all="ignore"):
-                lifetime = float(np.max(diagonal / np.abs(excess), initial=1.0))
-            if self._graph.dominant and lifetime <= _PLAUSIBLE_LIFETIME:
+                lifetime = float(np.max(diagonal / np.abs(excess), initial=1))
+            if lifetime <= _PLAUSIBLE_LIFETIME:
                 self._lifetime = math.log2(lifetime) + 1e-6
             else:
                 mantissa, exponent = np.frexp(diagonal)

@@ -88,8 +88,9 @@ def _dominant_model(matrix: Matrix) -> Matrix:
     model = matrix.copy()
     np.minimum(model.data, 0, out=model.data)
     ones = np.ones(matrix.shape[0])
-    diagonal = np.maximum(matrix @ ones, 0) - model @ ones
-    model.setdiag(np.maximum(diagonal, 1e-3 * matrix.diagonal()))
+    diagonal: Floats = np.maximum(matrix @ ones, 0) - model @ ones
+    diagonal = np.maximum(diagonal, 1e-3 * matrix.diagonal())
+    model.setdiag(diagonal)
     model.data /= model.data.max()
     model.eliminate_zeros()
     return model

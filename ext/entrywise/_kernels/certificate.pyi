@@ -1,10 +1,9 @@
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
-
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
+from numpy.typing import NDArray
 
 _Parts: TypeAlias = tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.float64] | None]
 

@@ -1,10 +1,9 @@
 import numpy as np
-from numpy.typing import NDArray
-
 from entrywise._kernels.frontier import Rule
 from entrywise._kernels.krylov import Inner
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.window import Window
+from numpy.typing import NDArray
 
 class Decay:
     rounds: int

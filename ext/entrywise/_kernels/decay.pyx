@@ -20,9 +20,7 @@ from entrywise._kernels.ledger cimport Ledger
 from entrywise._kernels.pulse cimport Pulse
 from entrywise._kernels.window cimport Window
 
-import os
-cdef double DEPTH = float(os.environ.get("DEPTH", 28))
-cdef bint DEBUG = "DEBUG" in os.environ
+cdef double DEPTH = 30
 # For windows that the inner solver finishes at once. It keeps every square in range.
 cdef double GREATEST_DEPTH = 420
 # Asked of the first pass when the window may well prove too small.
@@ -186,9 +184,6 @@ cdef class Decay:
                 self.allowance = self.found.least_allowance
                 self.halo = self.halo_for(self.allowance, self.found.mean_slack)
                 self.threshold = self.found.rim * exp2(min(self.halo, 900.0))
-                if DEBUG:
-                    with gil:
-                        print(self.rounds, attempt, self.window.size, "its", self.inner.iterations - iterations, "halo %.1f depth %.1f rim %.1f acc %.1f bottom %.1e allow %.1e red %.1e over %.1e" % (self.halo, depth, log2(self.threshold / top), log2(self.found.accurate_above / top), self.found.bottom / top, self.allowance, reduction, self.overshoot))
                 if self.threshold > 0.5 * top:
                     return TOO_SMALL
                 self.threshold = max(self.threshold, top * exp2(-GREATEST_DEPTH - 50))

@@ -1,12 +1,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_array
-
 from entrywise._kernels.preconditioners import Level
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.window import Window
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 class Inner:
     iterations: int

@@ -1,7 +1,6 @@
 import numpy as np
-from numpy.typing import NDArray
-
 from entrywise._kernels.graph import Graph
+from numpy.typing import NDArray
 
 class Ledger:
     graph: Graph

@@ -4,8 +4,10 @@ import numpy as np
 
 from entrywise._kernels.window cimport Triangle, row_product
 
-import os
-cdef double RELAXATION = float(os.environ.get("OMEGA", 0.95))
+# The share of the fill that is dropped. The rest moves to the diagonal, which keeps the row
+# sums. That pays on symmetric systems; on directed graphs much of it does harm.
+cdef double SYMMETRIC_DROP = 0.002
+cdef double DIRECTED_DROP = 0.3
 
 
 cdef class Operator:
@@ -60,8 +62,10 @@ cdef class IncompleteFactor(Operator):
     cdef int factorize(self) except -1 nogil:
         cdef Py_ssize_t i, j, k
         cdef double ground, onward, pivot
-        # Moving fill to the diagonal can break down when some excess is negative.
-        cdef double dropped = 1 - RELAXATION if self.window.graph.dominant else 1
+        cdef double dropped = SYMMETRIC_DROP if self.window.graph.symmetric else DIRECTED_DROP
+        if not self.window.graph.dominant:
+            # Only without any move are the pivots of every M-matrix sure to be positive.
+            dropped = 1
         if self.scratch.shape[0] < self.window.size:
             with gil:
                 self.inverse_pivot, self.pivot_weight, self.remainder, self.scratch = np.empty(

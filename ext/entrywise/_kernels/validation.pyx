@@ -147,6 +147,7 @@ def rows_within_rounding(
     const double[::1] diagonal,
     const double[::1] sums,
     double roundoff,
+    int extra_roundings,
 ):
     """The rows with a nonzero sum that the rounding of their own assembly can explain."""
     cdef Py_ssize_t i, degree, found = 0, n = sums.shape[0]
@@ -155,7 +156,7 @@ def rows_within_rounding(
     cdef index_t[::1] rows = rows_array
     with nogil:
         for i in range(n):
-            degree = indptr[i + 1] - indptr[i]
+            degree = indptr[i + 1] - indptr[i] + extra_roundings
             if has_duplicates:
                 degree += duplicates[i]
             if 0 < fabs(sums[i]) <= degree * roundoff * diagonal[i]:

@@ -1,7 +1,6 @@
 import numpy as np
-from scipy.sparse import csr_array
-
 from entrywise._kernels.ledger import Ledger
+from scipy.sparse import csr_array
 
 class Window:
     size: int
