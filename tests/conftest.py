@@ -1,7 +1,7 @@
 import pytest
 
 # Every test that takes `method` runs once with each of these.
-METHODS = ["frontier"]
+METHODS = ["frontier", "cover"]
 
 
 def pytest_addoption(parser):

@@ -475,7 +475,6 @@ def test_a_laplacian_that_was_scaled_after_assembly(factor):
     weights = np.random.default_rng(0).random(n - 1)
     weights = sp.diags_array([weights, weights], offsets=[1, -1])
     laplacian = sp.diags_array(weights.sum(axis=1) + (np.arange(n) == 0)) - weights
-    excess = ew.System.from_matrix(factor * laplacian).excess
+    excess = System.from_matrix(factor * laplacian).excess
     assert excess[0] == pytest.approx(factor, rel=1e-14)
-    assert excess[1:].min() == 0
-    assert excess[1:].max() <= 1e-15 * factor
+    assert not excess[1:].any()

@@ -1,8 +1,12 @@
 """Sparse SDDM and M-matrix solves with a proven relative error in every entry."""
 
 from entrywise.checking import certify
+from entrywise.cover import Cover
+from entrywise.cover_construction import low_diameter_cover
 from entrywise.errors import AccuracyError, InputError
 from entrywise.inner import InnerSolver
+from entrywise.inverse import escape_probability, inverse_columns, probability_distance
+from entrywise.paper import paper_parameters
 from entrywise.progress import Progress
 from entrywise.solution import Solution
 from entrywise.solver import Solver, solve
@@ -12,6 +16,7 @@ from entrywise.wide import WideArray
 
 __all__ = [
     "AccuracyError",
+    "Cover",
     "InnerSolver",
     "InputError",
     "Progress",
@@ -21,5 +26,10 @@ __all__ = [
     "System",
     "WideArray",
     "certify",
+    "escape_probability",
+    "inverse_columns",
+    "low_diameter_cover",
+    "paper_parameters",
+    "probability_distance",
     "solve",
 ]

@@ -53,11 +53,12 @@ class ThresholdDecay:
         monitor: Monitor,
         *,
         span: float = math.inf,
+        ceiling: float = math.inf,
         guess: Column | None = None,
     ) -> Iterator[Ledger | None]:
-        """Solve down to `span` bits under the largest entry, and lend out the result.
+        """Solve down to `span` bits under the largest entry, or under 2^ceiling if lower.
 
-        The result is None if the inner solver stalled.
+        Lends out the result, which is None if the inner solver stalled.
         """
         try:
             space = self._idle.pop()
@@ -68,10 +69,16 @@ class ThresholdDecay:
             space.ledger.suggest(guess.rows, guess.mantissa, guess.exponent)
         try:
             solved = space.loop.run(
-                monitor.pulse, precise=effort.precise, span=span, **effort._asdict()
+                monitor.pulse,
+                precise=effort.precise,
+                span=span,
+                ceiling=ceiling,
+                **effort._asdict(),
             )
         finally:
             monitor.add_rounds(space.loop.history(), space.inner)
+        if space.rule.widenings:
+            monitor.reasons.append("the cover's gap was too small, so windows were widened")
         yield space.ledger if solved else None
         # After an exception the workspace may be half updated, so it is dropped.
         self._idle.append(space)
@@ -82,4 +89,5 @@ class _Workspace:
         self.ledger = Ledger(graph)
         window = Window(self.ledger)
         self.inner = inner_kernel(inner, window)
-        self.loop = Decay(window, rule(window), self.inner)
+        self.rule = rule(window)
+        self.loop = Decay(window, self.rule, self.inner)

@@ -25,3 +25,9 @@ def graph_of(system: System) -> Graph:
         np.ascontiguousarray(both.data.imag),
         *row_sums,
     )
+
+
+def has_high_contrast(graph: Graph) -> bool:
+    """Whether the weights differ so much that float64 iterations may be misled."""
+    weights = np.asarray(graph.weights)
+    return bool(weights.min(initial=np.inf, where=weights > 0) < 1e-5 * weights.max(initial=0))

@@ -28,6 +28,10 @@ class Monitor:
         self.iterations += inner.iterations
         self.hierarchies += inner.hierarchies
 
+    @property
+    def active_total(self) -> int:
+        return int(sum(history[:, 0].sum() for history in self.histories))
+
     @contextmanager
     def certifying(self) -> Iterator[None]:
         start = time.perf_counter()

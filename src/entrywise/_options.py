@@ -8,7 +8,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from entrywise._numbers import as_array
 from entrywise.errors import InputError
 from entrywise.wide import WideArray
 
@@ -55,3 +57,20 @@ def check_rng(rng: Any) -> None:
         raise InputError(
             f"rng is {rng!r}. Pass a nonnegative integer seed, a numpy.random.Generator or None."
         ) from error
+
+
+def read_digits(name: str, digits: Any) -> float:
+    if not (is_number(digits) and 0 < digits <= 1e6):
+        raise InputError(f"{name} is {digits!r}. Pass a positive number of digits, up to 1e6.")
+    return float(digits)
+
+
+def read_vertices(vertices: Any, n: int, name: str) -> NDArray[np.intp]:
+    """An array of vertex numbers, of any shape."""
+    array = as_array(vertices, name)
+    if array.size and array.dtype.kind not in "iu":
+        raise InputError(f"{name} has dtype {array.dtype}. Pass vertex numbers as integers.")
+    if array.size and not 0 <= array.min() <= array.max() < n:
+        stray = array.min() if array.min() < 0 else array.max()
+        raise InputError(f"{name} holds {stray}, but the vertices are numbered 0 to {n - 1}.")
+    return array.astype(np.intp)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from entrywise._vectors import Answer
+from entrywise._vectors import Answer, Vector
 from entrywise.stats import Stats
 from entrywise.wide import WideArray
 
@@ -22,6 +23,14 @@ class Solution:
         self._answers = [answer._replace(x=answer.x._replace(low=None)) for answer in answers]
         self._shape = shape
         self._stats = stats
+
+    @classmethod
+    def _of(cls, x: WideArray, error_bound: float, stats: Stats) -> Solution:
+        """A result that was derived from solutions, with every entry resolved."""
+        mantissa, exponent = x.frexp()
+        return cls(
+            [Answer(Vector(mantissa.ravel(), exponent.ravel()), error_bound)], x.shape, stats
+        )
 
     @property
     def error_bound(self) -> float:
@@ -61,7 +70,8 @@ class Solution:
         return mask.reshape(self._shape)
 
     def _blank(self, dtype: DTypeLike) -> NDArray[Any]:
-        return np.zeros((self._shape[0], len(self._answers)), dtype, order="F")
+        columns = len(self._answers)
+        return np.zeros((math.prod(self._shape) // max(columns, 1), columns), dtype, order="F")
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return self.x.__array__(dtype, copy)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from functools import partial
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from entrywise._columns import Column, read_columns
 from entrywise._decay import ThresholdDecay
 from entrywise._graph import graph_of
 from entrywise._iterative import IterativeMethod
+from entrywise._kernels.frontier import FrontierRule
 from entrywise._monitor import Monitor
-from entrywise._options import check_choice, check_rng, read_eps, read_floor
+from entrywise._options import SMALLEST_EPS, check_choice, check_rng, read_eps, read_floor
 from entrywise._vectors import Answer, Vector
-from entrywise.errors import AccuracyError
+from entrywise.cover import Cover
+from entrywise.cover_construction import low_diameter_cover, require_sddm
+from entrywise.errors import AccuracyError, InputError
 from entrywise.inner import InnerChoice, check_inner
 from entrywise.progress import ProgressChoice, check_progress, track
 from entrywise.solution import Solution
@@ -25,7 +28,7 @@ from entrywise.stats import summarize
 from entrywise.system import System, as_system
 from entrywise.wide import WideArray
 
-Method: TypeAlias = Literal["auto", "frontier"]
+Method: TypeAlias = Literal["auto", "frontier", "cover"]
 Floor: TypeAlias = float | WideArray | None
 
 
@@ -45,9 +48,10 @@ class Solver:
         floor: Floor = None,
         rng: Any = None,
         progress: ProgressChoice = None,
+        cover: Cover | None = None,
     ) -> None:
         self._eps = read_eps(eps)
-        check_choice("method", method, ("auto", "frontier"))
+        check_choice("method", method, get_args(Method))
         check_inner(inner)
         check_rng(rng)
         check_progress(progress)
@@ -56,7 +60,25 @@ class Solver:
         self._inner = inner
         self._progress = progress
         self._system = as_system(A)
-        self._strategy = IterativeMethod(ThresholdDecay(graph_of(self._system), inner))
+        self._cover = cover
+        if cover is not None:
+            _check_cover(cover, self._system, method)
+        elif method == "cover":
+            self._cover = low_diameter_cover(self._system, eps, inner=inner, rng=rng)
+        rule = FrontierRule if self._cover is None else self._cover._rule
+        self._strategy = IterativeMethod(ThresholdDecay(graph_of(self._system), inner, rule))
+
+    @classmethod
+    def _part_of(cls, A: Any, eps: float, **options: Any) -> Solver:
+        """A solver for one step of a longer computation, which may get less than the least eps."""
+        solver = cls(A, max(eps, SMALLEST_EPS), **options)
+        solver._eps = eps
+        return solver
+
+    @property
+    def cover(self) -> Cover | None:
+        """The cover in use, if the method is "cover"."""
+        return self._cover
 
     @property
     def system(self) -> System:
@@ -101,7 +123,7 @@ class Solver:
     def _solve_column(self, b: Column, span: float, monitor: Monitor) -> Answer:
         """The first answer that meets eps, or else the best one."""
         input_error = self._system._data_error + b.error
-        monitor.method = "frontier"
+        monitor.method = "frontier" if self._cover is None else "cover"
         monitor.reasons.append("frontier")
         best = Answer(Vector(np.zeros(0), np.zeros(0, np.int64)), math.inf, np.zeros(0, np.int32))
         for answer in self._strategy.attempts(b, self._eps, span, monitor):
@@ -116,6 +138,19 @@ class Solver:
         return f"<Solver: n={self._system.n}, eps={self._eps:g}, method={self._method!r}>"
 
 
+def _check_cover(cover: object, system: System, method: str) -> None:
+    if not isinstance(cover, Cover):
+        raise InputError(f"cover is {cover!r}. Pass what low_diameter_cover returned, or None.")
+    if method not in ("auto", "cover"):
+        raise InputError(f"A cover is of no use to method={method!r}. Leave out one of the two.")
+    require_sddm(system)
+    if cover.n != system.n:
+        raise InputError(
+            f"The cover is for {cover.n} vertices, but the system has {system.n}. "
+            "Build one for this system with low_diameter_cover."
+        )
+
+
 def solve(
     A: Any,
     b: Any,
@@ -126,11 +161,12 @@ def solve(
     floor: Floor = None,
     rng: Any = None,
     progress: ProgressChoice = None,
+    cover: Cover | None = None,
 ) -> Solution:
     """Solve A x = b so that |ln(x[i] / exact[i])| <= eps for every i, and prove it.
 
     Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
     """
     start = time.perf_counter()
-    solver = Solver(A, eps, method=method, inner=inner, rng=rng)
+    solver = Solver(A, eps, method=method, inner=inner, rng=rng, cover=cover)
     return solver._solve(b, floor, progress, start)

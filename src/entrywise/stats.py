@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ from entrywise._monitor import Monitor
 _ROUND = np.dtype(
     [("active", np.int64), ("frozen", np.int64), ("threshold", np.float64), ("norm", np.float64)]
 )
+_TOTALS = "rounds", "active_total", "iterations", "seconds", "setup_seconds", "certificate_seconds"
+_SEPARATORS = {"method": " + ", "reason": "; ", "inner": " + ", "certificate": " + "}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,6 +88,18 @@ def summarize(
         certificate_seconds=sum(m.certificate_seconds for m in monitors),
         history=history,
     )
+
+
+def merge(parts: Sequence[Stats]) -> Stats:
+    """The account of several solves."""
+    if not parts:
+        return summarize([], False, 0.0, 0.0)
+    fields: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in _TOTALS}
+    for name, separator in _SEPARATORS.items():
+        words = (word for part in parts for word in getattr(part, name).split(separator))
+        fields[name] = _distinct(filter(None, words), separator)
+    attempts = max(part.attempts for part in parts)
+    return Stats(**fields, attempts=attempts, history=np.concatenate([p.history for p in parts]))
 
 
 def _distinct(words: Iterable[str], separator: str) -> str:

@@ -18,5 +18,6 @@ class Decay:
         noise: float,
         precise: bool,
         span: float,
+        ceiling: float,
         caution: float,
     ) -> bool: ...

@@ -48,6 +48,7 @@ cdef class Decay:
     # What was asked; see `run`.
     cdef double eps
     cdef double span
+    cdef double ceiling
     cdef double caution
     cdef bint precise
     cdef Tolerance tolerance
@@ -82,12 +83,12 @@ cdef class Decay:
         return np.array(self.records[:self.rounds])
 
     def run(self, Pulse pulse, *, double eps, double of_rhs, double noise, bint precise,
-            double span, double caution):
+            double span, double ceiling, double caution):
         """Solve for the ledger's right-hand side. Returns False if the inner solver stalled.
 
         Aims at residuals that let the one-pass certificate prove `eps`, plus `of_rhs` * b, but
-        not below noise * diagonal * x. Stops `span` levels under the largest entry. The halo is
-        widened by the factor `caution`.
+        not below noise * diagonal * x. Stops `span` levels under the largest entry, or under
+        the level `ceiling` if that is lower. The halo is widened by the factor `caution`.
         """
         cdef int outcome = SOLVED
         self.pulse = pulse
@@ -95,6 +96,7 @@ cdef class Decay:
         self.tolerance = Tolerance(0, of_rhs, noise)
         self.precise = precise
         self.span = span
+        self.ceiling = ceiling
         self.caution = caution
         self.depth = DEPTH
         self.allowance = max(1e-4 * eps, noise) if eps else 1e-8
@@ -115,7 +117,10 @@ cdef class Decay:
             return False
         if self.ledger.frozen_count == 0:
             return True
-        return max(self.ledger.sources.peak(), self.halo_top_level) >= self.top_level - self.span
+        return max(self.ledger.sources.peak(), self.halo_top_level) >= self.last_level(-INFINITY)
+
+    cdef double last_level(self, double top) noexcept nogil:
+        return min(max(self.top_level, top), self.ceiling) - self.span
 
     cdef int play_round(self) except -1 nogil:
         cdef double peak = self.ledger.sources.peak()
@@ -124,7 +129,7 @@ cdef class Decay:
         cdef Py_ssize_t frozen_before = self.ledger.frozen_count
         cdef Wide norm = self.ledger.sources.total()
         if self.span < INFINITY:
-            depth = min(depth, max(top - max(self.top_level, top) + self.span, 0.0) + 3)
+            depth = min(depth, max(top - self.last_level(top), 0.0) + 3)
         # Repeated failures reach ever further, so the window ends up without a rim.
         cdef double reach = depth + self.halo + DEPTH * max(self.failures - 4, 0) ** 2
 

@@ -8,6 +8,8 @@ cdef class Rule:
     cdef Window window
     cdef Ledger ledger
     cdef Graph graph
+    # How often, since `restart`, the rule had to go beyond its own definition of H.
+    cdef readonly Py_ssize_t widenings
 
     cdef void restart(self) noexcept nogil
     cdef void select(self, double source_level, double rim_level, int failures) noexcept nogil

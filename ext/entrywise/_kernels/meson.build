@@ -24,6 +24,8 @@ py.extension_module('_cython_runtime', runtime, subdir: 'entrywise/_kernels', in
 kernels = [
   'audit',
   'certificate',
+  'components',
+  'cover',
   'decay',
   'frontier',
   'graph',

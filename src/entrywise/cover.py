@@ -1,0 +1,116 @@
+"""A low-diameter cover: pairs of an inner ball and an outer ball around it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from entrywise._kernels.cover import CoverRule, ExpandedSet
+from entrywise._kernels.window import Window
+from entrywise._numbers import Indices
+
+
+class Ball(NamedTuple):
+    """The source that a pair of balls grew from, and their vertices in ascending order."""
+
+    center: int
+    inner: Indices
+    outer: Indices
+
+
+class Trial(NamedTuple):
+    """One solve of the construction."""
+
+    inner_digits: float
+    """How many digits under its source an inner ball ended."""
+
+    rate: float
+    """The probability with which each uncovered vertex became a source."""
+
+    sources: int
+    isolated: int
+    """The sources that were alone in their component, and so gave a pair of balls."""
+
+    work: int
+    """The sum of |H| over the solve's windows."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Cover:
+    """An (r_in, r_out, overlap)-cover, from `low_diameter_cover`. A sequence of `Ball`.
+
+    The radii are in the units of `probability_distance`.
+    """
+
+    n: int
+    """The number of vertices."""
+
+    r_in: float
+    """No two vertices of an outer ball are further apart than this."""
+
+    r_out: float
+    """Each vertex of an inner ball is further than this from all outside its outer ball."""
+
+    gap_digits: float
+    """The digits of decay from the edge of an inner ball to the edge of its outer ball."""
+
+    trials: tuple[Trial, ...]
+
+    _centers: Indices
+    # A row for each ball, and a column for each vertex.
+    _inner: sp.csr_array[np.bool_]
+    _outer: sp.csr_array[np.bool_]
+
+    @property
+    def balls(self) -> list[Ball]:
+        """Every pair of balls."""
+        return list(self)
+
+    @property
+    def overlap(self) -> int:
+        """The most outer balls on one vertex: the paper's alpha."""
+        return int(np.diff(self._incidence[2]).max(initial=0))
+
+    @property
+    def work(self) -> int:
+        """The sum of |H| over all solves of the construction."""
+        return sum(trial.work for trial in self.trials)
+
+    def __len__(self) -> int:
+        return self._centers.size
+
+    def __getitem__(self, index: int) -> Ball:
+        index = range(len(self))[index]
+        inner, outer = (
+            balls.indices[balls.indptr[index] : balls.indptr[index + 1]].astype(np.int32)
+            for balls in (self._inner, self._outer)
+        )
+        return Ball(int(self._centers[index]), np.sort(inner), np.sort(outer))
+
+    def __iter__(self) -> Iterator[Ball]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Cover: {len(self)} balls on {self.n} vertices, r_in={self.r_in:.3g}, "
+            f"r_out={self.r_out:.3g}, overlap={self.overlap}, gap of {self.gap_digits:g} digits>"
+        )
+
+    @cached_property
+    def _incidence(self) -> tuple[NDArray[np.int64], Indices, NDArray[np.int64], Indices]:
+        by_vertex = self._outer.tocsc()
+        return (
+            self._inner.indptr.astype(np.int64),
+            self._inner.indices.astype(np.int32, copy=False),
+            by_vertex.indptr.astype(np.int64),
+            by_vertex.indices.astype(np.int32, copy=False),
+        )
+
+    def _rule(self, window: Window) -> CoverRule:
+        return CoverRule(window, ExpandedSet(*self._incidence))

@@ -1,0 +1,200 @@
+"""LowDiamConstruct, from Farfan, Ghadiri and Yang. docs/paper.md lists where this departs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from entrywise._columns import Column
+from entrywise._decay import Effort, ThresholdDecay
+from entrywise._distance_scale import DistanceScale
+from entrywise._graph import graph_of, has_high_contrast
+from entrywise._iterative import IterativeMethod
+from entrywise._kernels.components import ComponentFinder
+from entrywise._monitor import Monitor
+from entrywise._numbers import Floats, Indices
+from entrywise._options import check_rng, read_digits, read_eps
+from entrywise._vectors import Vector
+from entrywise.cover import Cover, Trial
+from entrywise.errors import InputError
+from entrywise.inner import InnerChoice, check_inner
+from entrywise.system import System, as_system
+
+_BITS_PER_DIGIT = math.log2(10)
+# The set T reaches this many bits under an outer ball, so other sources hardly matter in it.
+_FRINGE = 2.0
+# The accuracy of a trial's solve. The radii allow for an error of a factor of 1.5.
+_TRIAL_EPS = 0.1
+# Sources are sampled as densely as leaves this share of them isolated.
+_ISOLATED_SHARE = 0.75
+# The radius grows while outer balls are more than this many times as large as inner ones.
+_LARGEST_GROWTH = 16
+
+
+class _Balls(NamedTuple):
+    centers: Indices
+    center_levels: Floats
+    inner_sizes: NDArray[Any]
+    inner: Indices
+    outer_sizes: NDArray[Any]
+    outer: Indices
+
+
+def low_diameter_cover(
+    A: Any,
+    eps: float = 1e-6,
+    *,
+    inner_digits: float = 7.0,
+    gap_digits: float | None = None,
+    inner: InnerChoice = "auto",
+    rng: Any = None,
+) -> Cover:
+    """Cover the graph of an SDDM system with pairs of balls, for ``method="cover"``.
+
+    An inner ball reaches `inner_digits` under its source, or further where the graph expands
+    quickly. Its outer ball reaches another `gap_digits`, by default enough for solves at `eps`.
+    `inner` is the normwise solver, as in `solve`. The same `rng`, a seed or a Generator, gives
+    the same cover.
+    """
+    default_gap = 6 - 0.5 * math.log10(read_eps(eps))
+    gap = default_gap if gap_digits is None else read_digits("gap_digits", gap_digits)
+    smallest_radius = radius = read_digits("inner_digits", inner_digits)
+    check_inner(inner)
+    check_rng(rng)
+    system = as_system(A)
+    require_sddm(system)
+    generator = np.random.default_rng(rng)
+    oracle = _Oracle(system, inner)
+
+    uncovered = np.arange(system.n, dtype=np.int32)
+    is_covered = np.zeros(system.n, np.bool_)
+    rate, has_collided = 1 / max(system.n, 1), False
+    trials, found, log_closest = [], [], math.inf
+    while uncovered.size:
+        count = max(generator.binomial(uncovered.size, rate), 1)
+        sources = np.sort(generator.choice(uncovered, count, replace=False))
+        inner_level, outer_level = -radius * _BITS_PER_DIGIT, -(radius + gap) * _BITS_PER_DIGIT
+        monitor = Monitor()
+        balls = oracle.balls_around(sources, inner_level, outer_level, monitor)
+        found.append(balls)
+        trials.append(Trial(radius, rate, count, balls.centers.size, monitor.active_total))
+        log_closest = min(log_closest, _log_least_inverse_entry(system, balls, outer_level))
+        is_covered[balls.inner] = True
+        uncovered = uncovered[~is_covered[uncovered]]
+
+        # A lone source is isolated and covers itself, so a falling rate ensures an end.
+        if balls.centers.size < _ISOLATED_SHARE * count:
+            rate, has_collided = rate * (0.8 if balls.centers.size else 0.4), True
+        else:
+            rate = min(rate * (1.3 if has_collided else 3), 1.0)
+        if balls.outer.size > _LARGEST_GROWTH * balls.inner.size:
+            radius *= 1.5
+        elif 0 < balls.outer.size < 2 * balls.inner.size:
+            radius = max(radius / 1.5, smallest_radius)
+
+    scale = DistanceScale.of(system)
+    none = np.empty(0, np.int32)
+    joined = _Balls(*(np.concatenate(parts) for parts in zip(*found, [none] * 6, strict=True)))
+    return Cover(
+        n=system.n,
+        r_in=scale.distance(log_closest) if system.n else 0.0,
+        r_out=scale.distance(_log_largest_inverse_entry(system, scale, gap)),
+        gap_digits=gap,
+        trials=tuple(trials),
+        _centers=joined.centers,
+        _inner=_incidence(joined.inner_sizes, joined.inner, system.n),
+        _outer=_incidence(joined.outer_sizes, joined.outer, system.n),
+    )
+
+
+def require_sddm(system: System) -> None:
+    if not system.symmetric or system._excess.min(initial=0) < 0:
+        raise InputError(
+            f"A is not {'diagonally dominant' if system.symmetric else 'symmetric'}, and covers "
+            "and the probability distance are defined for SDDM systems only. "
+            "To solve with it, use method='auto'."
+        )
+
+
+class _Oracle:
+    """Finds the balls around a set S of sources from y = inv(A) (diagonal on S), so y >= 1 on S."""
+
+    def __init__(self, system: System, inner: InnerChoice) -> None:
+        self._diagonal = system._diagonal
+        graph = graph_of(system)
+        self._decay = ThresholdDecay(graph, inner)
+        self._certified = IterativeMethod(self._decay)
+        self._needs_proof = has_high_contrast(graph)
+        self._components = ComponentFinder(graph)
+
+    def balls_around(
+        self, sources: Indices, inner_level: float, outer_level: float, monitor: Monitor
+    ) -> _Balls:
+        vertices, levels = self._solve(sources, outer_level - _FRINGE, monitor)
+        in_t = levels >= outer_level - _FRINGE
+        order, starts = self._components.split(vertices[in_t])
+        vertices, levels = vertices[in_t][order], levels[in_t][order]
+
+        def count(mask: NDArray[np.bool_]) -> NDArray[Any]:
+            return np.add.reduceat(mask, starts[:-1], dtype=np.int64)
+
+        is_source = np.isin(vertices, sources, kind="table")
+        isolated = count(is_source) == 1
+        kept = np.repeat(isolated, np.diff(starts))
+        is_center = kept & is_source
+        is_inner = kept & (levels >= inner_level) | is_center
+        is_outer = kept & (levels >= outer_level) | is_center
+        return _Balls(
+            vertices[is_center],
+            levels[is_center],
+            count(is_inner)[isolated],
+            vertices[is_inner],
+            count(is_outer)[isolated],
+            vertices[is_outer],
+        )
+
+    def _solve(self, sources: Indices, lowest: float, monitor: Monitor) -> tuple[Indices, Floats]:
+        """Vertices and their log2 y, which include all that lie above the level `lowest`."""
+        mantissa, exponent = np.frexp(self._diagonal[sources])
+        b = Column(sources, mantissa, exponent.astype(np.int64))
+        if not self._needs_proof:
+            effort = Effort(_TRIAL_EPS)
+            with self._decay.run(b, effort, monitor, span=1 - lowest, ceiling=0.0) as ledger:
+                if ledger is not None:
+                    y = Vector(*ledger.answer(precise=False, compact=True))
+                    return ledger.frozen_vertices(), y.levels()
+        for answer in self._certified.attempts(b, _TRIAL_EPS, math.inf, monitor):
+            if answer.bound <= _TRIAL_EPS:
+                rows, mantissa, exponent, _ = answer.x.positive_entries()
+                return rows, Vector(mantissa, exponent).levels()
+        # Whole components are valid balls, of a diameter that is simply unknown.
+        everything = np.arange(self._diagonal.size, dtype=np.int32)
+        return everything, np.full(everything.size, math.inf)
+
+
+def _log_least_inverse_entry(system: System, balls: _Balls, outer_level: float) -> float:
+    """A lower bound on ln inv(A)[u, w] within an outer ball; docs/paper.md derives it."""
+    own_share = outer_level * math.log(2) + math.log(1 / 1.5 - 1.5 * 2**-_FRINGE)
+    at_center = np.log(1.5) + np.log(system._diagonal[balls.centers])
+    at_center += balls.center_levels * math.log(2)
+    return 2 * own_share - float(at_center.max(initial=-math.inf))
+
+
+def _log_largest_inverse_entry(system: System, scale: DistanceScale, gap: float) -> float:
+    """An upper bound on ln inv(A)[u, z], for u in an inner ball and z outside its outer ball."""
+    log_resistance = math.log(max(system.n, 1)) - scale.log_unit
+    if (least_excess := system._excess.min(initial=math.inf)) > 0 and system.n:
+        log_resistance = min(log_resistance, -math.log(least_excess))
+    own_share = 1 / 1.5 - 1.5 * 2**-_FRINGE * 10**-gap
+    return log_resistance + math.log(1.5 / own_share) - gap * math.log(10)
+
+
+def _incidence(sizes: NDArray[Any], vertices: Indices, n: int) -> sp.csr_array[np.bool_]:
+    starts = np.concatenate([[0], np.cumsum(sizes)])
+    if vertices.size < 2**31:
+        starts = starts.astype(np.int32)
+    return sp.csr_array((np.ones(vertices.size, np.bool_), vertices, starts), (sizes.size, n))

@@ -1,0 +1,111 @@
+"""Chosen entries of inv(A), and the quantities of a random walk that follow from them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from entrywise._certificate import round_up
+from entrywise._distance_scale import DistanceScale
+from entrywise._numbers import ROUNDOFF
+from entrywise._options import is_number, read_eps, read_vertices
+from entrywise.cover_construction import require_sddm
+from entrywise.errors import InputError
+from entrywise.solution import Solution
+from entrywise.solver import Solver
+from entrywise.stats import merge
+from entrywise.system import System, as_system
+from entrywise.wide import WideArray
+
+
+def inverse_columns(A: Any, columns: ArrayLike, eps: float = 1e-6, **options: Any) -> Solution:
+    """inv(A)[:, columns], for one vertex or a list of them. The options are those of `Solver`."""
+    solver = Solver(A, eps, **options)
+    chosen = read_vertices(columns, solver.system.n, "columns")
+    if chosen.ndim > 1:
+        raise InputError(f"columns has shape {chosen.shape}. Pass one vertex or a list of them.")
+    return solver.solve(_unit_vectors(chosen, solver.system.n))
+
+
+def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: Any) -> Solution:
+    """For each pair (s, t), the probability that a walk from s visits t before it is absorbed.
+
+    The walk leaves vertex i along an edge, or into the ground, in proportion to the weights and
+    the excess. The probability is inv(A)[s, t] / inv(A)[t, t]. `pairs` has shape (..., 2), and
+    each distinct t costs one solve. The options are those of `Solver`.
+    """
+    system = as_system(A)
+    if system._excess.min(initial=0) < 0:
+        raise InputError(
+            f"Row {np.argmin(system._excess)} of A has a negative sum, so A describes no random "
+            "walk. For the entries of its inverse, use inverse_columns."
+        )
+    chosen = _read_pairs(pairs, system.n)
+    both = np.stack([chosen, chosen[..., [1, 1]]])
+    entries = _entries(system, both, 0.49 * read_eps(eps), options)
+    bound = round_up(2 * entries.error_bound + 2 * ROUNDOFF)
+    ratio = entries.x[0] / entries.x[1]
+    # The truth is at most 1, so this only moves an entry towards it.
+    mantissa, exponent = ratio.frexp()
+    capped = WideArray(np.where(ratio > 1, 0.5, mantissa), np.where(ratio > 1, 1, exponent))
+    return Solution._of(capped, bound, entries.stats)
+
+
+def probability_distance(
+    A: Any, pairs: ArrayLike, eps: float = 1e-6, *, base: float | None = None, **options: Any
+) -> NDArray[np.float64]:
+    """For each pair (i, j), the paper's D(i, j) = 2 - log_base inv(A)[i, j]; inf if unconnected.
+
+    The base is n U by default, where U is the largest entry of A. The paper's matrices are
+    integer, so in that case A is first scaled up until no weight or excess is below 1. Give
+    `base` to compare distances in two matrices: then A is used as it is. The error is at most
+    eps / ln(base) and a rounding. `pairs` and the options are as in `escape_probability`.
+    """
+    if not (base is None or (is_number(base) and 1 < base < math.inf)):
+        raise InputError(f"base is {base!r}. Pass a finite number above 1, or None for n U.")
+    system = as_system(A)
+    require_sddm(system)
+    scale = DistanceScale.of(system) if base is None else DistanceScale(math.log(base), 0.0)
+    entries = _entries(system, _read_pairs(pairs, system.n), read_eps(eps), options)
+    return scale.distance(entries.x.log())
+
+
+def _read_pairs(pairs: ArrayLike, n: int) -> NDArray[np.intp]:
+    chosen = read_vertices(pairs, n, "pairs")
+    if chosen.shape == (0,):
+        return chosen.reshape(0, 2)
+    if chosen.shape[-1:] != (2,):
+        raise InputError(f"pairs has shape {chosen.shape}. Pass a pair (i, j) or a list of pairs.")
+    return chosen
+
+
+def _unit_vectors(vertices: NDArray[np.intp], n: int) -> sp.coo_array[np.float64, Any]:
+    ones = np.ones(vertices.size)
+    if vertices.ndim == 0:
+        return sp.coo_array((ones, (vertices.ravel(),)), shape=(n,))
+    return sp.coo_array((ones, (vertices, np.arange(vertices.size))), shape=(n, vertices.size))
+
+
+def _entries(
+    system: System, pairs: NDArray[np.intp], eps: float, options: dict[str, Any]
+) -> Solution:
+    """inv(A) at the pairs, with one column in memory at a time."""
+    if "floor" in options:
+        raise InputError("floor would leave entries unresolved. Leave it out.")
+    solver = Solver._part_of(system, eps, **options)
+    rows, columns = pairs.reshape(-1, 2).T
+    mantissa, exponent = np.zeros(rows.size), np.zeros(rows.size, np.int64)
+    bound, stats = 0.0, []
+    order = np.argsort(columns, kind="stable")
+    distinct, starts = np.unique(columns[order], return_index=True)
+    for column, places in zip(distinct, np.split(order, starts)[1:], strict=True):
+        solution = solver.solve(_unit_vectors(np.asarray(column), system.n))
+        mantissa[places], exponent[places] = solution.x[rows[places]].frexp()
+        bound = max(bound, solution.error_bound)
+        stats.append(solution.stats)
+    x = WideArray(mantissa, exponent).reshape(pairs.shape[:-1])
+    return Solution._of(x, bound, merge(stats))
