@@ -1,7 +1,7 @@
 import pytest
 
 # Every test that takes `method` runs once with each of these.
-METHODS = ["frontier", "cover"]
+METHODS = ["frontier", "cover", "elimination", "auto"]
 
 
 def pytest_addoption(parser):

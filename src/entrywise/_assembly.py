@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,17 +29,31 @@ from entrywise.errors import InputError
 ASYMMETRY_ROUNDOFFS = 8
 
 
+Sums: TypeAlias = tuple[Floats, Floats | None]
+
+
 class Parts(NamedTuple):
     """The arrays and facts that make up a System."""
 
+    # Contiguous. Rows are sorted, without duplicates, zeros or a diagonal.
     indptr: Indices
     indices: Indices
     weights: Floats
     excess: Floats
+    # weights @ 1 + excess, rounded: finite and positive.
     diagonal: Floats
     symmetric: bool
-    excess_low: Floats | None
-    data_error: float
+    # excess + excess_low is the row sum to a relative 2^-100. None if excess is exact.
+    excess_low: Floats | None = None
+    # A bound on the entrywise error of a solution that comes from rounding large integers.
+    data_error: float = 0.0
+    # High and low parts, kept only where a row sum is negative but no column sum is.
+    column_sums: Sums | None = None
+
+    @property
+    def is_dominant(self) -> bool:
+        """By rows or by columns. That and the checks here make A a nonsingular M-matrix."""
+        return self.column_sums is not None or bool(self.excess.min(initial=0) >= 0)
 
 
 def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
@@ -49,23 +63,64 @@ def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
     _check_signs(matrix)
     roundoff = matrix.roundoff if adjust else 0.0
 
-    excess, excess_low = exact_row_sums(matrix)
-    zeroed = _noisy_rows(matrix, excess, roundoff)
-    lost_excess = zeroed[excess[zeroed] > 0]
-    if zeroed.size:
-        excess[zeroed] = 0
-        if excess_low is not None:
-            excess_low[zeroed] = 0
-            excess_low = excess_low if excess_low.any() else None
-    _require_dominance(matrix, excess)
-
+    excess, excess_low, zeroed, lost_excess = _adjusted_sums(matrix, roundoff)
     symmetric, averaged = _symmetrize(matrix, ASYMMETRY_ROUNDOFFS * roundoff)
+    if excess.min(initial=0) < 0:
+        _require_exact_weights(matrix, excess)
+        if not symmetric and (by_columns := _assemble_by_columns(matrix, roundoff)):
+            return *by_columns, 0
     _require_nonsingular(matrix, excess, symmetric, lost_excess)
     data_error = _data_error(matrix, excess_low if matrix.roundoff == 0 else None)
     changed = zeroed.size or averaged or data_error
-    diagonal = _diagonal(matrix, excess) if changed else matrix.diagonal
+    diagonal = _diagonal(matrix, excess, excess_low) if changed else matrix.diagonal
+    _require_positive(diagonal)
     parts = Parts(*matrix[:3], excess, diagonal, symmetric, excess_low, data_error)
     return parts, zeroed, averaged
+
+
+def _adjusted_sums(
+    matrix: SplitMatrix, roundoff: float
+) -> tuple[Floats, Floats | None, Indices, Indices]:
+    """Row sums without noise, the rows that were zeroed, and those of them that were positive."""
+    high, low = exact_row_sums(matrix)
+    zeroed = _noisy_rows(matrix, high, roundoff)
+    lost = zeroed[high[zeroed] > 0]
+    if zeroed.size:
+        high[zeroed] = 0
+        if low is not None:
+            low[zeroed] = 0
+            low = low if low.any() else None
+    return high, low, zeroed, lost
+
+
+def _assemble_by_columns(matrix: SplitMatrix, roundoff: float) -> tuple[Parts, Indices] | None:
+    """The parts and the adjusted columns, if the transpose is dominant."""
+    flipped = SplitMatrix(*transpose(*matrix[:3]), *matrix[3:])
+    column_high, column_low, zeroed, lost_excess = _adjusted_sums(flipped, roundoff)
+    if column_high.min() < 0:
+        return None
+    _require_nonsingular(flipped, column_high, False, lost_excess, "column")
+    # Zeroing a column's sum changed its diagonal entry, and so the sum of that row.
+    high, low = exact_row_sums(matrix)
+    low = np.zeros(high.size) if low is None else low
+    new_high, new_low = opposite_sums(flipped, matrix, (np.zeros(high.size), None))
+    high[zeroed], low[zeroed] = new_high[zeroed], 0 if new_low is None else new_low[zeroed]
+    diagonal = _diagonal(flipped, column_high, column_low)
+    return Parts(*matrix[:3], high, diagonal, False, low, 0.0, (column_high, column_low)), zeroed
+
+
+def opposite_sums(rows: SplitMatrix | Parts, columns: SplitMatrix | Parts, sums: Sums) -> Sums:
+    """The column sums of a matrix, from its weights, their transpose and its row sums."""
+    high, low = sums
+    shape = high.size, high.size
+    blocks = [
+        sp.csr_array((rows.weights, rows.indices, rows.indptr), shape),
+        sp.csr_array((-columns.weights, columns.indices, columns.indptr), shape),
+        sp.csr_array(np.zeros((high.size, 1)) if low is None else low[:, None]),
+    ]
+    terms = sp.hstack(blocks, format="csr")
+    check_size(terms.nnz, "edges, counted in both directions", "A")
+    return summation.row_sums(high, 1.0, terms.indptr.astype(np.int32), terms.data)
 
 
 def assemble_graph(weights: Any, excess: Any) -> Parts:
@@ -81,9 +136,20 @@ def assemble_graph(weights: Any, excess: Any) -> Parts:
         )
     high, low = _read_excess(excess, graph.diagonal.size)
     symmetric, _ = _symmetrize(graph, 0.0)
-    _require_nonsingular(graph, high, symmetric, np.empty(0, np.int32))
-    diagonal = _diagonal(graph, high)
-    return Parts(*graph[:3], high, diagonal, symmetric, low, _data_error(graph, low))
+    diagonal = _diagonal(graph, high, low)
+    parts = Parts(*graph[:3], high, diagonal, symmetric, low, _data_error(graph, low))
+    nothing_lost = np.empty(0, np.int32)
+    if high.min(initial=0) < 0:
+        _require_exact_weights(graph, high)
+        _require_positive(diagonal)
+        if not symmetric:
+            flipped = SplitMatrix(*transpose(*graph[:3]), diagonal)
+            column_sums = opposite_sums(graph, flipped, (high, low))
+            if column_sums[0].min() >= 0:
+                _require_nonsingular(flipped, column_sums[0], False, nothing_lost, "column")
+                return parts._replace(column_sums=column_sums, data_error=0.0)
+    _require_nonsingular(graph, high, symmetric, nothing_lost)
+    return parts
 
 
 def exact_row_sums(matrix: SplitMatrix) -> tuple[Floats, Floats | None]:
@@ -129,16 +195,9 @@ def _read_excess(excess: Any, n: int) -> tuple[Floats, Floats | None]:
         )
     place = dense_entry_name("excess", array.shape)
     high, low = exact_floats(as_real(array, "excess", place).reshape(-1))
-    valid = (high >= 0) & (high < np.inf)
-    if not valid.all():
-        i = int(np.argmin(valid))
-        if not np.isfinite(high[i]):
-            raise not_finite(place(i), high[i])
-        raise InputError(
-            f"{place(i)} = {high[i]} is negative, so the matrix is not diagonally dominant and "
-            "may be indefinite. Every excess must be zero or more; if this one is rounding "
-            "noise, set it to zero."
-        )
+    if not np.isfinite(high).all():
+        i = int(np.argmin(np.isfinite(high)))
+        raise not_finite(place(i), high[i])
     return np.full(n, high), None if low is None else np.full(n, low)
 
 
@@ -171,14 +230,22 @@ def _check_signs(matrix: SplitMatrix) -> None:
         )
 
 
-def _require_dominance(matrix: SplitMatrix, excess: Floats) -> None:
-    if excess.min(initial=0) < 0:
-        i = int(np.argmax(excess < 0))
+def _require_exact_weights(matrix: SplitMatrix, excess: Floats) -> None:
+    """Without dominance, nothing bounds the effect of a rounding in the data."""
+    if np.isfinite(excess).all() and (matrix.weights_low is None or not matrix.weights_low.any()):
+        return
+    raise InputError(
+        f"The sum of row {np.argmin(excess)} is negative, so A is not diagonally dominant, and "
+        "its entries are too large for float64 to hold exactly. Scale or round them yourself."
+    )
+
+
+def _require_positive(diagonal: Floats) -> None:
+    if not diagonal.min(initial=1) > 0:
+        i = np.argmin(diagonal)
         raise InputError(
-            f"The sum of row {i} of A is {excess[i]}, against a diagonal of {matrix.diagonal[i]}, "
-            "so the matrix is not diagonally dominant and may be indefinite. Every row must sum "
-            "to zero or more. If the deficit is rounding noise, state the weights and excess "
-            "with System.from_graph."
+            f"The diagonal entry A[{i}, {i}] is {diagonal[i]}, so A is indefinite or singular, and "
+            "not a nonsingular M-matrix. Every diagonal entry must be positive."
         )
 
 
@@ -191,7 +258,7 @@ def _symmetrize(matrix: SplitMatrix, tolerance: float) -> tuple[bool, int]:
 
 
 def _require_nonsingular(
-    matrix: SplitMatrix, excess: Floats, symmetric: bool, lost_excess: Indices
+    matrix: SplitMatrix, excess: Floats, symmetric: bool, lost_excess: Indices, line: str = "row"
 ) -> None:
     drains: NDArray[np.bool_] = excess > 0
     if drains.all():
@@ -203,12 +270,19 @@ def _require_nonsingular(
     if drains.all():
         return
     vertex = np.argmin(drains)
+    if (deficits := np.flatnonzero(~drains & (excess < 0))).size:
+        raise InputError(
+            f"A is not a nonsingular M-matrix: it is indefinite, or past the spectral limit. The "
+            f"sum of row {deficits[0]} is {excess[deficits[0]]:.6g}, so A is not diagonally "
+            "dominant, and no path leads from there to a row with a positive sum. Enlarge the "
+            "diagonal; for I - a W, choose a below 1 / (the spectral radius of W)."
+        )
     drains[lost_excess] = True
     validation.mark_reachable(indptr, indices, drains.view(np.uint8))
     remedy = "Ground a vertex there by giving it a positive excess, or add a shift to the diagonal."
     if drains.all():
         remedy += (
-            " Some row sums there are positive, but so small that they were taken for rounding "
+            f" Some {line} sums there are positive, but so small that they were taken for rounding "
             "noise. If they are meant, use System.from_matrix(A, adjust=False) or "
             "System.from_graph."
         )
@@ -217,13 +291,16 @@ def _require_nonsingular(
     cause = (
         f"the component of vertex {vertex} has no excess (all its rows sum to zero)"
         if symmetric
-        else f"no path leads from vertex {vertex} to a vertex with excess (a positive row sum)"
+        else f"no path leads from vertex {vertex} to a vertex with excess (a positive {line} sum)"
     )
     raise InputError(f"The system is singular: {cause}. {remedy}")
 
 
-def _diagonal(matrix: SplitMatrix, excess: Floats) -> Floats:
+def _diagonal(matrix: SplitMatrix, excess: Floats, excess_low: Floats | None) -> Floats:
     diagonal, _ = summation.row_sums(excess, 1.0, matrix.indptr, matrix.weights)
+    if excess_low is not None:
+        # It matters where a negative excess cancels the weights.
+        diagonal += np.where(excess < 0, excess_low, 0)
     if not np.isfinite(diagonal).all():
         raise InputError(
             f"The weights and excess of row {np.argmin(np.isfinite(diagonal))} add up to more "

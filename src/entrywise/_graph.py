@@ -1,33 +1,46 @@
-"""A system in the form that the kernels read."""
+"""A system in the form that the kernels read, and cheap evidence of how hard it is."""
 
 from __future__ import annotations
 
 import numpy as np
+import scipy.sparse as sp
 
+from entrywise._assembly import Parts
 from entrywise._formats import check_size
 from entrywise._kernels.graph import Graph
-from entrywise.system import System
 
 
-def graph_of(system: System) -> Graph:
-    """The system's arrays, on a symmetric pattern with each weight beside its opposite."""
-    row_sums = system._excess, system._excess_low, system._diagonal
-    if system.symmetric:
-        return Graph(system._indptr, system._indices, system._weights, None, *row_sums)
+def graph_of(parts: Parts) -> Graph:
+    """The arrays on a symmetric pattern, with each weight beside its opposite."""
+    row_sums = parts.excess, parts.excess_low, parts.diagonal
+    if parts.symmetric:
+        return Graph(parts.indptr, parts.indices, parts.weights, None, *row_sums)
     # As the two parts of complex numbers, both directions merge in one exact addition.
-    weights = system.weights
-    both = weights.astype(np.complex128) + weights.T.tocsr().astype(np.complex128) * 1j
+    n = parts.excess.size
+    arrays = parts.weights.astype(np.complex128), parts.indices, parts.indptr
+    forward = sp.csr_array(arrays, shape=(n, n))
+    backward = forward.T.tocsr()
+    backward.data.imag, backward.data.real = backward.data.real, 0
+    both = forward + backward
     check_size(both.nnz, "edges, counted in both directions", "A")
-    return Graph(
-        both.indptr.astype(np.int32, copy=False),
-        both.indices.astype(np.int32, copy=False),
-        np.ascontiguousarray(both.data.real),
-        np.ascontiguousarray(both.data.imag),
-        *row_sums,
-    )
+    pattern = both.indptr.astype(np.int32, copy=False), both.indices.astype(np.int32, copy=False)
+    weights, mirror = np.ascontiguousarray(both.data.real), np.ascontiguousarray(both.data.imag)
+    graph = Graph(*pattern, weights, mirror, *row_sums)
+    if parts.column_sums is not None:
+        graph.dominant_transpose = Graph(
+            *pattern, mirror, weights, *parts.column_sums, parts.diagonal
+        )
+    return graph
 
 
 def has_high_contrast(graph: Graph) -> bool:
     """Whether the weights differ so much that float64 iterations may be misled."""
     weights = np.asarray(graph.weights)
-    return bool(weights.min(initial=np.inf, where=weights > 0) < 1e-5 * weights.max(initial=0))
+    least = weights.min(initial=np.inf, where=True if graph.symmetric else weights > 0)
+    return float(least) < 1e-5 * float(weights.max(initial=0))
+
+
+def has_little_excess(graph: Graph) -> bool:
+    """Whether a random walk lasts so long that the condition number must be large."""
+    with np.errstate(all="ignore"):
+        return bool(np.sum(graph.excess) < 1e-4 * np.sum(graph.diagonal))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from entrywise._columns import Column
 from entrywise._decay import FLOAT_NOISE, PRECISE_NOISE, Effort, ThresholdDecay
 from entrywise._kernels.ledger import Ledger
 from entrywise._monitor import Monitor
-from entrywise._vectors import Answer, Vector
+from entrywise._vectors import NO_ANSWER, Answer, Vector
+from entrywise._graph import has_high_contrast, has_little_excess
 
 # The proof under a floor needs x~ within a factor of 2, and a looser eps would save little.
 _LOOSEST_EPS = 0.1
@@ -24,15 +25,21 @@ _PLAUSIBLE_LIFETIME = 1e12
 
 
 class IterativeMethod:
-    def __init__(self, decay: ThresholdDecay) -> None:
+    def __init__(self, decay: ThresholdDecay, name: str = "frontier") -> None:
         self._decay = decay
+        self._name = name
         self._graph = decay.graph
         self._lifetime: float | None = None
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         """Ever more careful answers. Entries `span` bits under the largest may be left out."""
         eps = min(eps, _LOOSEST_EPS)
-        effort = Effort(eps, noise=FLOAT_NOISE if eps >= _TIGHTEST_FLOAT_EPS else 1e-10 * eps)
+        effort = Effort(eps, noise=FLOAT_NOISE)
+        if self._is_ill_conditioned:
+            effort = Effort(eps, noise=max(min(1e-14 * eps, 1e-20), PRECISE_NOISE))
+        elif eps < _TIGHTEST_FLOAT_EPS:
+            effort = Effort(eps, noise=1e-10 * eps)
+        monitor.method = self._name
         guess = None
         if not self._graph.dominant:
             # The proof under a floor adds weights to the excess, which must not cancel.
@@ -41,16 +48,17 @@ class IterativeMethod:
             monitor.attempts += 1
             effort = effort._replace(caution=caution)
             answer = self._attempt(b, eps, span, effort, guess, monitor)
-            shortfall = math.inf
-            if answer is not None:
-                yield answer
-                shortfall = answer.bound / eps
-                if answer.bound < _LOOSEST_EPS and answer.rows is None:
-                    guess = answer.x.positive_entries()
-            tighter = 1 / min(30 * max(shortfall, 1.0), 1e9)
+            yield answer
+            if answer.bound < _LOOSEST_EPS and answer.rows is None:
+                guess = answer.x.positive_entries()
+            tighter = 1 / min(30 * max(answer.bound / eps, 1.0), 1e9)
             effort = effort._replace(
                 eps=effort.eps * tighter, noise=max(effort.noise * tighter, PRECISE_NOISE)
             )
+
+    @cached_property
+    def _is_ill_conditioned(self) -> bool:
+        return has_little_excess(self._graph) and has_high_contrast(self._graph)
 
     def _attempt(
         self,
@@ -60,13 +68,14 @@ class IterativeMethod:
         effort: Effort,
         guess: Column | None,
         monitor: Monitor,
-    ) -> Answer | None:
+    ) -> Answer:
         reach = span
         if span < math.inf:
             reach += self._lifetime_bits(monitor) - math.log2(effort.eps) + 11
         with self._decay.run(b, effort, monitor, span=reach, guess=guess) as ledger:
             if ledger is None:
-                return None
+                monitor.reasons.append("the inner solver stalled")
+                return NO_ANSWER
             if span < math.inf and not (ledger.finished and ledger.frozen_count == self._graph.n):
                 return self._prove_above_floor(ledger, eps, span, effort, monitor)
             x = Vector(*ledger.answer(effort.precise, compact=False))
@@ -103,8 +112,7 @@ class IterativeMethod:
             if lifetime <= _PLAUSIBLE_LIFETIME:
                 self._lifetime = math.log2(lifetime) + 1e-6
             else:
-                mantissa, exponent = np.frexp(diagonal)
-                steps = Vector(mantissa, exponent.astype(np.int64)).positive_entries()
+                steps = Vector.of_floats(diagonal).positive_entries()
                 attempts = self.attempts(steps, _LOOSEST_EPS, math.inf, monitor)
                 proved = next((answer for answer in attempts if answer.bound < 0.5), None)
                 self._lifetime = math.inf if proved is None else float(proved.x.exponent.max() + 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,9 +12,31 @@ from entrywise._kernels.pulse import Pulse
 from entrywise._numbers import Floats
 
 
+class OverBudget(Exception):
+    """Stops a method that has used up its budget."""
+
+
+class _Listener:
+    """What a pulse calls. It is apart from the monitor so that the two form no cycle."""
+
+    def __init__(self, report: Callable[[Pulse], object] | None) -> None:
+        self.report = report
+        self.work_limit = math.inf
+        self.should_stop: Callable[[], bool] | None = None
+
+    def __call__(self, pulse: Pulse) -> None:
+        if self.report is not None:
+            self.report(pulse)
+        if pulse.work > self.work_limit and self.should_stop is not None:
+            should_stop, self.should_stop = self.should_stop, None
+            if should_stop():
+                raise OverBudget
+
+
 class Monitor:
-    def __init__(self, listener: Callable[[Pulse], object] | None = None) -> None:
-        self.pulse = Pulse(listener)
+    def __init__(self, report: Callable[[Pulse], object] | None = None) -> None:
+        self._listener = _Listener(report)
+        self.pulse = Pulse(self._listener)
         self.method = ""
         self.reasons: list[str] = []
         self.certificate = ""
@@ -22,6 +45,16 @@ class Monitor:
         self.hierarchies = 0
         self.certificate_seconds = 0.0
         self.histories: list[Floats] = []
+
+    @contextmanager
+    def budget(self, work: float, should_stop: Callable[[], bool]) -> Iterator[None]:
+        """After this much more work, ask once whether to raise `OverBudget`."""
+        self._listener.work_limit = self.pulse.work + work
+        self._listener.should_stop = should_stop
+        try:
+            yield
+        finally:
+            self._listener.should_stop = None
 
     def add_rounds(self, history: Floats, inner: Inner) -> None:
         self.histories.append(history)

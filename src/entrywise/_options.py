@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from entrywise._memory import default_memory_limit
 from entrywise._numbers import as_array
 from entrywise.errors import InputError
 from entrywise.wide import WideArray
@@ -74,3 +75,11 @@ def read_vertices(vertices: Any, n: int, name: str) -> NDArray[np.intp]:
         stray = array.min() if array.min() < 0 else array.max()
         raise InputError(f"{name} holds {stray}, but the vertices are numbered 0 to {n - 1}.")
     return array.astype(np.intp)
+
+
+def read_memory_limit(limit: Any) -> float:
+    if limit is None:
+        return default_memory_limit()
+    if not (is_number(limit) and limit > 0):
+        raise InputError(f"memory_limit is {limit!r}. Pass a positive number of bytes, or None.")
+    return float(min(limit, 2**62))

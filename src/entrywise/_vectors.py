@@ -27,6 +27,11 @@ class Vector(NamedTuple):
         dense.exponent[column.rows] = column.exponent
         return dense
 
+    @classmethod
+    def of_floats(cls, values: Floats) -> Vector:
+        mantissa, exponent = np.frexp(values)
+        return cls(mantissa, exponent.astype(np.int64))
+
     def positive_entries(self) -> Column:
         rows = np.flatnonzero(self.mantissa > 0).astype(np.int32)
         return Column(rows, self.mantissa[rows], self.exponent[rows])
@@ -44,3 +49,6 @@ class Answer(NamedTuple):
     # The rows that x holds, if not all. The others are exactly zero, or else unresolved.
     rows: Indices | None = None
     rest_is_zero: bool = False
+
+
+NO_ANSWER = Answer(Vector.of_floats(np.zeros(0)), np.inf, np.zeros(0, np.int32))

@@ -16,8 +16,10 @@ from entrywise._graph import graph_of
 from entrywise._iterative import IterativeMethod
 from entrywise._kernels.frontier import FrontierRule
 from entrywise._monitor import Monitor
-from entrywise._options import SMALLEST_EPS, check_choice, check_rng, read_eps, read_floor
-from entrywise._vectors import Answer, Vector
+from entrywise._options import SMALLEST_EPS, check_choice, check_rng, read_eps, read_floor, read_memory_limit
+from entrywise._vectors import NO_ANSWER, Answer
+from entrywise._auto import AutoMethod
+from entrywise._elimination import EliminationMethod
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
 from entrywise.errors import AccuracyError, InputError
@@ -28,7 +30,7 @@ from entrywise.stats import summarize
 from entrywise.system import System, as_system
 from entrywise.wide import WideArray
 
-Method: TypeAlias = Literal["auto", "frontier", "cover"]
+Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination"]
 Floor: TypeAlias = float | WideArray | None
 
 
@@ -49,6 +51,7 @@ class Solver:
         rng: Any = None,
         progress: ProgressChoice = None,
         cover: Cover | None = None,
+        memory_limit: float | None = None,
     ) -> None:
         self._eps = read_eps(eps)
         check_choice("method", method, get_args(Method))
@@ -56,6 +59,7 @@ class Solver:
         check_rng(rng)
         check_progress(progress)
         self._span = read_floor(floor)
+        self._memory_limit = read_memory_limit(memory_limit)
         self._method = method
         self._inner = inner
         self._progress = progress
@@ -65,8 +69,19 @@ class Solver:
             _check_cover(cover, self._system, method)
         elif method == "cover":
             self._cover = low_diameter_cover(self._system, eps, inner=inner, rng=rng)
-        rule = FrontierRule if self._cover is None else self._cover._rule
-        self._strategy = IterativeMethod(ThresholdDecay(graph_of(self._system), inner, rule))
+        self._strategy = self._set_up()
+
+    def _set_up(self) -> AutoMethod | EliminationMethod | IterativeMethod:
+        graph = graph_of(self._system._parts)
+        if self._cover is not None:
+            return IterativeMethod(ThresholdDecay(graph, self._inner, self._cover._rule), "cover")
+        if self._method == "frontier":
+            return IterativeMethod(ThresholdDecay(graph, self._inner))
+        if self._method == "auto":
+            return AutoMethod(graph, self._inner, self._memory_limit)
+        elimination = EliminationMethod(graph, self._memory_limit)
+        elimination.factor(Monitor().pulse)
+        return elimination
 
     @classmethod
     def _part_of(cls, A: Any, eps: float, **options: Any) -> Solver:
@@ -123,9 +138,9 @@ class Solver:
     def _solve_column(self, b: Column, span: float, monitor: Monitor) -> Answer:
         """The first answer that meets eps, or else the best one."""
         input_error = self._system._data_error + b.error
-        monitor.method = "frontier" if self._cover is None else "cover"
-        monitor.reasons.append("frontier")
-        best = Answer(Vector(np.zeros(0), np.zeros(0, np.int64)), math.inf, np.zeros(0, np.int32))
+        if self._method != "auto" or self._cover is not None:
+            monitor.reasons.append("the caller chose the method")
+        best = NO_ANSWER
         for answer in self._strategy.attempts(b, self._eps, span, monitor):
             bound = round_up(answer.bound + input_error)
             if bound <= best.bound:
@@ -162,11 +177,12 @@ def solve(
     rng: Any = None,
     progress: ProgressChoice = None,
     cover: Cover | None = None,
+    memory_limit: float | None = None,
 ) -> Solution:
     """Solve A x = b so that |ln(x[i] / exact[i])| <= eps for every i, and prove it.
 
     Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
     """
     start = time.perf_counter()
-    solver = Solver(A, eps, method=method, inner=inner, rng=rng, cover=cover)
+    solver = Solver(A, eps, method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit)
     return solver._solve(b, floor, progress, start)

@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from entrywise._assembly import assemble_graph, assemble_matrix
-from entrywise._numbers import Floats, Indices
+from entrywise._assembly import Parts, assemble_graph, assemble_matrix
+from entrywise._graph import graph_of
+from entrywise._status import require_m_matrix
 from entrywise.errors import InputError
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -26,7 +27,9 @@ class Adjustments:
     """What `System.from_matrix` took for rounding noise. False when nothing was changed."""
 
     zeroed_rows: NDArray[np.int32]
-    """The rows whose sum was not zero but was taken as zero, in ascending order."""
+    """The rows whose sum was not zero but was taken as zero, in ascending order.
+
+    In a matrix that is dominant only by columns, these are columns."""
 
     symmetrized_pairs: int
     """How many pairs A[i, j] and A[j, i] differed and were replaced by their mean."""
@@ -50,9 +53,9 @@ _UNADJUSTED = Adjustments(np.empty(0, np.int32), 0)
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class System:
-    """The nonsingular matrix ``A = diag(weights @ 1 + excess) - weights``.
+    """The nonsingular M-matrix ``A = diag(weights @ 1 + excess) - weights``.
 
-    Weights and excess are nonnegative and define A exactly: a tiny excess is never lost in a
+    Weights and excess define A exactly: a tiny excess is never lost in a
     rounded diagonal. Build a system with `from_graph` or `from_matrix`. It is immutable and
     shares no memory with its input.
 
@@ -61,18 +64,8 @@ class System:
     array([2., 0.])
     """
 
-    # Contiguous and read-only. Rows are sorted, without duplicates, zeros or a diagonal.
-    _indptr: Indices
-    _indices: Indices
-    _weights: Floats
-    _excess: Floats
-    # weights @ 1 + excess, rounded: finite and positive.
-    _diagonal: Floats
-    _symmetric: bool
-    # _excess + _excess_low is the row sum to a relative 2^-100. None if _excess is exact.
-    _excess_low: Floats | None
-    # A bound on the entrywise error of a solution that comes from rounding large integers.
-    _data_error: float
+    # On read-only arrays.
+    _parts: Parts
     _adjustments: Adjustments
 
     def __init__(self, *args: object, **kwargs: object) -> None:
@@ -83,19 +76,19 @@ class System:
         """The system with exactly these weights and this excess. Nothing is adjusted.
 
         `weights` is a nonnegative square matrix, dense or SciPy sparse; ``weights[i, j]`` is
-        the rate from i to j. Self-loops cancel in A and are dropped. `excess` is a nonnegative
-        vector, or one number for every vertex.
+        the rate from i to j. Self-loops cancel in A and are dropped. `excess` is a vector,
+        or one number for every vertex. If any of it is negative, A must be provably an M-matrix.
 
         Raises `InputError` for unsupported input, and if some vertex has no path to an excess.
         """
-        return cls._from_arrays(*assemble_graph(weights, excess))
+        return cls._checked(assemble_graph(weights, excess), _UNADJUSTED)
 
     @classmethod
     def from_matrix(cls, A: Any, *, adjust: bool = True) -> System:
         """The system of a dense or SciPy sparse matrix, whose row sums are taken exactly.
 
-        A must be nonsingular, with no positive off-diagonal entry and no negative row sum;
-        otherwise this raises `InputError`.
+        A must be a nonsingular M-matrix; otherwise this raises `InputError`. If it is dominant
+        neither by rows nor by columns, proving that can cost as much as a solve.
 
         In float input, a row sum within degree x unit roundoff x diagonal counts as zero, and
         a matrix that is symmetric to a few ulps is made symmetric, keeping its row sums.
@@ -106,40 +99,27 @@ class System:
             raise InputError(f"adjust is {adjust!r}. Pass True or False.")
         parts, zeroed, averaged = assemble_matrix(A, adjust)
         adjustments = Adjustments(zeroed, averaged) if zeroed.size or averaged else _UNADJUSTED
-        return cls._from_arrays(*parts, adjustments)
+        return cls._checked(parts, adjustments)
 
     @classmethod
-    def _from_arrays(
-        cls,
-        indptr: Indices,
-        indices: Indices,
-        weights: Floats,
-        excess: Floats,
-        diagonal: Floats,
-        symmetric: bool,
-        excess_low: Floats | None = None,
-        data_error: float = 0.0,
-        adjustments: Adjustments = _UNADJUSTED,
-    ) -> System:
-        """Adopt arrays that meet the invariants of the fields, without a check or a copy."""
+    def _checked(cls, parts: Parts, adjustments: Adjustments) -> System:
+        system = cls._adopt(parts, adjustments)
+        if not parts.is_dominant:
+            require_m_matrix(graph_of(parts))
+        return system
+
+    @classmethod
+    def _adopt(cls, parts: Parts, adjustments: Adjustments = _UNADJUSTED) -> System:
+        """Take over the parts of a nonsingular M-matrix, without a check or a copy."""
         system = object.__new__(cls)
-        vars(system).update(
-            _indptr=_sealed(indptr),
-            _indices=_sealed(indices),
-            _weights=_sealed(weights),
-            _excess=_sealed(excess),
-            _diagonal=_sealed(diagonal),
-            _symmetric=symmetric,
-            _excess_low=None if excess_low is None else _sealed(excess_low),
-            _data_error=data_error,
-            _adjustments=adjustments,
-        )
+        sealed = (_sealed(part) if isinstance(part, np.ndarray) else part for part in parts)
+        vars(system).update(_parts=Parts._make(sealed), _adjustments=adjustments)
         return system
 
     @property
     def n(self) -> int:
         """The number of vertices."""
-        return self._excess.size
+        return self._parts.excess.size
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -150,7 +130,7 @@ class System:
     def weights(self) -> sp.csr_array[np.float64]:
         """Minus the off-diagonal part of A, as canonical CSR on read-only arrays."""
         # New objects each time, so that nothing a caller does to them reaches the kernels.
-        arrays = _sealed(self._weights), _sealed(self._indices), _sealed(self._indptr)
+        arrays = _sealed(self._parts.weights), _sealed(self._parts.indices), _sealed(self._parts.indptr)
         weights = sp.csr_array(arrays, shape=self.shape)
         weights.has_canonical_format = True
         return weights
@@ -158,12 +138,12 @@ class System:
     @property
     def excess(self) -> NDArray[np.float64]:
         """The row sums of A, rounded to float64 and read-only."""
-        return _sealed(self._excess)
+        return _sealed(self._parts.excess)
 
     @property
     def symmetric(self) -> bool:
         """Whether `weights` equals its transpose."""
-        return self._symmetric
+        return self._parts.symmetric
 
     @property
     def adjustments(self) -> Adjustments:
@@ -173,21 +153,19 @@ class System:
     def to_matrix(self) -> sp.csr_array[np.float64]:
         """A as a new matrix. Its diagonal is rounded, which can lose a small excess."""
         steps = np.arange(self.n + 1, dtype=np.int32)
-        diagonal = sp.csr_array((self._diagonal, steps[:-1], steps), shape=self.shape)
+        diagonal = sp.csr_array((self._parts.diagonal, steps[:-1], steps), shape=self.shape)
         return diagonal - self.weights
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = self._indptr, self._indices, self._weights, self._excess, self._diagonal
-        facts = self._symmetric, self._excess_low, self._data_error, self._adjustments
-        return self._from_arrays, (*arrays, *facts)
+        return self._adopt, (self._parts, self._adjustments)
 
     def __repr__(self) -> str:
-        edges = self._weights.size // 2 if self.symmetric else self._weights.size
+        edges = self._parts.weights.size // 2 if self.symmetric else self._parts.weights.size
         facts = [
             f"n={self.n}",
             f"edges={edges}",
             "symmetric" if self.symmetric else "nonsymmetric",
-            f"excess on {np.count_nonzero(self._excess)} of {self.n} vertices",
+            f"excess on {np.count_nonzero(self._parts.excess)} of {self.n} vertices",
         ]
         if rows := self.adjustments.zeroed_rows.size:
             facts.append(f"row sums taken as zero: {rows}")

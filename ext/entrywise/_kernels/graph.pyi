@@ -5,6 +5,7 @@ class Graph:
     n: int
     symmetric: bool
     dominant: bool
+    dominant_transpose: Graph | None
     indptr: memoryview
     indices: memoryview
     weights: memoryview

@@ -27,6 +27,7 @@ kernels = [
   'components',
   'cover',
   'decay',
+  'elimination',
   'frontier',
   'graph',
   'krylov',
@@ -36,6 +37,7 @@ kernels = [
   'pulse',
   'window',
   'summation',
+  'symbolic',
   'validation',
 ]
 

@@ -1,0 +1,16 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from entrywise._kernels.graph import Graph
+from entrywise._kernels.pulse import Pulse
+
+class Plan:
+    graph: Graph
+    entries: int
+    stack_entries: int
+    row_entries: int
+    largest_front: int
+    work: float
+    def __init__(self, graph: Graph, order: NDArray[Any], pulse: Pulse) -> None: ...
+    def list_rows(self, pulse: Pulse) -> None: ...

@@ -1,0 +1,120 @@
+"""method="auto": choose from cheap evidence, and change course when that proves wrong."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+
+from entrywise._columns import Column
+from entrywise._decay import ThresholdDecay
+from entrywise._elimination import DOUBLE, EliminationMethod, TooLarge
+from entrywise._graph import has_high_contrast, has_little_excess
+from entrywise._iterative import IterativeMethod
+from entrywise._kernels.elimination import Factor
+from entrywise._kernels.graph import Graph
+from entrywise._kernels.pulse import Pulse
+from entrywise._monitor import Monitor, OverBudget
+from entrywise._vectors import Answer
+from entrywise.inner import InnerChoice
+
+# Up to these sizes, elimination wins on any system, and on a dense one.
+_SMALL = 300
+_SMALL_IF_DENSE = 2500
+# Elimination is cheap if it stays under these: the front of the quick plan, and then the
+# flops and bytes for each entry of the matrix.
+_CHEAP_FRONT = 2200
+_CHEAP_WORK = 5e4
+_CHEAP_BYTES = 400
+# As a last resort it may take some minutes.
+_BEARABLE_FRONT = 30_000
+_BEARABLE_WORK = 3e12
+# The passes over the matrix after which the decay is suspected of stalling.
+_DECAY_BUDGET = 700
+
+
+class AutoMethod:
+    def __init__(self, graph: Graph, inner: InnerChoice, memory_limit: float) -> None:
+        self._graph = graph
+        self._inner_is_named = not (isinstance(inner, str) and inner == "auto")
+        self._memory_limit = memory_limit
+        self._size = len(graph.indices) + graph.n
+        self._iterative = IterativeMethod(ThresholdDecay(graph, inner))
+        self.elimination = EliminationMethod(graph, memory_limit)
+
+    def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
+        reason = self._reason_to_eliminate(span, monitor.pulse)
+        if reason:
+            yield from self._eliminate(reason, b, eps, monitor)
+            if self.elimination.bad_pivot is not None:
+                return
+        if self._inner_is_named:
+            monitor.reasons.append("frontier: an inner solver was named")
+        else:
+            monitor.reasons.append("frontier: nothing favours elimination")
+
+        def is_worth_leaving() -> bool:
+            return not reason and self._is_cheap(monitor.pulse)
+
+        failure = "its bound missed eps"
+        try:
+            with monitor.budget(_DECAY_BUDGET * self._size + 1e7, is_worth_leaving):
+                for answer in self._iterative.attempts(b, eps, span, monitor):
+                    yield answer
+                    if is_worth_leaving():
+                        break
+        except OverBudget:
+            failure = "it was slow"
+        if not reason and self._fits(_BEARABLE_FRONT, _BEARABLE_WORK, math.inf, monitor.pulse):
+            yield from self._eliminate(f"the decay was left as {failure}", b, eps, monitor)
+        elif not reason:
+            monitor.reasons.append("elimination would take too much time or memory")
+
+    def _eliminate(self, reason: str, b: Column, eps: float, monitor: Monitor) -> Iterator[Answer]:
+        monitor.reasons.append(f"elimination: {reason}")
+        try:
+            yield from self.elimination.attempts(b, eps, math.inf, monitor)
+        except TooLarge:
+            monitor.reasons.append("its factor would exceed memory_limit")
+
+    def _reason_to_eliminate(self, span: float, pulse: Pulse) -> str:
+        """Empty if there is none."""
+        n, entries = self._graph.n, len(self._graph.indices)
+        if self._inner_is_named:
+            return ""
+        if n <= _SMALL:
+            return "the system is small"
+        if span < math.inf and not self._has_little_excess and self._graph.dominant:
+            # Only the decay can stay local.
+            return ""
+        if n <= _SMALL_IF_DENSE and entries > n * n / 8:
+            return "the system is small and dense"
+        if entries < 2 * n and self.elimination.quick_plan(pulse).entries < 4 * n:
+            return "the graph is a forest, or nearly"
+        if self._difficulty and self._is_cheap(pulse):
+            return f"{self._difficulty}, and the factor is cheap"
+        return "a factor is at hand" if self.elimination.is_factored else ""
+
+    @cached_property
+    def _has_little_excess(self) -> bool:
+        return has_little_excess(self._graph)
+
+    @cached_property
+    def _difficulty(self) -> str:
+        if not self._graph.dominant:
+            return "some row sums are negative"
+        if has_high_contrast(self._graph):
+            return "the weights span many digits"
+        return "there is little excess" if self._has_little_excess else ""
+
+    def _is_cheap(self, pulse: Pulse) -> bool:
+        work, memory = _CHEAP_WORK * self._size + 5e9, _CHEAP_BYTES * self._size + 3e8
+        return self._fits(_CHEAP_FRONT if self._graph.n > 5000 else math.inf, work, memory, pulse)
+
+    def _fits(self, front: float, work: float, memory: float, pulse: Pulse) -> bool:
+        if self.elimination.quick_plan(pulse).largest_front > front:
+            return False
+        plan = self.elimination.plan(pulse)
+        memory = min(memory, self._memory_limit)
+        return plan.work <= work and Factor.peak_bytes(plan, DOUBLE) <= memory

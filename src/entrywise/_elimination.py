@@ -1,0 +1,139 @@
+"""Subtraction-free elimination, in the cheapest numbers that prove eps."""
+
+from __future__ import annotations
+
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from entrywise._certificate import prove, round_up
+from entrywise._columns import Column
+from entrywise._decay import FLOAT_NOISE, PRECISE_NOISE
+from entrywise._kernels.elimination import Breakdown, Factor, OutOfRange
+from entrywise._kernels.graph import Graph
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.symbolic import Plan
+from entrywise._monitor import Monitor
+from entrywise._numbers import ROUNDOFF
+from entrywise._ordering import best_plan, quick_plan
+from entrywise._vectors import Answer, Vector
+from entrywise.errors import InputError
+
+# The bytes of a double, of one with a wide exponent, and of a double-double with one.
+DOUBLE, WIDE, PRECISE = 8, 16, 24
+# A factor of up to this work is redone in double-doubles before a bad pivot is believed.
+_SECOND_OPINION_WORK = 2e8
+
+
+class TooLarge(InputError):
+    """The factor would not fit the memory limit."""
+
+
+class EliminationMethod:
+    """Plans and factors are made when first needed, and kept. Safe across threads."""
+
+    def __init__(self, graph: Graph, memory_limit: float) -> None:
+        self._graph = graph
+        # Only a dominant matrix is eliminated without subtraction, and its transpose will do.
+        self._transposed = graph.dominant_transpose is not None
+        self._eliminated = graph.dominant_transpose or graph
+        self._memory_limit = memory_limit
+        self._lock = threading.RLock()
+        self._quick_plan: Plan | None = None
+        self._plan: Plan | None = None
+        self._factor: Factor | None = None
+        self.bad_pivot: int | None = None
+
+    @property
+    def is_factored(self) -> bool:
+        return self._factor is not None
+
+    def quick_plan(self, pulse: Pulse) -> Plan:
+        with self._exclusively(pulse):
+            if self._quick_plan is None:
+                self._quick_plan = quick_plan(self._graph, pulse)
+            return self._quick_plan
+
+    def plan(self, pulse: Pulse) -> Plan:
+        with self._exclusively(pulse):
+            if self._plan is None:
+                self._plan = best_plan(self.quick_plan(pulse), self._memory_limit, pulse)
+                # The quick one may be large, and the best one answers the same questions.
+                self._quick_plan = self._plan
+            return self._plan
+
+    def factor(self, pulse: Pulse, precise: bool = False) -> Factor | None:
+        """The factor, or None if a pivot is not positive. Raises `TooLarge`."""
+        with self._exclusively(pulse):
+            if self._factor is not None and (self._factor.width == PRECISE or not precise):
+                return self._factor
+            plan = self.plan(pulse)
+            for width in (PRECISE,) if precise else (DOUBLE, WIDE, PRECISE):
+                self._check_memory(plan, width)
+                self._factor = None
+                try:
+                    self._factor = Factor(plan, self._eliminated, width, pulse)
+                    return self._factor
+                except OutOfRange:
+                    continue
+                except Breakdown as breakdown:
+                    if width == PRECISE or plan.work > _SECOND_OPINION_WORK:
+                        self.bad_pivot = breakdown.args[0]
+                        break
+            return None
+
+    def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
+        """Ever better proved answers. Every entry is resolved, whatever the span."""
+        for precise in (False, True):
+            factor = self.factor(monitor.pulse, precise)
+            if factor is None:
+                return
+            monitor.method = "elimination"
+            monitor.attempts += 1
+            x = self._substitute(factor, monitor, b)
+            if self._eliminated.dominant:
+                monitor.certificate = "a priori"
+                yield Answer(x, _a_priori_bound(self.plan(monitor.pulse), factor))
+            bound = prove(
+                self._graph,
+                Vector.of(b, self._graph.n),
+                x,
+                monitor,
+                enough=eps,
+                second_solve=partial(self._substitute, factor, monitor),
+                noise=PRECISE_NOISE if factor.width == PRECISE else FLOAT_NOISE,
+            )
+            yield Answer(x, bound)
+            if factor.width == PRECISE:
+                return
+
+    def _substitute(self, factor: Factor, monitor: Monitor, b: Column) -> Vector:
+        parts = factor.solve(b.rows, b.mantissa, b.exponent, self._transposed, monitor.pulse)
+        return Vector(*parts)
+
+    def _check_memory(self, plan: Plan, width: int) -> None:
+        needed = Factor.peak_bytes(plan, width)
+        if needed > self._memory_limit:
+            raise TooLarge(
+                f"Elimination would take {needed:.3g} bytes of memory ({plan.entries:,} entries in "
+                f"the factor, {plan.work:.1g} operations), but memory_limit is "
+                f"{self._memory_limit:.3g}. Raise memory_limit, or use method='frontier'."
+            )
+
+    @contextmanager
+    def _exclusively(self, pulse: Pulse) -> Iterator[None]:
+        # A waiting thread still has to notice that its solve was cancelled.
+        while not self._lock.acquire(timeout=0.05):
+            pulse.beat()
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+
+def _a_priori_bound(plan: Plan, factor: Factor) -> float:
+    if factor.width == PRECISE:
+        return round_up(2 * ROUNDOFF + 14 * 2.0**-100 * (plan.entries + plan.work))
+    return round_up(14 * ROUNDOFF * plan.entries)

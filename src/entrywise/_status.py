@@ -1,0 +1,85 @@
+"""Proving that a matrix with negative row sums is a nonsingular M-matrix all the same.
+
+It is one exactly if the spectral radius of weights / diagonal is below 1, and exactly if some
+z > 0 has A z > 0.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from entrywise._auto import AutoMethod
+from entrywise._kernels import certificate
+from entrywise._kernels.graph import Graph
+from entrywise._memory import default_memory_limit
+from entrywise._monitor import Monitor
+from entrywise._numbers import Floats
+from entrywise._vectors import Vector
+from entrywise.errors import InputError
+
+_POWER_STEPS = 16
+_POWER_ROUNDS = 6
+# A radius is only said to exceed 1 if rounding cannot explain it.
+_MARGIN = 1 + 1e-9
+
+
+def require_m_matrix(graph: Graph) -> None:
+    """Return only if the status is proved. Every diagonal entry must be positive."""
+    monitor = Monitor()
+    diagonal = np.asarray(graph.diagonal)
+    arrays = np.asarray(graph.weights), np.asarray(graph.indices), np.asarray(graph.indptr)
+    weights = sp.csr_array(arrays, shape=(graph.n, graph.n))
+
+    # Power iteration settles the clear cases, of either kind.
+    y = np.ones(graph.n)
+    with np.errstate(all="ignore"):
+        for _ in range(_POWER_ROUNDS):
+            for _ in range(_POWER_STEPS):
+                y += weights.dot(y) / diagonal
+                y /= y.max()
+                monitor.pulse.beat()
+            if not y.min() > 0:
+                break
+            z = Vector.of_floats(y)
+            if certificate.relative_error(graph, z, np.zeros(graph.n), z, monitor.pulse) == 0:
+                return
+            if (radius := _least_radius(weights, diagonal, y, graph.symmetric)) > _MARGIN:
+                raise refusal(graph, f"is at least {radius:.6g}")
+
+    # A finite bound for any solve comes with a z that proves the status.
+    method = AutoMethod(graph, "auto", default_memory_limit())
+    steps = Vector.of_floats(diagonal).positive_entries()
+    if any(answer.bound < math.inf for answer in method.attempts(steps, 0.1, math.inf, monitor)):
+        return
+    if (vertex := method.elimination.bad_pivot) is not None:
+        raise refusal(graph, f"is 1 or more, to within rounding (the pivot at {vertex} fails)")
+    raise refusal(graph, "could not be proved to be: A is past that limit or too close to it")
+
+
+def refusal(graph: Graph, finding: str) -> InputError:
+    row = int(np.argmin(graph.excess))
+    return InputError(
+        f"A is not a provably nonsingular M-matrix: it is indefinite or singular. The sum of row "
+        f"{row} is {graph.excess[row]:.6g}, so A is not diagonally dominant. Then the spectral "
+        f"radius of weights / diagonal must be below the limit of 1, but it {finding}. Enlarge "
+        "the diagonal; for I - a W, choose a below 1 / (the spectral radius of W). If negative row "
+        "sums are just rounding noise, state the weights and excess with System.from_graph."
+    )
+
+
+def _least_radius(
+    weights: sp.csr_array[np.float64], diagonal: Floats, y: Floats, symmetric: bool
+) -> float:
+    """A lower bound on the spectral radius, from an approximate Perron vector."""
+    if symmetric:
+        return float(y @ weights.dot(y) / (y @ (diagonal * y)))
+    # After Collatz and Wielandt: it is at least the least growth of any nonnegative vector.
+    for _ in range(_POWER_STEPS):
+        growth = np.where(y > 0, weights.dot(y) / (diagonal * y), math.inf)
+        if growth.min() > _MARGIN:
+            return float(growth.min()) if y.any() else 0.0
+        y = np.where(growth > _MARGIN, y, 0.0)
+    return 0.0
