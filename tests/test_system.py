@@ -40,7 +40,7 @@ def assert_holds(system, weights, excess):
 
 
 def exact_excess(system, i):
-    low = 0 if system._excess_low is None else system._excess_low[i]
+    low = 0 if system._parts.excess_low is None else system._parts.excess_low[i]
     return Fraction(system.excess[i]) + Fraction(low)
 
 
@@ -135,8 +135,8 @@ def test_float_row_sums_are_exact(form, digits):
         assert abs(exact_excess(system, i) - truth) <= truth / 2**100
         assert system.excess[i] == float(exact_excess(system, i))
         assert (exact_excess(system, i) == system.excess[i]) == (truth == system.excess[i])
-    assert_array_equal(system._diagonal, diagonal)
-    assert system._data_error == 0
+    assert_array_equal(system._parts.diagonal, diagonal)
+    assert system._parts.data_error == 0
 
 
 def test_a_row_sum_survives_cancellation_across_the_whole_range():
@@ -146,7 +146,7 @@ def test_a_row_sum_survives_cancellation_across_the_whole_range():
     A[0] = [2.0**1000, *-np.random.default_rng(0).permutation(weights)]
     system = System.from_matrix(A, adjust=False)
     assert system.excess[0] == 2.0**-1000
-    assert system._excess_low is None
+    assert system._parts.excess_low is None
 
 
 def test_the_largest_float_is_a_valid_diagonal():
@@ -162,7 +162,7 @@ def test_large_integer_row_sums_are_exact(form):
     A = np.array([[big + 1, -big, 0], [-big, big, 0], [0, 0, 2**53]])
     system = System.from_matrix(form(A))
     assert_array_equal(system.excess, [1, 0, 2**53])
-    assert system._data_error == 4 * 2 * U
+    assert system._parts.data_error == 4 * 2 * U
     assert system.symmetric
     assert not system.adjustments
 
@@ -188,7 +188,7 @@ def test_data_error_counts_only_rows_that_were_rounded():
     weights = np.array([[0, 2**64 - 1, 0], [2**60, 0, 0], [1, 0, 0]], np.uint64)
     assert System.from_graph(weights, 1)._data_error == 4 * U
     system = System.from_graph(weights, [2**53 + 1, 0, 2**53 + 1])
-    assert system._data_error == 8 * U
+    assert system._parts.data_error == 8 * U
     assert exact_excess(system, 2) == 2**53 + 1
     assert System.from_graph(weights // 2**60, 2**60)._data_error == 0
 
@@ -212,7 +212,7 @@ def test_a_laplacian_assembled_in_floats_is_clean(dtype, scale):
     assert_array_equal(np.flatnonzero(system.excess), [0])
     assert_array_equal(system.weights.toarray(), weights)
     assert_array_equal(
-        system._diagonal[1:], [float(sum(map(Fraction, r))) for r in weights[1:].tolist()]
+        system._parts.diagonal[1:], [float(sum(map(Fraction, r))) for r in weights[1:].tolist()]
     )
     with pytest.raises(InputError, match="not diagonally dominant"):
         System.from_matrix(A, adjust=False)

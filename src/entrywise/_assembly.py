@@ -95,7 +95,12 @@ def _adjusted_sums(
 
 def _assemble_by_columns(matrix: SplitMatrix, roundoff: float) -> tuple[Parts, Indices] | None:
     """The parts and the adjusted columns, if the transpose is dominant."""
-    flipped = SplitMatrix(*transpose(*matrix[:3]), *matrix[3:])
+    indptr, indices, weights = transpose(*matrix[:3])
+    flipped = SplitMatrix(indptr, indices, weights, matrix.diagonal, matrix.duplicates)
+    if matrix.diagonal_low is not None:
+        flipped = flipped._replace(
+            diagonal_low=matrix.diagonal_low, weights_low=np.zeros_like(weights)
+        )
     column_high, column_low, zeroed, lost_excess = _adjusted_sums(flipped, roundoff)
     if column_high.min() < 0:
         return None

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-
 from entrywise._columns import Column
 from entrywise._decay import ThresholdDecay
 from entrywise._elimination import DOUBLE, EliminationMethod, TooLarge

@@ -21,9 +21,11 @@ class DistanceScale(NamedTuple):
 
         Where that fails, the matrix is first divided by the smallest of them, the unit.
         """
-        excess = system._excess
-        unit = min(system._weights.min(initial=1.0), excess.min(initial=1.0, where=excess > 0))
-        log_largest = math.log(system._diagonal.max(initial=unit)) - math.log(unit)
+        excess = system._parts.excess
+        unit = min(
+            system._parts.weights.min(initial=1.0), excess.min(initial=1.0, where=excess > 0)
+        )
+        log_largest = math.log(system._parts.diagonal.max(initial=unit)) - math.log(unit)
         return cls(math.log(max(system.n, 1)) + max(log_largest, math.log(2)), math.log(unit))
 
     def distance(self, log_inverse_entry: _Values) -> _Values:

@@ -27,9 +27,8 @@ def graph_of(parts: Parts) -> Graph:
     weights, mirror = np.ascontiguousarray(both.data.real), np.ascontiguousarray(both.data.imag)
     graph = Graph(*pattern, weights, mirror, *row_sums)
     if parts.column_sums is not None:
-        graph.dominant_transpose = Graph(
-            *pattern, mirror, weights, *parts.column_sums, parts.diagonal
-        )
+        high, low = parts.column_sums
+        graph.dominant_transpose = Graph(*pattern, mirror, weights, high, low, parts.diagonal)
     return graph
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from entrywise._certificate import log_error, prove, round_up
 from entrywise._columns import Column
 from entrywise._decay import FLOAT_NOISE, PRECISE_NOISE, Effort, ThresholdDecay
+from entrywise._graph import has_high_contrast, has_little_excess
 from entrywise._kernels.ledger import Ledger
 from entrywise._monitor import Monitor
 from entrywise._vectors import NO_ANSWER, Answer, Vector
-from entrywise._graph import has_high_contrast, has_little_excess
 
 # The proof under a floor needs x~ within a factor of 2, and a looser eps would save little.
 _LOOSEST_EPS = 0.1

@@ -87,8 +87,7 @@ def _dominant_model(matrix: Matrix) -> Matrix:
     """
     model = matrix.copy()
     np.minimum(model.data, 0, out=model.data)
-    ones = np.ones(matrix.shape[0])
-    diagonal: Floats = np.maximum(matrix.dot(ones), 0) - model.dot(ones)
+    diagonal = np.maximum(matrix.sum(axis=1), 0) - model.sum(axis=1)
     diagonal = np.maximum(diagonal, 1e-3 * matrix.diagonal())
     model.setdiag(diagonal)
     model.data /= model.data.max()

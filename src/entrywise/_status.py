@@ -38,7 +38,7 @@ def require_m_matrix(graph: Graph) -> None:
     with np.errstate(all="ignore"):
         for _ in range(_POWER_ROUNDS):
             for _ in range(_POWER_STEPS):
-                y += weights.dot(y) / diagonal
+                y += _product(weights, y) / diagonal
                 y /= y.max()
                 monitor.pulse.beat()
             if not y.min() > 0:
@@ -75,11 +75,15 @@ def _least_radius(
 ) -> float:
     """A lower bound on the spectral radius, from an approximate Perron vector."""
     if symmetric:
-        return float(y @ weights.dot(y) / (y @ (diagonal * y)))
+        return float(y @ _product(weights, y) / (y @ (diagonal * y)))
     # After Collatz and Wielandt: it is at least the least growth of any nonnegative vector.
     for _ in range(_POWER_STEPS):
-        growth = np.where(y > 0, weights.dot(y) / (diagonal * y), math.inf)
+        growth = np.where(y > 0, _product(weights, y) / (diagonal * y), math.inf)
         if growth.min() > _MARGIN:
             return float(growth.min()) if y.any() else 0.0
         y = np.where(growth > _MARGIN, y, 0.0)
     return 0.0
+
+
+def _product(weights: sp.csr_array[np.float64], y: Floats) -> Floats:
+    return np.asarray(weights @ y)

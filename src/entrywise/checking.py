@@ -37,12 +37,12 @@ def certify(A: Any, b: Any, x: Any) -> float:
         return math.inf
     if (len(x_columns), x_is_vector) != (len(b_columns), b_is_vector):
         raise InputError("x and b differ in shape. Pass one column of x for each column of b.")
-    graph = graph_of(system)
+    graph = graph_of(system._parts)
     worst = 0.0
     for b_column, x_column in zip(b_columns, x_columns, strict=True):
         candidate = Vector.of(x_column, system.n)
         bound = prove(graph, Vector.of(b_column, system.n), candidate, Monitor())
-        bound += system._data_error + b_column.error
+        bound += system._parts.data_error + b_column.error
         if bound > _RESOLUTION:
             reference = solver._solve_column(b_column, math.inf, Monitor())
             if reference.bound < math.inf:

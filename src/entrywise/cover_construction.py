@@ -112,7 +112,7 @@ def low_diameter_cover(
 
 
 def require_sddm(system: System) -> None:
-    if not system.symmetric or system._excess.min(initial=0) < 0:
+    if not system.symmetric or system._parts.excess.min(initial=0) < 0:
         raise InputError(
             f"A is not {'diagonally dominant' if system.symmetric else 'symmetric'}, and covers "
             "and the probability distance are defined for SDDM systems only. "
@@ -124,8 +124,8 @@ class _Oracle:
     """Finds the balls around a set S of sources from y = inv(A) (diagonal on S), so y >= 1 on S."""
 
     def __init__(self, system: System, inner: InnerChoice) -> None:
-        self._diagonal = system._diagonal
-        graph = graph_of(system)
+        self._diagonal = system._parts.diagonal
+        graph = graph_of(system._parts)
         self._decay = ThresholdDecay(graph, inner)
         self._certified = IterativeMethod(self._decay)
         self._needs_proof = has_high_contrast(graph)
@@ -179,7 +179,7 @@ class _Oracle:
 def _log_least_inverse_entry(system: System, balls: _Balls, outer_level: float) -> float:
     """A lower bound on ln inv(A)[u, w] within an outer ball; docs/paper.md derives it."""
     own_share = outer_level * math.log(2) + math.log(1 / 1.5 - 1.5 * 2**-_FRINGE)
-    at_center = np.log(1.5) + np.log(system._diagonal[balls.centers])
+    at_center = np.log(1.5) + np.log(system._parts.diagonal[balls.centers])
     at_center += balls.center_levels * math.log(2)
     return 2 * own_share - float(at_center.max(initial=-math.inf))
 
@@ -187,7 +187,7 @@ def _log_least_inverse_entry(system: System, balls: _Balls, outer_level: float) 
 def _log_largest_inverse_entry(system: System, scale: DistanceScale, gap: float) -> float:
     """An upper bound on ln inv(A)[u, z], for u in an inner ball and z outside its outer ball."""
     log_resistance = math.log(max(system.n, 1)) - scale.log_unit
-    if (least_excess := system._excess.min(initial=math.inf)) > 0 and system.n:
+    if (least_excess := system._parts.excess.min(initial=math.inf)) > 0 and system.n:
         log_resistance = min(log_resistance, -math.log(least_excess))
     own_share = 1 / 1.5 - 1.5 * 2**-_FRINGE * 10**-gap
     return log_resistance + math.log(1.5 / own_share) - gap * math.log(10)

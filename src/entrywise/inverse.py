@@ -39,9 +39,9 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
     each distinct t costs one solve. The options are those of `Solver`.
     """
     system = as_system(A)
-    if system._excess.min(initial=0) < 0:
+    if system._parts.excess.min(initial=0) < 0:
         raise InputError(
-            f"Row {np.argmin(system._excess)} of A has a negative sum, so A describes no random "
+            f"Row {np.argmin(system._parts.excess)} of A has a negative sum, so A describes no random "
             "walk. For the entries of its inverse, use inverse_columns."
         )
     chosen = _read_pairs(pairs, system.n)

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import math
 import time
 from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
 
-import numpy as np
-
+from entrywise._auto import AutoMethod
 from entrywise._certificate import round_up
 from entrywise._columns import Column, read_columns
 from entrywise._decay import ThresholdDecay
+from entrywise._elimination import EliminationMethod
 from entrywise._graph import graph_of
 from entrywise._iterative import IterativeMethod
-from entrywise._kernels.frontier import FrontierRule
 from entrywise._monitor import Monitor
-from entrywise._options import SMALLEST_EPS, check_choice, check_rng, read_eps, read_floor, read_memory_limit
+from entrywise._options import (
+    SMALLEST_EPS,
+    check_choice,
+    check_rng,
+    read_eps,
+    read_floor,
+    read_memory_limit,
+)
 from entrywise._vectors import NO_ANSWER, Answer
-from entrywise._auto import AutoMethod
-from entrywise._elimination import EliminationMethod
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
 from entrywise.errors import AccuracyError, InputError
@@ -137,7 +140,7 @@ class Solver:
 
     def _solve_column(self, b: Column, span: float, monitor: Monitor) -> Answer:
         """The first answer that meets eps, or else the best one."""
-        input_error = self._system._data_error + b.error
+        input_error = self._system._parts.data_error + b.error
         if self._method != "auto" or self._cover is not None:
             monitor.reasons.append("the caller chose the method")
         best = NO_ANSWER
@@ -184,5 +187,7 @@ def solve(
     Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
     """
     start = time.perf_counter()
-    solver = Solver(A, eps, method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit)
+    solver = Solver(
+        A, eps, method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit
+    )
     return solver._solve(b, floor, progress, start)

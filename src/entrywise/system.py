@@ -130,7 +130,11 @@ class System:
     def weights(self) -> sp.csr_array[np.float64]:
         """Minus the off-diagonal part of A, as canonical CSR on read-only arrays."""
         # New objects each time, so that nothing a caller does to them reaches the kernels.
-        arrays = _sealed(self._parts.weights), _sealed(self._parts.indices), _sealed(self._parts.indptr)
+        arrays = (
+            _sealed(self._parts.weights),
+            _sealed(self._parts.indices),
+            _sealed(self._parts.indptr),
+        )
         weights = sp.csr_array(arrays, shape=self.shape)
         weights.has_canonical_format = True
         return weights

@@ -1,9 +1,8 @@
 import numpy as np
-from numpy.typing import NDArray
-
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.symbolic import Plan
+from numpy.typing import NDArray
 
 class OutOfRange(ArithmeticError): ...
 class Breakdown(ArithmeticError): ...

@@ -1,9 +1,8 @@
 from typing import Any
 
-from numpy.typing import NDArray
-
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
+from numpy.typing import NDArray
 
 class Plan:
     graph: Graph
