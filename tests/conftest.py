@@ -6,6 +6,7 @@ METHODS = ["frontier", "cover", "elimination", "auto"]
 
 def pytest_addoption(parser):
     parser.addoption("--full-size", action="store_true", help="also run the slow full-size solves")
+    parser.addoption("--cases", type=int, default=600, help="random systems to solve (default 600)")
 
 
 def pytest_configure(config):

@@ -22,9 +22,11 @@ from entrywise._kernels.pulse cimport Pulse
 from entrywise._kernels.symbolic cimport Plan, triangle
 
 cdef enum:
-    # Pivots whose updates are applied together, and rows in one matrix product.
+    # Pivots whose updates are applied together, and the tile of one matrix product. A product
+    # this small stays on one thread in OpenBLAS, whose threads crawl on a busy machine.
     PANEL = 48
-    STRIPE = 192
+    TILE_ROWS = 64
+    TILE_COLUMNS = 80
 
 # Doubles are scaled to a largest diagonal near 2^HEADROOM, and must stay above TINY.
 cdef int64_t HEADROOM = 500
@@ -187,20 +189,23 @@ cdef int update_below_panel(
     """Apply the pivots from `start` to `end` to all later rows, by matrix products."""
     cdef double* multipliers = <double*>&fronts.multipliers[0]
     cdef int rows, columns, depth = <int>(end - start), stride = <int>fronts.size
-    cdef Py_ssize_t side, top, size = fronts.size
+    cdef Py_ssize_t side, top, left, size = fronts.size
     cdef double one = 1
     for side in range(fronts.sides):
         top = end
         while top < size:
-            columns = <int>(size - top)
-            rows = min(columns, STRIPE)
-            dgemm(
-                "N", "T", &columns, &rows, &depth, &one,
-                square + (side * size + start) * size + top, &stride,
-                multipliers + side * PANEL * size + top, &stride,
-                &one, square + (side * size + top) * size + top, &stride,
-            )
-            fronts.pulse.tick(<int64_t>rows * columns * depth // 32)
+            rows = <int>min(size - top, TILE_ROWS)
+            left = top
+            while left < size:
+                columns = <int>min(size - left, TILE_COLUMNS)
+                dgemm(
+                    "N", "T", &columns, &rows, &depth, &one,
+                    square + (side * size + start) * size + left, &stride,
+                    multipliers + side * PANEL * size + top, &stride,
+                    &one, square + (side * size + top) * size + left, &stride,
+                )
+                left += columns
+            fronts.pulse.tick(rows * (size - top) * depth // 32)
             top += rows
     return 0
 
