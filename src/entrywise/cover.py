@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,7 +87,10 @@ class Cover:
         return self._centers.size
 
     def __getitem__(self, index: int) -> Ball:
-        index = range(len(self))[index]
+        index = operator.index(index)
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"There is no ball {index} in a cover of {len(self)}.")
+        index %= len(self)
         inner, outer = (
             balls.indices[balls.indptr[index] : balls.indptr[index + 1]].astype(np.int32)
             for balls in (self._inner, self._outer)

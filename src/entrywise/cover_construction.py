@@ -18,7 +18,7 @@ from entrywise._kernels.components import ComponentFinder
 from entrywise._monitor import Monitor
 from entrywise._numbers import Floats, Indices
 from entrywise._options import check_rng, read_digits, read_eps
-from entrywise._vectors import Vector
+from entrywise._vectors import Answer, Vector
 from entrywise.cover import Cover, Trial
 from entrywise.errors import InputError
 from entrywise.inner import InnerChoice, check_inner
@@ -29,10 +29,14 @@ _BITS_PER_DIGIT = math.log2(10)
 _FRINGE = 2.0
 # The accuracy of a trial's solve. The radii allow for an error of a factor of 1.5.
 _TRIAL_EPS = 0.1
-# Sources are sampled as densely as leaves this share of them isolated.
-_ISOLATED_SHARE = 0.75
+# Bits that y is allowed above the largest value seen so far, before a trial is solved again.
+_HEADROOM = 8.0
+# Sources are sampled as densely as lets this share of them collide.
+_COLLIDING_SHARE = 0.1
 # The radius grows while outer balls are more than this many times as large as inner ones.
 _LARGEST_GROWTH = 16
+# It grows for good when this many trials in a row cover less than that share of what was left.
+_PATIENCE, _LEAST_PROGRESS = 64, 0.05
 
 
 class _Balls(NamedTuple):
@@ -62,7 +66,7 @@ def low_diameter_cover(
     """
     default_gap = 6 - 0.5 * math.log10(read_eps(eps))
     gap = default_gap if gap_digits is None else read_digits("gap_digits", gap_digits)
-    smallest_radius = radius = read_digits("inner_digits", inner_digits)
+    smallest_radius = read_digits("inner_digits", inner_digits)
     check_inner(inner)
     check_rng(rng)
     system = as_system(A)
@@ -72,10 +76,11 @@ def low_diameter_cover(
 
     uncovered = np.arange(system.n, dtype=np.int32)
     is_covered = np.zeros(system.n, np.bool_)
-    rate, has_collided = 1 / max(system.n, 1), False
+    schedule = _Schedule(system.n, smallest_radius)
     trials, found, log_closest = [], [], math.inf
     while uncovered.size:
-        count = max(generator.binomial(uncovered.size, rate), 1)
+        radius, rate = schedule.radius, schedule.rate
+        count = max(int(generator.binomial(uncovered.size, rate)), 1)
         sources = np.sort(generator.choice(uncovered, count, replace=False))
         inner_level, outer_level = -radius * _BITS_PER_DIGIT, -(radius + gap) * _BITS_PER_DIGIT
         monitor = Monitor()
@@ -85,16 +90,7 @@ def low_diameter_cover(
         log_closest = min(log_closest, _log_least_inverse_entry(system, balls, outer_level))
         is_covered[balls.inner] = True
         uncovered = uncovered[~is_covered[uncovered]]
-
-        # A lone source is isolated and covers itself, so a falling rate ensures an end.
-        if balls.centers.size < _ISOLATED_SHARE * count:
-            rate, has_collided = rate * (0.8 if balls.centers.size else 0.4), True
-        else:
-            rate = min(rate * (1.3 if has_collided else 3), 1.0)
-        if balls.outer.size > _LARGEST_GROWTH * balls.inner.size:
-            radius *= 1.5
-        elif 0 < balls.outer.size < 2 * balls.inner.size:
-            radius = max(radius / 1.5, smallest_radius)
+        schedule.learn(count, balls, uncovered.size)
 
     scale = DistanceScale.of(system)
     none = np.empty(0, np.int32)
@@ -102,7 +98,7 @@ def low_diameter_cover(
     return Cover(
         n=system.n,
         r_in=scale.distance(log_closest) if system.n else 0.0,
-        r_out=scale.distance(_log_largest_inverse_entry(system, scale, gap)),
+        r_out=scale.distance(_log_largest_inverse_entry(system, gap)),
         gap_digits=gap,
         trials=tuple(trials),
         _centers=joined.centers,
@@ -120,6 +116,41 @@ def require_sddm(system: System) -> None:
         )
 
 
+class _Schedule:
+    """Steers the radius and the sampling rate from one trial to the next."""
+
+    def __init__(self, n: int, radius: float) -> None:
+        self.radius = self._smallest_radius = radius
+        self.rate = 1 / max(n, 1)
+        self._has_collided = False
+        self._milestone, self._trials_since = n, 0
+
+    def learn(self, sources: int, balls: _Balls, uncovered: int) -> None:
+        # A lone source is isolated and covers itself, so a falling rate ensures an end.
+        collided = sources - balls.centers.size
+        self._has_collided |= collided > 0
+        if self._has_collided:
+            # Each source has one vote, so that a trial with few of them moves the rate little.
+            surplus = (collided - _COLLIDING_SHARE * sources) / (1 + _COLLIDING_SHARE * sources)
+            self.rate *= max(math.exp(-0.3 * surplus), 0.25)
+        else:
+            self.rate *= 1.5
+        self.rate = min(self.rate, 1.0)
+
+        if balls.outer.size > _LARGEST_GROWTH * balls.inner.size:
+            self.radius *= 1.5
+        elif 0 < balls.outer.size < 2 * balls.inner.size:
+            self.radius = max(self.radius / 1.5, self._smallest_radius)
+
+        # Small balls that all meet at a hub would otherwise take one trial each.
+        self._trials_since += 1
+        if uncovered <= (1 - _LEAST_PROGRESS) * self._milestone:
+            self._milestone, self._trials_since = uncovered, 0
+        elif self._trials_since == _PATIENCE:
+            self.radius = self._smallest_radius = 2 * self.radius
+            self._trials_since = 0
+
+
 class _Oracle:
     """Finds the balls around a set S of sources from y = inv(A) (diagonal on S), so y >= 1 on S."""
 
@@ -129,6 +160,7 @@ class _Oracle:
         self._decay = ThresholdDecay(graph, inner)
         self._certified = IterativeMethod(self._decay)
         self._needs_proof = has_high_contrast(graph)
+        self._headroom = _HEADROOM
         self._components = ComponentFinder(graph)
 
     def balls_around(
@@ -167,13 +199,22 @@ class _Oracle:
                 if ledger is not None:
                     y = Vector(*ledger.answer(precise=False, compact=True))
                     return ledger.frozen_vertices(), y.levels()
-        for answer in self._certified.attempts(b, _TRIAL_EPS, math.inf, monitor):
-            if answer.bound <= _TRIAL_EPS:
-                rows, mantissa, exponent, _ = answer.x.positive_entries()
-                return rows, Vector(mantissa, exponent).levels()
+        # A floor counts from the largest entry, which is only known afterwards.
+        while answer := self._prove(b, self._headroom - lowest, monitor):
+            places, mantissa, exponent, _ = answer.x.positive_entries()
+            levels = Vector(mantissa, exponent).levels()
+            if answer.rows is None:
+                return places, levels
+            if answer.rest_is_zero or levels.max() + 1 <= self._headroom:
+                return answer.rows[places], levels
+            self._headroom = float(levels.max()) + _HEADROOM
         # Whole components are valid balls, of a diameter that is simply unknown.
         everything = np.arange(self._diagonal.size, dtype=np.int32)
         return everything, np.full(everything.size, math.inf)
+
+    def _prove(self, b: Column, span: float, monitor: Monitor) -> Answer | None:
+        answers = self._certified.attempts(b, _TRIAL_EPS, span, monitor)
+        return next((answer for answer in answers if answer.bound <= _TRIAL_EPS), None)
 
 
 def _log_least_inverse_entry(system: System, balls: _Balls, outer_level: float) -> float:
@@ -184,10 +225,14 @@ def _log_least_inverse_entry(system: System, balls: _Balls, outer_level: float) 
     return 2 * own_share - float(at_center.max(initial=-math.inf))
 
 
-def _log_largest_inverse_entry(system: System, scale: DistanceScale, gap: float) -> float:
+def _log_largest_inverse_entry(system: System, gap: float) -> float:
     """An upper bound on ln inv(A)[u, z], for u in an inner ball and z outside its outer ball."""
-    log_resistance = math.log(max(system.n, 1)) - scale.log_unit
-    if (least_excess := system._parts.excess.min(initial=math.inf)) > 0 and system.n:
+    if not system.n:
+        return -math.inf
+    excess = system._parts.excess
+    weakest = system._parts.weights.min(initial=excess[excess > 0].min())
+    log_resistance = math.log(system.n) - math.log(weakest)
+    if (least_excess := excess.min()) > 0:
         log_resistance = min(log_resistance, -math.log(least_excess))
     own_share = 1 / 1.5 - 1.5 * 2**-_FRINGE * 10**-gap
     return log_resistance + math.log(1.5 / own_share) - gap * math.log(10)

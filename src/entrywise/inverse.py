@@ -39,9 +39,9 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
     each distinct t costs one solve. The options are those of `Solver`.
     """
     system = as_system(A)
-    if system._parts.excess.min(initial=0) < 0:
+    if system.excess.min(initial=0) < 0:
         raise InputError(
-            f"Row {np.argmin(system._parts.excess)} of A has a negative sum, so A describes no random "
+            f"Row {np.argmin(system.excess)} of A has a negative sum, so A describes no random "
             "walk. For the entries of its inverse, use inverse_columns."
         )
     chosen = _read_pairs(pairs, system.n)
@@ -94,7 +94,7 @@ def _entries(
     system: System, pairs: NDArray[np.intp], eps: float, options: dict[str, Any]
 ) -> Solution:
     """inv(A) at the pairs, with one column in memory at a time."""
-    if "floor" in options:
+    if options.get("floor") is not None:
         raise InputError("floor would leave entries unresolved. Leave it out.")
     solver = Solver._part_of(system, eps, **options)
     rows, columns = pairs.reshape(-1, 2).T

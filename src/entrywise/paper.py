@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from numbers import Integral
 
 from entrywise._options import is_number
@@ -60,11 +61,11 @@ def paper_parameters(n: int, U: int, eps: float, delta: float) -> PaperParameter
         if not (isinstance(size, Integral) and size >= 2):
             raise InputError(f"{name} is {size!r}. Pass an integer of at least 2.")
     for name, share in (("eps", eps), ("delta", delta)):
-        if not (is_number(share) and 0 < share < 1):
+        if not (is_number(share) and 0 < share < 1 and float(share) > 0):
             raise InputError(f"{name} is {share!r}. Pass a number between 0 and 1.")
     n, U = int(n), int(U)
-    levels = math.ceil(math.sqrt(math.log2(n))) + 3
-    repetitions = 6 * 16**levels * math.ceil(math.log2(n) - math.log2(delta))
+    levels = math.isqrt(_ceil_log2(Fraction(n)) - 1) + 1 + 3
+    repetitions = 6 * 16**levels * _ceil_log2(n / Fraction(float(delta)))
     M = 1 << (n * U).bit_length()
     log_eps_L = math.log(eps) - math.log(64 * n * (n * U) ** 2)
     return PaperParameters(
@@ -81,3 +82,8 @@ def paper_parameters(n: int, U: int, eps: float, delta: float) -> PaperParameter
         eps_L=math.exp(log_eps_L),
         needed_r_out=5 + (math.log(2) - log_eps_L) / math.log(n * U),
     )
+
+
+def _ceil_log2(value: Fraction) -> int:
+    """Exact, where a rounded logarithm would miss the step at a power of two."""
+    return (math.ceil(value) - 1).bit_length()

@@ -57,10 +57,10 @@ cdef class ExpandedSet:
         return True
 
     def insert(self, index_t vertex):
-        self.assign(vertex, True)
+        self.assign(range(self.in_boundary.shape[0]).index(vertex), True)
 
     def delete(self, index_t vertex):
-        self.assign(vertex, False)
+        self.assign(range(self.in_boundary.shape[0]).index(vertex), False)
 
     def members(self):
         return np.flatnonzero(self.multiplicity)
@@ -75,9 +75,12 @@ cdef class CoverRule(Rule):
     cdef ExpandedSet expanded
     cdef index_t[::1] boundary
     cdef Py_ssize_t boundary_size
+    cdef Py_ssize_t layers
 
     def __init__(self, Window window, ExpandedSet expanded not None):
         Rule.__init__(self, window)
+        if expanded.in_boundary.shape[0] != self.graph.n:
+            raise ValueError("The cover and the graph differ in size.")
         self.expanded = expanded
         self.boundary = np.empty(self.graph.n, np.int32)
 
@@ -85,7 +88,7 @@ cdef class CoverRule(Rule):
         cdef Py_ssize_t i
         for i in range(self.boundary_size):
             self.expanded.assign(self.boundary[i], False)
-        self.boundary_size = self.widenings = 0
+        self.boundary_size = self.layers = self.widenings = 0
 
     cdef void select(self, double source_level, double rim_level, int failures) noexcept nogil:
         cdef Py_ssize_t i, kept = 0
@@ -100,23 +103,42 @@ cdef class CoverRule(Rule):
                 self.boundary[kept] = self.boundary[i]
                 kept += 1
         self.boundary_size = kept
-        self.admit_reachable(&self.expanded.multiplicity[0])
-        for i in range(failures):
-            self.widen()
+        self.admit_expanded(0)
+        # A gap that was too small once is likely to be so again, so widening fades slowly.
+        self.layers = min(2 * self.layers + 1, self.graph.n) if failures else self.layers // 2
+        self.widen(self.layers)
 
     cdef void extend_boundary(self, index_t vertex) noexcept nogil:
         if self.expanded.assign(vertex, True):
             self.boundary[self.boundary_size] = vertex
             self.boundary_size += 1
 
-    cdef void widen(self) noexcept nogil:
-        """The gap proved too small: add the vertices just outside the window to I."""
-        cdef Py_ssize_t i, k, size = self.window.size
-        cdef index_t vertex
-        for i in range(size):
+    cdef void widen(self, Py_ssize_t layers) noexcept nogil:
+        """Make up for too small a gap: `layers` times, add the vertices just outside H to I."""
+        cdef Py_ssize_t i, k, first = 0, last, given = self.window.size
+        cdef index_t vertex, other
+        while layers and first < self.window.size:
+            last = self.window.size
+            for i in range(first, last):
+                vertex = self.window.members[i]
+                for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
+                    other = self.graph.indices[k]
+                    if self.ledger.slot[other] == 0:
+                        self.extend_boundary(other)
+                        self.window.admit(other)
+            self.admit_expanded(last)
+            first = last
+            layers -= 1
+        self.widenings += self.window.size > given
+
+    cdef void admit_expanded(self, Py_ssize_t first) noexcept nogil:
+        """Search breadth first through Exp(I), from the members at place `first` and later."""
+        cdef Py_ssize_t k, i = first
+        cdef index_t vertex, other
+        while i < self.window.size:
             vertex = self.window.members[i]
+            i += 1
             for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
-                if self.ledger.slot[self.graph.indices[k]] == 0:
-                    self.extend_boundary(self.graph.indices[k])
-        self.admit_reachable(&self.expanded.multiplicity[0])
-        self.widenings += self.window.size > size
+                other = self.graph.indices[k]
+                if self.ledger.slot[other] == 0 and self.expanded.multiplicity[other]:
+                    self.window.admit(other)
