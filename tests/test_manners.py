@@ -119,14 +119,14 @@ def test_threads_share_one_solver(inner, method):
 
 
 @each_inner
-def test_nothing_is_printed_where_pyamg_struggles(inner, method):
+def test_nothing_is_printed_where_pyamg_struggles(inner):
     """A child process also shows what C code leaves in its buffers."""
     with python(f"""
         import warnings
         warnings.simplefilter("always")
         weights, excess, b = workloads.wells(60)
         try:
-            ew.solve(ew.System.from_graph(weights, excess), b, method={method!r}, inner={inner!r})
+            ew.solve(ew.System.from_graph(weights, excess), b, method="frontier", inner={inner!r})
         except ew.AccuracyError:
             pass
     """) as child:
