@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Collection
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -83,3 +84,15 @@ def read_memory_limit(limit: Any) -> float:
     if not (is_number(limit) and limit > 0):
         raise InputError(f"memory_limit is {limit!r}. Pass a positive number of bytes, or None.")
     return float(min(limit, 2**62))
+
+
+def read_workers(workers: Any) -> int:
+    if workers is None:
+        return 1
+    if not (
+        is_number(workers) and isinstance(workers, Integral) and (workers == -1 or workers > 0)
+    ):
+        raise InputError(f"workers is {workers!r}. Pass a number of threads, or -1 for one a core.")
+    if workers > 0:
+        return int(workers)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from entrywise._kernels.pulse import Pulse
 from entrywise.errors import InputError
 
 
@@ -45,16 +44,16 @@ class Tracker:
         self._solved = self._rounds = 0
         self._lock = threading.Lock()
 
-    def update(self, column: int, pulse: Pulse, finished: bool = False) -> None:
+    def update(self, column: int, solved: int, rounds: int, finished: bool = False) -> None:
         if self._callback is None:
             return
         with self._lock:
             solved_before, rounds_before = self._seen[column]
             # A second solve or attempt starts its count again, and the proof is still to come.
-            solved = self._n if finished else max(solved_before, min(pulse.solved, self._n - 1))
-            self._seen[column] = solved, pulse.rounds
+            solved = self._n if finished else max(solved_before, min(solved, self._n - 1))
+            self._seen[column] = solved, rounds
             self._solved += solved - solved_before
-            self._rounds += pulse.rounds - rounds_before
+            self._rounds += rounds - rounds_before
             self._callback(Progress(self._solved, self._total, self._rounds))
 
 

@@ -20,7 +20,7 @@ class Solution:
 
     def __init__(self, answers: Sequence[Answer], shape: tuple[int, ...], stats: Stats) -> None:
         # Kept as they are until x is asked for, so that a local query never costs O(n).
-        self._answers = [answer._replace(x=answer.x._replace(low=None)) for answer in answers]
+        self._answers = list(answers)
         self._shape = shape
         self._stats = stats
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -21,7 +22,9 @@ from entrywise._options import (
     read_eps,
     read_floor,
     read_memory_limit,
+    read_workers,
 )
+from entrywise._parallel import map_columns
 from entrywise._vectors import NO_ANSWER, Answer
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
@@ -29,7 +32,7 @@ from entrywise.errors import AccuracyError, InputError
 from entrywise.inner import InnerChoice, check_inner
 from entrywise.progress import ProgressChoice, check_progress, track
 from entrywise.solution import Solution
-from entrywise.stats import summarize
+from entrywise.stats import Stats, merge, summarize
 from entrywise.system import System, as_system
 from entrywise.wide import WideArray
 
@@ -55,6 +58,7 @@ class Solver:
         progress: ProgressChoice = None,
         cover: Cover | None = None,
         memory_limit: float | None = None,
+        workers: int | None = None,
     ) -> None:
         self._eps = read_eps(eps)
         check_choice("method", method, get_args(Method))
@@ -63,6 +67,7 @@ class Solver:
         check_progress(progress)
         self._span = read_floor(floor)
         self._memory_limit = read_memory_limit(memory_limit)
+        self._threads = read_workers(workers)
         self._method = method
         self._inner = inner
         self._progress = progress
@@ -108,27 +113,36 @@ class Solver:
         """The most that an error bound may be."""
         return self._eps
 
-    def solve(self, b: Any, *, floor: Floor = None, progress: ProgressChoice = None) -> Solution:
-        """Solve for b. `floor` and `progress` replace the solver's own, unless they are None."""
-        return self._solve(b, floor, progress, time.perf_counter())
+    def solve(
+        self,
+        b: Any,
+        *,
+        floor: Floor = None,
+        progress: ProgressChoice = None,
+        workers: int | None = None,
+    ) -> Solution:
+        """Solve for b. An option that is not None replaces the solver's own."""
+        return self._solve(b, floor, progress, workers, time.perf_counter())
 
-    def _solve(self, b: Any, floor: Floor, progress: ProgressChoice, start: float) -> Solution:
+    def _solve(
+        self, b: Any, floor: Floor, progress: ProgressChoice, workers: int | None, start: float
+    ) -> Solution:
         span = self._span if floor is None else read_floor(floor)
+        threads = self._threads if workers is None else read_workers(workers)
         check_progress(progress)
         n = self._system.n
         columns, is_vector = read_columns(b, n)
         setup_seconds = time.perf_counter() - start
 
-        answers, monitors = [], []
         with track(self._progress if progress is None else progress, n, len(columns)) as tracker:
-            for index, column in enumerate(columns):
-                monitors.append(Monitor(partial(tracker.update, index)))
-                answers.append(self._solve_column(column, span, monitors[-1]))
-                tracker.update(index, monitors[-1].pulse, finished=True)
-
-        custom_inner = not isinstance(self._inner, str)
-        stats = summarize(monitors, custom_inner, time.perf_counter() - start, setup_seconds)
-        solution = Solution(answers, (n,) if is_vector else (n, len(columns)), stats)
+            results = map_columns(partial(self._solve_column, span), columns, tracker, threads)
+        stats = replace(
+            merge([stats for _, stats in results]),
+            seconds=time.perf_counter() - start,
+            setup_seconds=setup_seconds,
+        )
+        shape = (n,) if is_vector else (n, len(columns))
+        solution = Solution([answer for answer, _ in results], shape, stats)
         if not solution.error_bound <= self._eps:
             raise AccuracyError(
                 f"The best bound that could be proved is {solution.error_bound:.2g}, but eps is "
@@ -138,7 +152,7 @@ class Solver:
             )
         return solution
 
-    def _solve_column(self, b: Column, span: float, monitor: Monitor) -> Answer:
+    def _solve_column(self, span: float, b: Column, monitor: Monitor) -> tuple[Answer, Stats]:
         """The first answer that meets eps, or else the best one."""
         input_error = self._system._parts.data_error + b.error
         if self._method != "auto" or self._cover is not None:
@@ -147,10 +161,10 @@ class Solver:
         for answer in self._strategy.attempts(b, self._eps, span, monitor):
             bound = round_up(answer.bound + input_error)
             if bound <= best.bound:
-                best = answer._replace(bound=bound)
+                best = answer._replace(x=answer.x._replace(low=None), bound=bound)
             if bound <= self._eps:
                 break
-        return best
+        return best, summarize(monitor, custom_inner=not isinstance(self._inner, str))
 
     def __repr__(self) -> str:
         return f"<Solver: n={self._system.n}, eps={self._eps:g}, method={self._method!r}>"
@@ -181,8 +195,22 @@ def solve(
     progress: ProgressChoice = None,
     cover: Cover | None = None,
     memory_limit: float | None = None,
+    workers: int | None = None,
 ) -> Solution:
     """Solve A x = b so that |ln(x[i] / exact[i])| <= eps for every i, and prove it.
+
+    Args:
+        A: A `System`, or a dense or SciPy sparse matrix for `System.from_matrix`.
+        b: Nonnegative, of shape (n,) or (n, k): dense, sparse, a `WideArray` or a `Solution`.
+        eps: The relative error allowed in each entry, from 1e-12 to below 1.
+        method: "auto", "frontier", "cover" or "elimination". A named one never gives way.
+        inner: The normwise solver of the decay: "auto", "amg" or an `InnerSolver`.
+        floor: Entries under floor * max(x) may stay unresolved, which keeps the work local.
+        rng: A seed or Generator for building a cover. Nothing else is random.
+        progress: A function that takes a `Progress`, or True for a bar.
+        cover: A ready `Cover`, which implies method="cover".
+        memory_limit: The bytes that elimination may take; by default half of the machine's.
+        workers: The threads that share the columns of b: 1 by default, -1 for one a core.
 
     Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
     """
@@ -190,4 +218,4 @@ def solve(
     solver = Solver(
         A, eps, method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit
     )
-    return solver._solve(b, floor, progress, start)
+    return solver._solve(b, floor, progress, workers, start)

@@ -61,39 +61,35 @@ class Stats:
     `threshold` (inf if it froze nothing) and of the 1-`norm` of its b / diagonal."""
 
 
-def summarize(
-    monitors: Sequence[Monitor], custom_inner: bool, seconds: float, setup_seconds: float
-) -> Stats:
-    table = np.concatenate([np.empty((0, 4)), *(h for m in monitors for h in m.histories)])
-    history = np.empty(len(table), _ROUND)
-    history["active"], history["frozen"] = table[:, :2].T
-    history["threshold"], history["norm"] = table[:, 2:].T * math.log10(2)
-    if not len(history):
-        inner = "none"
-    elif custom_inner:
-        inner = "custom"
-    else:
-        inner = "amg" if any(m.hierarchies for m in monitors) else "krylov"
+def summarize(monitor: Monitor, custom_inner: bool) -> Stats:
+    """The account of one column. The caller fills in the times of the whole call."""
+    history = np.empty(sum(map(len, monitor.histories)), _ROUND)
+    inner = "none"
+    if history.size:
+        table = np.concatenate(monitor.histories)
+        history["active"], history["frozen"] = table[:, :2].T
+        history["threshold"], history["norm"] = table[:, 2:].T * math.log10(2)
+        inner = "custom" if custom_inner else "amg" if monitor.hierarchies else "krylov"
     return Stats(
-        method=_distinct((m.method for m in monitors), " + "),
-        reason=_distinct((reason for m in monitors for reason in m.reasons), "; "),
+        method=monitor.method,
+        reason=_distinct(monitor.reasons, "; "),
         inner=inner,
-        certificate=_distinct((m.certificate for m in monitors), " + "),
-        attempts=max((m.attempts for m in monitors), default=0),
-        rounds=len(history),
-        active_total=int(history["active"].sum()),
-        iterations=0 if custom_inner else sum(m.iterations for m in monitors),
-        seconds=seconds,
-        setup_seconds=setup_seconds,
-        certificate_seconds=sum(m.certificate_seconds for m in monitors),
+        certificate=monitor.certificate,
+        attempts=monitor.attempts,
+        rounds=history.size,
+        active_total=monitor.active_total,
+        iterations=0 if custom_inner else monitor.iterations,
+        seconds=0.0,
+        setup_seconds=0.0,
+        certificate_seconds=monitor.certificate_seconds,
         history=history,
     )
 
 
 def merge(parts: Sequence[Stats]) -> Stats:
     """The account of several solves."""
-    if not parts:
-        return summarize([], False, 0.0, 0.0)
+    if len(parts) <= 1:
+        return parts[0] if parts else summarize(Monitor(), custom_inner=False)
     fields: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in _TOTALS}
     for name, separator in _SEPARATORS.items():
         words = (word for part in parts for word in getattr(part, name).split(separator))

@@ -15,8 +15,9 @@ from entrywise._kernels.arithmetic cimport (
 )
 from entrywise._kernels.audit cimport Audit, Tolerance, audit, prominence
 from entrywise._kernels.frontier cimport Rule
+from entrywise._kernels.graph cimport prefetch
 from entrywise._kernels.krylov cimport Inner
-from entrywise._kernels.ledger cimport Ledger
+from entrywise._kernels.ledger cimport HAS_ESTIMATE, Ledger
 from entrywise._kernels.pulse cimport Pulse
 from entrywise._kernels.window cimport Window
 
@@ -25,6 +26,7 @@ cdef double DEPTH = 30
 cdef double GREATEST_DEPTH = 420
 # Asked of the first pass when the window may well prove too small.
 cdef double SCOUTING_REDUCTION = 1e-3
+cdef double SEARCHING_REDUCTION = 1e-7
 cdef double SMALLEST_REDUCTION = 1e-17
 cdef int MOST_PASSES = 40
 
@@ -211,11 +213,14 @@ cdef class Decay:
                     # Perhaps the rows are at their rounding noise. The certificate will tell.
                     tolerance.noise *= 4
                 best = min(best, self.found.accurate_above)
-                reduction = min(0.1 * goal / self.found.accurate_above, 0.01)
                 reduction = max(
-                    reduction, 0.01 * self.allowance * goal / self.found.largest_residual
+                    0.1 * goal / self.found.accurate_above,
+                    0.01 * self.allowance * goal / self.found.largest_residual,
                 )
                 reduction = min(reduction, 0.01)
+                if attempt == 1 and self.found.rim == 0 and self.found.bottom <= 0:
+                    # The smallest entry is still unknown, and may be far above the goal.
+                    reduction = max(reduction, SEARCHING_REDUCTION)
             elif scouting:
                 reduction = SCOUTING_REDUCTION
             else:
@@ -253,7 +258,11 @@ cdef class Decay:
         for i in range(self.window.size):
             vertex = self.window.members[i]
             x = max(self.window.x[i], 0.0)
+            if i + 12 < self.window.size:
+                prefetch(&self.ledger.x[self.window.members[i + 12]])
             self.ledger.x[vertex] = widen(x, unit)
+            self.ledger.flags[vertex] &= ~HAS_ESTIMATE
+            self.ledger.flags[vertex] |= HAS_ESTIMATE if x > 0 else 0
             if x >= self.threshold:
                 if self.precise:
                     self.ledger.x_low[vertex] = self.window.x_low[i] * power_of_two(-exponent_of(x))

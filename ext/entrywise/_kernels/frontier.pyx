@@ -4,7 +4,8 @@ import numpy as np
 
 from libc.math cimport log2
 
-from entrywise._kernels.arithmetic cimport level_of
+from entrywise._kernels.graph cimport prefetch, prefetch_rows
+from entrywise._kernels.ledger cimport HAS_ESTIMATE
 
 cdef double FIRST_RATE = 2
 
@@ -44,6 +45,7 @@ cdef class Rule:
         cdef index_t vertex, other
         while i < self.window.size:
             vertex = self.window.members[i]
+            prefetch_rows(self.graph, &self.window.members[i], self.window.size - i, False)
             i += 1
             for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
                 other = self.graph.indices[k]
@@ -83,9 +85,17 @@ cdef class FrontierRule(Rule):
         while i + 1 < self.window.size:
             i += 1
             vertex = self.window.members[i]
+            prefetch_rows(self.graph, &self.window.members[i], self.window.size - i, False)
+            if i + 12 < self.window.size:
+                other = self.window.members[i + 12]
+                if self.ledger.flags[other] & HAS_ESTIMATE:
+                    prefetch(&self.ledger.level[other])
+                else:
+                    prefetch(&self.graph.excess[other])
+                    prefetch(&self.graph.diagonal[other])
             level = self.expected[i]
-            if self.ledger.x[vertex].mantissa != 0:
-                level = max(self.ledger.level[vertex], level_of(self.ledger.x[vertex]))
+            if self.ledger.flags[vertex] & HAS_ESTIMATE:
+                level = self.ledger.level[vertex]
             elif i >= given:
                 # A vertex that loses most of its flux to ground falls at least by that share.
                 kept = 1 - self.graph.excess[vertex] / self.graph.diagonal[vertex]

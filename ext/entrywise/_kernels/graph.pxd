@@ -3,6 +3,17 @@ from libc.stdint cimport int64_t
 from entrywise._kernels.arithmetic cimport exponent_of, index_t
 
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define entrywise_prefetch(address) __builtin_prefetch(address)
+    #else
+    #define entrywise_prefetch(address) ((void)0)
+    #endif
+    """
+    void prefetch "entrywise_prefetch"(const void* address) noexcept nogil
+
+
 cdef class Graph:
     cdef readonly Py_ssize_t n
     cdef readonly bint symmetric
@@ -26,3 +37,17 @@ cdef class Graph:
 cdef inline int64_t row_exponent(double diagonal) noexcept nogil:
     """Rows are divided by 2 to this power, which brings the diagonal near 1 without rounding."""
     return min(exponent_of(diagonal), 1022)
+
+
+cdef inline void prefetch_rows(
+    Graph graph, const index_t* vertices, Py_ssize_t remaining, bint with_weights
+) noexcept nogil:
+    """Call at each step along a list of vertices, whose rows lie all over memory."""
+    cdef index_t start
+    if remaining > 16:
+        prefetch(&graph.indptr[vertices[16]])
+        start = graph.indptr[vertices[8]]
+        if start < graph.indices.shape[0]:
+            prefetch(&graph.indices[start])
+            if with_weights:
+                prefetch(&graph.weights[start])

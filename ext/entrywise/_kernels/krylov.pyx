@@ -73,6 +73,19 @@ cdef inline double dot(
     return (first + second) + (third + fourth)
 
 
+cdef inline double descend(
+    const double* metric, double* residual, double step, const double* product, Py_ssize_t size
+) noexcept nogil:
+    """Update the residual and return its squared norm, in blocks that stay in the cache."""
+    cdef Py_ssize_t start, count
+    cdef double total = 0
+    for start in range(0, size, 512):
+        count = min(size - start, 512)
+        add_multiple(residual + start, -step, product + start, count)
+        total += dot(metric + start, residual + start, residual + start, count)
+    return total
+
+
 cdef inline void add_multiple(
     double* target, double factor, const double* source, Py_ssize_t size
 ) noexcept nogil:
@@ -170,7 +183,7 @@ cdef class KrylovInner(Inner):
         cdef double* product = &self.vectors[2, 0]
         cdef double* descent = operator.precondition(residual)
         cdef double first = dot(operator.metric, residual, descent, size)
-        cdef double step, previous, energy = first
+        cdef double step, turn, previous, energy = first
         cdef int count = 0
         if not first > 0:
             return INFINITY
@@ -179,19 +192,19 @@ cdef class KrylovInner(Inner):
             step = energy / operator.multiply(direction, product)
             if not 0 < step < INFINITY:
                 break
-            for i in range(size):
-                solution[i] += step * direction[i]
-                residual[i] -= step * product[i]
-            descent = operator.precondition(residual)
             previous = energy
-            energy = dot(operator.metric, residual, descent, size)
+            energy = descend(operator.metric, residual, step, product, size)
+            descent = operator.precondition(residual)
+            if descent != residual:
+                energy = dot(operator.metric, residual, descent, size)
             count += 1
             self.pulse.tick(operator.cost)
+            turn = energy / previous
+            for i in range(size):
+                solution[i] += step * direction[i]
+                direction[i] = descent[i] + turn * direction[i]
             if not energy > 0 or should_stop(sqrt(energy / first), reduction, count, limit):
                 break
-            step = energy / previous
-            for i in range(size):
-                direction[i] = descent[i] + step * direction[i]
         self.iterations += count
         return sqrt(max(energy, 0.0) / first)
 

@@ -10,6 +10,7 @@ from libc.stdint cimport int64_t
 from entrywise._kernels.arithmetic cimport (
     Pair, level_of, pair, pair_add, wide_add, wide_divide, wide_multiply, widen,
 )
+from entrywise._kernels.graph cimport prefetch_rows
 
 from entrywise._kernels.norm_tree import WIDE
 
@@ -19,13 +20,13 @@ cdef class Ledger:
         n = graph.n
         self.graph = graph
         self.slot = np.zeros(n, np.int32)
-        self.b = np.zeros(n, WIDE)
-        self.x = np.zeros(n, WIDE)
-        self.x_low = np.zeros(n)
+        self.b = np.empty(n, WIDE)
+        self.x = np.empty(n, WIDE)
+        self.x_low = np.empty(n)
         self.level = np.empty(n)
         self.sources = NormTree(n)
         self.frozen = np.empty(n, np.int32)
-        self.is_touched = np.zeros(n, np.uint8)
+        self.flags = np.zeros(n, np.uint8)
         self.touched = np.empty(n, np.int32)
 
     def reset(self, const index_t[::1] rows, const double[::1] mantissa,
@@ -36,14 +37,14 @@ cdef class Ledger:
         with nogil:
             for k in range(self.touched_count):
                 vertex = self.touched[k]
-                self.is_touched[vertex] = False
+                if self.flags[vertex] & IS_SOURCE:
+                    self.sources.clear(vertex)
+                self.flags[vertex] = 0
                 self.slot[vertex] = 0
-                self.b[vertex] = self.x[vertex] = widen(0, 0)
-                self.sources.clear(vertex)
             self.touched_count = self.frozen_count = 0
             for k in range(rows.shape[0]):
                 vertex = rows[k]
-                self.touch(vertex)
+                self.touch(vertex, HAS_B | IS_SOURCE)
                 self.b[vertex] = widen(mantissa[k], exponent[k])
                 self.sources.add(
                     vertex, wide_divide(self.b[vertex], widen(self.graph.diagonal[vertex], 0))
@@ -56,7 +57,7 @@ cdef class Ledger:
         cdef Py_ssize_t k
         with nogil:
             for k in range(rows.shape[0]):
-                self.touch(rows[k])
+                self.touch(rows[k], HAS_ESTIMATE)
                 self.x[rows[k]] = widen(mantissa[k], exponent[k])
                 self.level[rows[k]] = level_of(self.x[rows[k]])
 
@@ -64,20 +65,22 @@ cdef class Ledger:
         self.frozen[self.frozen_count] = vertex
         self.frozen_count += 1
         self.slot[vertex] = -self.frozen_count
-        self.sources.clear(vertex)
+        if self.flags[vertex] & IS_SOURCE:
+            self.sources.clear(vertex)
 
     cdef void push_flux(self, Py_ssize_t first) noexcept nogil:
         """Add the flux out of frozen[first:] to the right-hand side of unsolved neighbours."""
         cdef Py_ssize_t place, k
         cdef index_t vertex, other
         cdef Wide flux
-        for place in range(first, self.frozen_count):
+        for place in range(first, self.frozen_count if self.frozen_count < self.graph.n else 0):
             vertex = self.frozen[place]
+            prefetch_rows(self.graph, &self.frozen[place], self.frozen_count - place, False)
             for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
                 other = self.graph.indices[k]
                 if self.slot[other] >= 0 and self.graph.mirror[k] > 0:
                     flux = wide_multiply(widen(self.graph.mirror[k], 0), self.x[vertex])
-                    self.touch(other)
+                    self.touch(other, IS_SOURCE)
                     self.sources.add(other, wide_divide(flux, widen(self.graph.diagonal[other], 0)))
         self.sources.refresh()
 
@@ -140,8 +143,9 @@ cdef class Ledger:
                         weights[count] = graph.weights[k]
                         mirror[count] = graph.mirror[k]
                         count += 1
-                    else:
-                        row_sum = pair_add(row_sum, pair(graph.weights[k], 0))
+                        continue
+                    row_sum = pair_add(row_sum, pair(graph.weights[k], 0))
+                    if self.flags[other] & HAS_ESTIMATE:
                         inflow = wide_add(
                             inflow, wide_multiply(widen(graph.weights[k], 0), self.x[other])
                         )
@@ -151,7 +155,8 @@ cdef class Ledger:
                 diagonal[place] = graph.diagonal[vertex]
                 if inflow.mantissa != 0:
                     spill = max(spill, level_of(wide_divide(inflow, widen(diagonal[place], 0))))
-                inflow = wide_add(inflow, self.b[vertex])
+                if self.flags[vertex] & HAS_B:
+                    inflow = wide_add(inflow, self.b[vertex])
                 mantissa[place] = inflow.mantissa
                 exponent[place] = inflow.exponent
         part = Graph(indptr, indices[:count], weights[:count],

@@ -61,7 +61,7 @@ cdef class IncompleteFactor(Operator):
 
     cdef int factorize(self) except -1 nogil:
         cdef Py_ssize_t i, j, k
-        cdef double ground, onward, pivot
+        cdef double ground, onward, pivot, weight, back
         cdef double dropped = SYMMETRIC_DROP if self.window.graph.symmetric else DIRECTED_DROP
         if not self.window.graph.dominant:
             # Only without any move are the pivots of every M-matrix sure to be positive.
@@ -79,10 +79,12 @@ cdef class IncompleteFactor(Operator):
             # Of the flux into an eliminated j, scratch[j] would be lost if none returned to i.
             for k in range(self.window.upper.indptr[i], self.window.upper.indptr[i + 1]):
                 j = self.window.upper.indices[k]
-                ground += self.window.upper.weights[k] * (
-                    self.scratch[j]
-                    - dropped * self.window.return_share[k] * (2 - self.remainder[j])
-                )
+                weight = self.window.upper.weights[k]
+                if self.window.graph.symmetric:
+                    back = weight * self.window.row_weight[i] / self.pivot_weight[j]
+                else:
+                    back = self.window.return_share[k] * (2 - self.remainder[j])
+                ground += weight * (self.scratch[j] - dropped * back)
             pivot = ground + onward
             if not pivot > 1e-12 * self.window.diagonal[i]:
                 pivot = self.window.diagonal[i]

@@ -26,7 +26,7 @@ cdef class Window:
     cdef bint precise
     cdef Triangle lower
     cdef Triangle upper
-    # For each entry w_ij of `upper`, w_ji / diagonal_j.
+    # For each entry w_ij of `upper`, w_ji / diagonal_j. Not set in a symmetric system.
     cdef float[::1] return_share
     cdef double[::1] diagonal
     # The row sum in the window: the true excess plus the weights that leave H.
@@ -48,7 +48,7 @@ cdef class Window:
     cdef double inflow
 
     cdef inline void admit(self, index_t vertex) noexcept nogil:
-        self.ledger.touch(vertex)
+        self.ledger.touch(vertex, 0)
         self.members[self.size] = vertex
         self.size += 1
         self.ledger.slot[vertex] = <index_t>self.size

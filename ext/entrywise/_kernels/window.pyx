@@ -5,7 +5,8 @@ import numpy as np
 from entrywise._kernels.arithmetic cimport (
     Pair, Wide, narrow, pair, pair_add, pair_multiply, pair_scale, power_of_two, widen,
 )
-from entrywise._kernels.graph cimport row_exponent
+from entrywise._kernels.graph cimport prefetch, prefetch_rows, row_exponent
+from entrywise._kernels.ledger cimport HAS_B, HAS_ESTIMATE
 
 
 cdef class Triangle:
@@ -30,7 +31,7 @@ cdef class Window:
     cdef int reserve(self, Py_ssize_t rows, Py_ssize_t entries) except -1:
         self.lower = Triangle(rows, entries)
         self.upper = Triangle(rows, entries)
-        self.return_share = np.empty(entries + 1, np.float32)
+        self.return_share = np.empty(0 if self.graph.symmetric else entries + 1, np.float32)
         (self.diagonal, self.excess, self.own_excess, self.leak, self.rhs, self.own_rhs, self.x,
          self.row_weight, self.excess_low, self.rhs_low, self.x_low) = np.empty((11, rows))
         return 0
@@ -59,13 +60,23 @@ cdef class Window:
         self.inflow = 0
         for i in range(self.size):
             vertex = self.members[i]
+            prefetch_rows(self.graph, &self.members[i], self.size - i, True)
+            if i + 12 < self.size:
+                other = self.members[i + 12]
+                prefetch(&self.graph.diagonal[other])
+                prefetch(&self.graph.excess[other])
+                prefetch(&self.ledger.x[other])
+                prefetch(&self.ledger.slot[other])
             exponent = row_exponent(self.graph.diagonal[vertex])
             scale = power_of_two(-exponent)
             self.diagonal[i] = self.graph.diagonal[vertex] * scale
             self.row_weight[i] = power_of_two(max(exponent - heaviest, -600))
             self.own_excess[i] = self.graph.excess[vertex] * scale
-            self.own_rhs[i] = narrow(self.ledger.b[vertex], unit + exponent)
-            self.x[i] = narrow(self.ledger.x[vertex], unit)
+            self.own_rhs[i] = self.x[i] = 0
+            if self.ledger.flags[vertex] & HAS_B:
+                self.own_rhs[i] = narrow(self.ledger.b[vertex], unit + exponent)
+            if self.ledger.flags[vertex] & HAS_ESTIMATE:
+                self.x[i] = narrow(self.ledger.x[vertex], unit)
             excess = pair(self.own_excess[i], 0)
             if precise and has_low:
                 excess.low = self.graph.excess_low[vertex] * scale
@@ -78,9 +89,10 @@ cdef class Window:
                 if slot > i:
                     self.upper.indices[above] = slot - 1
                     self.upper.weights[above] = weight
-                    self.return_share[above] = <float>(
-                        self.graph.mirror[k] / self.graph.diagonal[other]
-                    )
+                    if not self.graph.symmetric:
+                        self.return_share[above] = <float>(
+                            self.graph.mirror[k] / self.graph.diagonal[other]
+                        )
                     above += 1
                 elif slot > 0:
                     self.lower.indices[below] = slot - 1
