@@ -89,10 +89,9 @@ def read_memory_limit(limit: Any) -> float:
 def read_workers(workers: Any) -> int:
     if workers is None:
         return 1
-    if not (
-        is_number(workers) and isinstance(workers, Integral) and (workers == -1 or workers > 0)
-    ):
+    count = int(workers) if is_number(workers) and isinstance(workers, Integral) else 0
+    if count == 0 or count < -1:
         raise InputError(f"workers is {workers!r}. Pass a number of threads, or -1 for one a core.")
-    if workers > 0:
-        return int(workers)
+    if count > 0:
+        return count
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
