@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
 
-from entrywise._kernels.arithmetic cimport Wide, exponent_of, index_t, widen
+from entrywise._kernels.arithmetic cimport Wide, exponent_of, index_t, power_of_two, widen
 from entrywise._kernels.graph cimport Graph
 from entrywise._kernels.numbers cimport (
     WidePair, accurate_sum, add, divide, multiply, number, sign_of, store,
@@ -22,9 +22,11 @@ from entrywise._kernels.pulse cimport Pulse
 from entrywise._kernels.symbolic cimport Plan, triangle
 
 cdef enum:
-    # Pivots whose updates are applied together, and the tile of one matrix product. A product
-    # this small stays on one thread in OpenBLAS, whose threads crawl on a busy machine.
+    # Pivots whose updates are applied together: a panel to the rows below it, and a strip to
+    # the rest of its panel. Then the tile of one matrix product, which is small enough to stay
+    # on one thread in OpenBLAS, whose threads crawl on a busy machine.
     PANEL = 48
+    STRIP = 8
     TILE_ROWS = 64
     TILE_COLUMNS = 80
 
@@ -183,18 +185,37 @@ cdef int pivot_on(
     return fronts.pulse.tick(fronts.sides * (end - k + 8) * (size - k) * sizeof(number) // 16)
 
 
-cdef int update_below_panel(
-    Fronts fronts, double* square, Py_ssize_t start, Py_ssize_t end
+cdef int eliminate_panel(
+    Fronts fronts, number* square, Py_ssize_t start, Py_ssize_t end, const index_t* vertices
 ) except -1 nogil:
-    """Apply the pivots from `start` to `end` to all later rows, by matrix products."""
-    cdef double* multipliers = <double*>&fronts.multipliers[0]
+    cdef number* multipliers = <number*>&fronts.multipliers[0]
+    cdef Py_ssize_t k, strip = start, size = fronts.size
+    if number is double:
+        if end - start >= 2 and size - start >= 24:
+            for k in range(start, end):
+                pivot_on(fronts, square, k, multipliers + (k - start) * size,
+                         min(strip + STRIP, end), vertices[k])
+                if k + 1 == strip + STRIP:
+                    update(fronts, square, multipliers + (strip - start) * size, strip, k + 1, end)
+                    strip = k + 1
+            return update(fronts, square, multipliers, start, end, size)
+    for k in range(start, end):
+        pivot_on(fronts, square, k, multipliers, size, vertices[k])
+    return 0
+
+
+cdef int update(
+    Fronts fronts, double* square, double* multipliers, Py_ssize_t start, Py_ssize_t end,
+    Py_ssize_t bottom,
+) except -1 nogil:
+    """Apply the pivots from `start` to `end` to the rows from `end` to `bottom`."""
     cdef int rows, columns, depth = <int>(end - start), stride = <int>fronts.size
     cdef Py_ssize_t side, top, left, size = fronts.size
     cdef double one = 1
     for side in range(fronts.sides):
         top = end
-        while top < size:
-            rows = <int>min(size - top, TILE_ROWS)
+        while top < bottom:
+            rows = <int>min(bottom - top, TILE_ROWS)
             left = top
             while left < size:
                 columns = <int>min(size - left, TILE_COLUMNS)
@@ -214,10 +235,8 @@ cdef int factorize(Fronts fronts, number* factor) except -1 nogil:
     """Write each step's pivot and row to `factor`, all of side 0 first."""
     cdef number* square = <number*>&fronts.squares[0]
     cdef number* excess = <number*>&fronts.excess[0]
-    cdef number* multipliers = <number*>&fronts.multipliers[0]
     cdef number* packed
     cdef Py_ssize_t f, k, side, start, end, width, size
-    cdef bint blocked
     for f in range(fronts.plan.fronts):
         size = fronts.size = fronts.plan.size[f]
         width = fronts.plan.first[f + 1] - fronts.plan.first[f]
@@ -225,17 +244,7 @@ cdef int factorize(Fronts fronts, number* factor) except -1 nogil:
         end = 0
         while end < width:
             start, end = end, min(end + PANEL, width)
-            blocked = False
-            if number is double:
-                blocked = end - start >= 2 and size - end >= 16
-            for k in range(start, end):
-                pivot_on(
-                    fronts, square, k, multipliers + (k - start) * size, end if blocked else size,
-                    fronts.plan.order[fronts.plan.first[f] + k],
-                )
-            if number is double:
-                if blocked:
-                    update_below_panel(fronts, square, start, end)
+            eliminate_panel(fronts, square, start, end, &fronts.plan.order[fronts.plan.first[f]])
 
         for k in range(width):
             for side in range(fronts.sides):
@@ -270,6 +279,31 @@ cdef inline void load(wide_number* target, number value) noexcept nogil:
         store(target, value.mantissa, 0, value.exponent)
 
 
+cdef inline void row_times(
+    wide_number* total, const number* row, const index_t* steps, Py_ssize_t count, wide_number* x
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef wide_number entry
+    cdef double term, unscaled = 0
+    cdef int64_t exponent, unit = -(<int64_t>1 << 60)
+    if wide_number is Wide:
+        # The sum is kept on the scale of its largest term, and normalized just once.
+        for i in range(count):
+            load(&entry, row[i])
+            term = entry.mantissa * x[steps[i]].mantissa
+            exponent = entry.exponent + x[steps[i]].exponent
+            if exponent > unit and term != 0:
+                unscaled *= power_of_two(unit - exponent)
+                unit = exponent
+            unscaled += term * power_of_two(min(exponent - unit, 0))
+        total[0] = widen(unscaled, unit)
+    else:
+        store(total, 0, 0, 0)
+        for i in range(count):
+            load(&entry, row[i])
+            total[0] = add(total[0], multiply(entry, x[steps[i]]))
+
+
 cdef int substitute(
     Plan plan, const number* inward, const number* outward, wide_number* x, Pulse pulse
 ) except -1 nogil:
@@ -295,10 +329,7 @@ cdef int substitute(
         size = plan.size[f]
         for k in range(plan.first[f + 1] - plan.first[f] - 1, -1, -1):
             outward -= size - k
-            store(&total, 0, 0, 0)
-            for i in range(k + 1, size):
-                load(&entry, outward[i - k])
-                total = add(total, multiply(entry, x[rows[i]]))
+            row_times(&total, outward + 1, rows + k + 1, size - k - 1, x)
             load(&entry, outward[0])
             x[rows[k]] = add(x[rows[k]], divide(total, entry))
             pulse.tick(size - k)

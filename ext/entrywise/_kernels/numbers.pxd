@@ -45,7 +45,8 @@ cdef inline WidePair rescale_pair(Pair value, int64_t exponent) noexcept nogil:
 cdef inline void store(number* target, double high, double low, int64_t exponent) noexcept nogil:
     """(high + low) * 2^exponent, where only a WidePair keeps the low part."""
     if number is double:
-        target[0] = narrow(widen(high, exponent), 0)
+        # In two halves, as 2^exponent itself may be out of range.
+        target[0] = high * power_of_two(exponent // 2) * power_of_two(exponent - exponent // 2)
     elif number is Wide:
         target[0] = widen(high, exponent)
     else:

@@ -9,17 +9,25 @@ cdef int64_t PADDING_COUNT = 3
 
 cdef class Plan:
     def __init__(self, Graph graph, order, Pulse pulse):
+        """Without an order, the matrix is taken as dense, which needs no analysis."""
+        cdef index_t[::1] parent = np.empty(graph.n, np.int32), count = np.empty(graph.n, np.int32)
+        cdef index_t k, n = <index_t>graph.n
         self.graph = graph
-        self.order = np.array(order, np.int32)
-        step = np.empty(graph.n, np.int32)
-        step[order] = np.arange(graph.n, dtype=np.int32)
-        self.step = step
         self.rows = None
-        parent, count = np.empty((2, graph.n), np.int32)
-        self.find_tree(parent, pulse)
-        self.postorder(parent)
-        self.count_rows(parent, count, pulse)
+        self.order = np.arange(n, dtype=np.int32) if order is None else np.array(order, np.int32)
+        self.step = np.empty(n, np.int32)
+        for k in range(n):
+            self.step[self.order[k]] = k
+            parent[k] = k + 1 if k + 1 < n else -1
+            count[k] = n - k
+        if order is not None:
+            self.find_tree(parent, pulse)
+            self.postorder(parent)
+            self.count_rows(parent, count, pulse)
         self.merge_fronts(parent, count)
+        if self.fronts == 1:
+            self.row_start = np.array([0, n], np.int64)
+            self.rows = np.arange(n, dtype=np.int32)
 
     cdef int find_tree(self, index_t[::1] parent, Pulse pulse) except -1:
         """The elimination tree: a step's parent is the first later step that its row refers to."""
