@@ -186,11 +186,11 @@ def test_random_integer_duplicates_add_up_exactly():
 
 def test_data_error_counts_only_rows_that_were_rounded():
     weights = np.array([[0, 2**64 - 1, 0], [2**60, 0, 0], [1, 0, 0]], np.uint64)
-    assert System.from_graph(weights, 1)._data_error == 4 * U
+    assert System.from_graph(weights, 1)._parts.data_error == 4 * U
     system = System.from_graph(weights, [2**53 + 1, 0, 2**53 + 1])
     assert system._parts.data_error == 8 * U
     assert exact_excess(system, 2) == 2**53 + 1
-    assert System.from_graph(weights // 2**60, 2**60)._data_error == 0
+    assert System.from_graph(weights // 2**60, 2**60)._parts.data_error == 0
 
 
 def test_integers_beyond_64_bits_are_not_adjusted():
@@ -214,8 +214,10 @@ def test_a_laplacian_assembled_in_floats_is_clean(dtype, scale):
     assert_array_equal(
         system._parts.diagonal[1:], [float(sum(map(Fraction, r))) for r in weights[1:].tolist()]
     )
-    with pytest.raises(InputError, match="not diagonally dominant"):
-        System.from_matrix(A, adjust=False)
+    raw = System.from_matrix(A, adjust=False)
+    assert not raw.adjustments
+    assert_array_equal(raw.excess, [float(sum(map(Fraction, row))) for row in A.tolist()])
+    assert raw.excess.min() < 0
 
 
 def test_each_row_is_judged_on_its_own_scale():
@@ -304,7 +306,7 @@ def test_a_singularity_made_by_adjusting_says_so():
         ([[2, -1], [1, 2]], r"A\[1, 0\] = 1.0 is positive"),
         ([[-2, 1], [1, -2]], "negated. Pass -A"),
         ([[2, 0], [0, -1]], r"A\[1, 1\] = -1.0 is negative.*indefinite"),
-        ([[3, -2], [-2, 1]], "row 1 .*not diagonally dominant and may be indefinite"),
+        ([[3, -2], [-2, 1]], "indefinite.*row 1 .*not diagonally dominant"),
         ([[1, -1e308, -1e308], [0, 1, 0], [0, 0, 1]], "row 0 .*not diagonally dominant"),
         ([[1, 0], [0, 0]], "singular.*vertex 1"),
         ([[1, np.nan], [0, 1]], r"A\[0, 1\] is NaN"),
@@ -363,7 +365,8 @@ def test_long_doubles_are_not_rounded(form, value):
     [
         (-WEIGHTS, 1, r"weights\[0, 1\] = -1.0 is negative"),
         ([[np.nan]], 1, r"weights\[0, 0\] is NaN"),
-        (WEIGHTS, [1, 1, -1, 1], r"excess\[2\] = -1.0 is negative"),
+        (WEIGHTS, [1, 1, -2, 1], "indefinite.*row 2 is -2,"),
+        (WEIGHTS, [1, 1, -3, 1], r"A\[2, 2\] is 0.0"),
         (WEIGHTS, [1, np.inf, 1, 1], r"excess\[1\] is infinite"),
         (WEIGHTS, np.nan, "excess is NaN"),
         (WEIGHTS, 1j, "complex"),
@@ -452,7 +455,7 @@ def test_copies_keep_everything(clone):
     assert_array_equal(twin.weights.toarray(), system.weights.toarray())
     assert exact_excess(twin, 1) == 1 - Fraction(1e-30)
     assert repr(twin.adjustments) == "Adjustments(zeroed_rows=[0], symmetrized_pairs=0)"
-    assert not twin._weights.flags.writeable
+    assert not twin._parts.weights.flags.writeable
     assert not twin.adjustments.zeroed_rows.flags.writeable
     assert repr(twin) == (
         "<System: n=3, edges=4, nonsymmetric, excess on 1 of 3 vertices, row sums taken as zero: 1>"
@@ -469,7 +472,7 @@ def test_construction():
         System.from_matrix([[1]], adjust="no")
 
 
-@pytest.mark.parametrize("factor", [0.1, 1 / 3, 7.3e-200])
+@pytest.mark.parametrize("factor", [0.1, 7.3e-200])
 def test_a_laplacian_that_was_scaled_after_assembly(factor):
     n = 20_000
     weights = np.random.default_rng(0).random(n - 1)

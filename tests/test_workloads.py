@@ -40,11 +40,12 @@ def test_strip_that_leaves_the_float_range(method):
 
 
 @pytest.mark.parametrize(("name", "size"), [("contrast2d", 20), ("wells", 30)])
-def test_high_contrast_is_right_or_refused(name, size, method):
+def test_high_contrast_is_right_or_refused_by_the_decay_alone(name, size, method):
     problem = workloads.WORKLOADS[name](size)
     try:
         solution, limit = solve(problem, method), EPS
     except ew.AccuracyError as error:
+        assert method in ("frontier", "cover")
         solution, limit = error.solution, np.inf
     if solution is not None:
         assert_certified(solution, ball_truth(*problem), limit)
@@ -60,6 +61,7 @@ def test_full_size_with_little_repeated_work(name, samples):
 
 @pytest.mark.full_size
 @pytest.mark.parametrize("name", ["slow2d", "heat3d", "poisson3d"])
+@pytest.mark.parametrize("method", ["auto", "frontier", "cover"])
 def test_full_size_grids(name, method):
     solution = solve(workloads.WORKLOADS[name](), method)
     assert_certified(solution, closed_forms.CLOSED_FORMS[name](), EPS)
@@ -67,6 +69,7 @@ def test_full_size_grids(name, method):
 
 @pytest.mark.full_size
 @pytest.mark.parametrize("name", ["tube", "pagerank"])
+@pytest.mark.parametrize("method", ["auto", "frontier", "cover"])
 def test_full_size_random_graphs_balance_in_every_row(name, method):
     """No truth is within reach here, but inflow equals outflow to twice the true error."""
     weights, excess, b = problem = workloads.WORKLOADS[name]()

@@ -1,9 +1,13 @@
 """True solutions of ``(diag(weights @ 1 + excess) - weights) x = b``, free of the package's code.
 
 The weights need not be symmetric. b is a float vector or anything with ``frexp()``.
+The excess may hold fractions, and be negative as long as the matrix is an M-matrix.
 """
 
+import hashlib
 import heapq
+import pickle
+from fractions import Fraction
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +16,8 @@ from flint import arb, arb_mat, fmpq, fmpq_mat
 
 # From this degree on, matrix products in C beat dictionaries in Python.
 DENSE_DEGREE = 24
+
+_known_truths = {}
 
 
 def frexp(x):
@@ -37,7 +43,31 @@ def rational_truth(weights, excess, b):
 
 def ball_truth(weights, excess, b):
     """The solution by elimination in ball arithmetic, for some thousands of vertices."""
-    return sharpened(lambda: _eliminate(weights, excess, b))
+    entries = sp.coo_array(weights)
+    arrays = entries.row, entries.col, entries.data, excess, *frexp(b)
+    key = hashlib.sha256(pickle.dumps([np.asarray(array).tolist() for array in arrays])).digest()
+    if key not in _known_truths:
+        _known_truths[key] = sharpened(lambda: _eliminate(weights, excess, b))
+    return dict(_known_truths[key])
+
+
+def split_matrix(A, zeroed_rows=()):
+    """The weights and the exact row sums of a matrix, with those of `zeroed_rows` set to 0."""
+    entries = sp.coo_array(A)
+    sums = [Fraction(0)] * entries.shape[0]
+    for i, value in zip(entries.row.tolist(), entries.data.tolist(), strict=True):
+        sums[i] += Fraction(value)
+    for i in zeroed_rows:
+        sums[i] = Fraction(0)
+    return sp.csr_array(-(sp.triu(entries, 1) + sp.tril(entries, -1))), sums
+
+
+def is_nonsingular_m_matrix(weights, excess):
+    """Exactly: whether A x = 1 has a positive solution."""
+    try:
+        return all(entry > 0 for entry in rational_solve(weights, excess, np.ones(len(excess))))
+    except ZeroDivisionError:
+        return False
 
 
 def rounded(truth):
@@ -64,7 +94,7 @@ def assert_certified(solution, truth, eps):
 
 
 def _rational(value):
-    return fmpq(*float(value).as_integer_ratio())
+    return fmpq(*(value if isinstance(value, Fraction) else float(value)).as_integer_ratio())
 
 
 def _rows(weights, number):
@@ -85,7 +115,7 @@ def _eliminate(weights, excess, b):
     for i, row in rows.items():
         for j in row:
             rows[j].setdefault(i, zero)
-    excess = [arb(float(value)) for value in excess]
+    excess = [arb(_rational(value)) for value in excess]
     b = [wide_ball(m, e) for m, e in zip(*frexp(b), strict=True)]
 
     steps = []

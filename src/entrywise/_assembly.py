@@ -73,6 +73,9 @@ def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
     data_error = _data_error(matrix, excess_low if matrix.roundoff == 0 else None)
     changed = zeroed.size or averaged or data_error
     diagonal = _diagonal(matrix, excess, excess_low) if changed else matrix.diagonal
+    if changed and not averaged:
+        # A negative row sum may have rounded away a diagonal far smaller than the weights.
+        diagonal = np.where(excess < 0, matrix.diagonal, diagonal)
     _require_positive(diagonal)
     parts = Parts(*matrix[:3], excess, diagonal, symmetric, excess_low, data_error)
     return parts, zeroed, averaged

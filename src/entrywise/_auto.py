@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 from entrywise._columns import Column
 from entrywise._decay import ThresholdDecay
@@ -34,41 +34,50 @@ _DECAY_BUDGET = 700
 
 
 class AutoMethod:
-    def __init__(self, graph: Graph, inner: InnerChoice, memory_limit: float) -> None:
+    def __init__(
+        self, graph: Graph, inner: InnerChoice, memory_limit: float, in_doubt: bool = False
+    ) -> None:
         self._graph = graph
+        self._in_doubt = in_doubt
         self._inner_is_named = not (isinstance(inner, str) and inner == "auto")
         self._memory_limit = memory_limit
         self._size = len(graph.indices) + graph.n
         self._iterative = IterativeMethod(ThresholdDecay(graph, inner))
-        self.elimination = EliminationMethod(graph, memory_limit)
+        self.elimination = EliminationMethod(graph, memory_limit, in_doubt)
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
-        reason = self._reason_to_eliminate(span, monitor.pulse)
-        if reason:
+        if reason := self._reason_to_eliminate(span, monitor.pulse):
             yield from self._eliminate(reason, b, eps, monitor)
-            if self.elimination.bad_pivot is not None:
-                return
+            yield from self._decay_after_all(b, eps, span, monitor)
+            return
         if self._inner_is_named:
             monitor.reasons.append("frontier: an inner solver was named")
         else:
             monitor.reasons.append("frontier: nothing favours elimination")
 
-        def is_worth_leaving() -> bool:
-            return not reason and self._is_cheap(monitor.pulse)
-
-        failure = "its bound missed eps"
+        is_worth_leaving = partial(self._is_cheap, monitor.pulse)
+        failure, was_cut_short = "its bound missed eps", False
         try:
             with monitor.budget(_DECAY_BUDGET * self._size + 1e7, is_worth_leaving):
                 for answer in self._iterative.attempts(b, eps, span, monitor):
                     yield answer
-                    if is_worth_leaving():
+                    if was_cut_short := is_worth_leaving():
                         break
         except OverBudget:
-            failure = "it was slow"
-        if not reason and self._fits(_BEARABLE_FRONT, _BEARABLE_WORK, math.inf, monitor.pulse):
+            failure, was_cut_short = "it was slow", True
+        if was_cut_short or self._fits(_BEARABLE_FRONT, _BEARABLE_WORK, math.inf, monitor.pulse):
             yield from self._eliminate(f"the decay was left as {failure}", b, eps, monitor)
-        elif not reason:
+        else:
             monitor.reasons.append("elimination would take too much time or memory")
+        if was_cut_short:
+            yield from self._decay_after_all(b, eps, span, monitor)
+
+    def _decay_after_all(
+        self, b: Column, eps: float, span: float, monitor: Monitor
+    ) -> Iterator[Answer]:
+        if not (self._in_doubt and self.elimination.bad_pivot is not None):
+            monitor.reasons.append("frontier: elimination did not prove eps")
+            yield from self._iterative.attempts(b, eps, span, monitor)
 
     def _eliminate(self, reason: str, b: Column, eps: float, monitor: Monitor) -> Iterator[Answer]:
         monitor.reasons.append(f"elimination: {reason}")

@@ -10,6 +10,7 @@ from functools import partial
 from entrywise._certificate import prove, round_up
 from entrywise._columns import Column
 from entrywise._decay import FLOAT_NOISE, PRECISE_NOISE
+from entrywise._graph import has_high_contrast
 from entrywise._kernels.elimination import Breakdown, Factor, OutOfRange
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
@@ -33,8 +34,10 @@ class TooLarge(InputError):
 class EliminationMethod:
     """Plans and factors are made when first needed, and kept. Safe across threads."""
 
-    def __init__(self, graph: Graph, memory_limit: float) -> None:
+    def __init__(self, graph: Graph, memory_limit: float, in_doubt: bool = False) -> None:
+        """`in_doubt` says that the matrix is not known to be a nonsingular M-matrix."""
         self._graph = graph
+        self._in_doubt = in_doubt
         # Only a dominant matrix is eliminated without subtraction, and its transpose will do.
         self._transposed = graph.dominant_transpose is not None
         self._eliminated = graph.dominant_transpose or graph
@@ -69,19 +72,28 @@ class EliminationMethod:
             if self._factor is not None and (self._factor.width == PRECISE or not precise):
                 return self._factor
             plan = self.plan(pulse)
-            for width in (PRECISE,) if precise else (DOUBLE, WIDE, PRECISE):
+            width = PRECISE if precise else DOUBLE
+            while self.bad_pivot is None:
                 self._check_memory(plan, width)
                 self._factor = None
                 try:
                     self._factor = Factor(plan, self._eliminated, width, pulse)
                     return self._factor
                 except OutOfRange:
-                    continue
+                    if width != DOUBLE:
+                        raise
+                    width = WIDE
                 except Breakdown as breakdown:
-                    if width == PRECISE or plan.work > _SECOND_OPINION_WORK:
+                    if width == PRECISE or not self._deserves_second_opinion(plan):
                         self.bad_pivot = breakdown.args[0]
-                        break
+                    width = PRECISE
             return None
+
+    def _deserves_second_opinion(self, plan: Plan) -> bool:
+        """Whether a bad pivot in 53 bits may well be the fault of rounding."""
+        if not self._in_doubt or plan.work <= _SECOND_OPINION_WORK:
+            return True
+        return has_high_contrast(self._graph)
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         """Ever better proved answers. Every entry is resolved, whatever the span."""

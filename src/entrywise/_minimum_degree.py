@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -47,7 +48,7 @@ def order_here(indptr: NDArray[np.int32], indices: NDArray[np.int32]) -> NDArray
 def order_in_child(
     indptr: NDArray[np.int32], indices: NDArray[np.int32], heartbeat: Callable[[], object]
 ) -> NDArray[np.int32] | None:
-    """The same order, or None if it takes too long."""
+    """The same order, or None if it takes too long or the child is killed."""
     # A program that embeds Python must not be started a second time.
     if not Path(sys.executable or "").name.lower().startswith("python"):
         return order_here(indptr, indices)
@@ -59,6 +60,8 @@ def order_in_child(
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
+            # Whether a Ctrl-C at the terminal ends the solve is for this process to decide.
+            start_new_session=True,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))},
         )
     except OSError:
@@ -74,11 +77,17 @@ def order_in_child(
         finally:
             child.kill()
     output = reply.result()[0]
+    if child.returncode < 0:
+        # What ran out of memory or crashed there would do the same here.
+        return None
     if child.returncode != 0 or len(output) != 4 * (indptr.size - 1):
         return order_here(indptr, indices)
     return np.frombuffer(output, np.int32)
 
 
 if __name__ == "__main__":
+    if sys.platform != "win32":
+        # Even an orphan ends.
+        signal.alarm(_PATIENCE_SECONDS + 1)
     arrays = np.load(io.BytesIO(sys.stdin.buffer.read()))
     sys.stdout.buffer.write(order_here(arrays["indptr"], arrays["indices"]).tobytes())

@@ -15,6 +15,8 @@ from entrywise._minimum_degree import order_here, order_in_child
 
 # Minimum degree takes about as long as this many flops for each entry of the matrix.
 _ORDERING_WORK = 500
+# A matrix with more entries is ordered in a child process, where Ctrl-C can end it.
+_LARGEST_HERE = 1_500_000
 
 
 def quick_plan(graph: Graph, pulse: Pulse) -> Plan:
@@ -41,13 +43,15 @@ def best_plan(quick: Plan, memory_limit: float, pulse: Pulse) -> Plan:
     # Hubs go last, as they would make the ordering quadratic.
     is_hub = _hubs(graph)
     others = np.flatnonzero(~is_hub)
+    if not others.size:
+        return quick
     arrays = np.ones(entries, np.bool_), np.asarray(graph.indices), np.asarray(graph.indptr)
     pattern = sp.csr_array(arrays, shape=(graph.n, graph.n))
     if is_hub.any():
         pattern = pattern[others][:, others]
     half = sp.tril(pattern, format="csr") + sp.eye_array(others.size, dtype=np.bool_, format="csr")
     indptr, indices = half.indptr.astype(np.int32), half.indices.astype(np.int32)
-    if entries <= 1_500_000 and (graph.n <= 5000 or quick.largest_front <= 1200):
+    if entries <= _LARGEST_HERE and (graph.n <= 5000 or quick.largest_front <= 1200):
         order = order_here(indptr, indices)
     elif (child_order := order_in_child(indptr, indices, pulse.beat)) is not None:
         order = child_order

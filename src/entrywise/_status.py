@@ -50,7 +50,7 @@ def require_m_matrix(graph: Graph) -> None:
                 raise refusal(graph, f"is at least {radius:.6g}")
 
     # A finite bound for any solve comes with a z that proves the status.
-    method = AutoMethod(graph, "auto", default_memory_limit())
+    method = AutoMethod(graph, "auto", default_memory_limit(), in_doubt=True)
     steps = Vector.of_floats(diagonal).positive_entries()
     if any(answer.bound < math.inf for answer in method.attempts(steps, 0.1, math.inf, monitor)):
         return
