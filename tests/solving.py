@@ -5,6 +5,8 @@ from truth import assert_certified, ball_truth
 import entrywise as ew
 
 EPS = 1e-6
+# For tests in which "auto" would only repeat one of these.
+NAMED_METHODS = ["frontier", "cover", "elimination"]
 
 
 def system_of(problem):

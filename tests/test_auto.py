@@ -74,7 +74,7 @@ def test_a_slow_decay_is_left_and_the_factor_serves_again(monkeypatch):
 
 @pytest.mark.parametrize("is_cheap", [True, False])
 def test_a_failed_decay_is_left_at_once_or_as_a_last_resort(is_cheap, monkeypatch):
-    monkeypatch.setattr(_auto.AutoMethod, "_is_cheap", lambda *_: is_cheap)
+    monkeypatch.setattr(_auto.AutoMethod, "is_cheap", lambda *_: is_cheap)
     solution = solve_and_check(STRIP, "auto", inner=Useless())
     assert solution.stats.method == "elimination"
     assert solution.stats.reason.endswith("the decay was left as its bound missed eps")

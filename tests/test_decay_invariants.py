@@ -58,7 +58,7 @@ def record(name, rule):
     with decay.run(b, Effort(EPS), monitor) as ledger:
         order = ledger.frozen_vertices()
         x = log10(*ledger.answer(precise=False, compact=False)[:2])
-    history = summarize([monitor], False, 0.0, 0.0).history
+    history = summarize(monitor, False).history
     assert len(history) > 3
     assert np.unique(order).size == order.size
     frozen_in = np.full(system.n, len(history))

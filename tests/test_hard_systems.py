@@ -165,10 +165,9 @@ def test_all_current_leaves_through_the_one_ground(name):
 @pytest.mark.parametrize("name", ["square", "cube"])
 def test_a_manufactured_solution(name):
     """Any x is the truth for b = A x. A rough solve only serves to find one with b > 0."""
-    problem = workloads.contrast2d() if name == "square" else hard_systems.contrast3d(60)
-    loads = problem.weights.sum(axis=1)
-    # The heaviest loads raise x so far that its rounding would outweigh the lightest.
-    x = np.asarray(ew.solve(system_of(problem), loads * np.where(loads < 1, 1e3, 1), 1e-3))
+    # At 12 digits, the rounding of x alone makes some of b negative.
+    problem = workloads.contrast2d(500, 10) if name == "square" else hard_systems.contrast3d(60)
+    x = np.asarray(ew.solve(system_of(problem), problem.weights.sum(axis=1), 1e-3))
     b = exact_product(problem, x)
     assert b.min() > 0
     assert_close_to_rounded_truth(solve_in_two_gigabytes(problem._replace(b=b)), x)

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from graphs import random_problem
 from inverses import SMALL, distances, log_inverse, small
-from solving import EPS, system_of
+from solving import EPS, NAMED_METHODS, system_of
 from truth import assert_certified, ball_truth, rational_solve, rational_truth
 from workloads import Problem, chain, unit
 
@@ -28,6 +28,7 @@ def integer_problem(seed, n=24):
 
 
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("method", NAMED_METHODS)
 def test_columns(name, method):
     problem, logs = small(name)
     columns = [5, 0, 5, 100]
@@ -44,6 +45,7 @@ def test_one_column_far_under_the_range_of_floats(method):
 
 
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("method", NAMED_METHODS)
 def test_escape_probabilities_and_distances(name, method):
     problem, logs = small(name)
     system, pairs = system_of(problem), some_pairs(len(logs))

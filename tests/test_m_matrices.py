@@ -118,6 +118,21 @@ def test_at_and_past_the_spectral_limit(shape, symmetric, size, a):
         ew.solve(A, y)
 
 
+@each_symmetry
+def test_the_exact_limit_is_refused_without_a_solve_if_no_factor_is_cheap(symmetric, monkeypatch):
+    monkeypatch.setattr(_status.AutoMethod, "is_cheap", lambda *_: False)
+    with pytest.raises(ew.InputError, match="is 1 or more, to within 1e-13"):
+        ew.System.from_matrix(resolvent("expander", symmetric, 1000, 1)[0])
+
+
+def test_lanczos_decides_where_power_iteration_is_too_slow(monkeypatch):
+    monkeypatch.setattr(_status.AutoMethod, "is_cheap", lambda *_: False)
+    W = lattice(60, 60) / (4 * np.cos(np.pi / 61))
+    with pytest.raises(ew.InputError, match=r"is at least 1\.00000"):
+        ew.System.from_matrix(sp.eye_array(3600) - 1.000001 * W)
+    assert ew.System.from_matrix(sp.eye_array(3600) - 0.999999 * W).excess.min() < 0
+
+
 def test_a_floor_and_a_cover_without_dominance():
     A, y, b = resolvent("grid", True, 500, 0.9)
     assert_certified(ew.solve(A, b, floor=1e-3), dict(enumerate(map(arb, y.tolist()))), EPS)

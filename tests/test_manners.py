@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import workloads
-from solving import EPS, solve, system_of
+from solving import EPS, NAMED_METHODS, solve, system_of
 from truth import assert_certified, ball_truth
 
 import entrywise as ew
@@ -76,6 +76,7 @@ def test_ctrl_c_stops_a_solve_and_spares_the_solver(method):
 
 @posix_only
 @pytest.mark.parametrize("workload", ["slow2d(700)", "chain(2_000_000)"])
+@pytest.mark.parametrize("method", NAMED_METHODS)
 def test_signals_are_handled_throughout_a_long_solve(workload, method):
     """The longest stretch of CPU time in which Ctrl-C would go unnoticed, whatever the load."""
     with python(f"""
@@ -104,6 +105,7 @@ def test_signals_are_handled_throughout_a_long_solve(workload, method):
 
 
 @each_inner
+@pytest.mark.parametrize("method", NAMED_METHODS)
 def test_threads_share_one_solver(inner, method):
     weights, excess, _ = problem = workloads.screened((200, 5), 1.0)
     solver = ew.Solver(system_of(problem), EPS, method=method, inner=inner, rng=0)

@@ -48,6 +48,7 @@ B_FORMS = {
 
 
 @pytest.mark.parametrize("form", B_FORMS)
+@pytest.mark.parametrize("method", ["frontier", "elimination"])
 def test_forms_of_b(form, method):
     b = unit(N, 7) + 3 * unit(N, 300)
     solution = solve(STRIP._replace(b=B_FORMS[form](b)), method)
@@ -106,11 +107,11 @@ def test_a_reused_solver_keeps_no_trace_of_earlier_solves(method):
 
 @pytest.mark.parametrize("dtype", [np.int32, np.float32, np.float64])
 @pytest.mark.parametrize("form", ["csr", "csc", "coo", "bsr", "dia", "dok", "lil", "dense"])
-def test_forms_of_the_matrix(form, dtype, method):
+def test_forms_of_the_matrix(form, dtype):
     problem = workloads.screened((20, 3), 1.0)
     matrix = assemble(problem.weights, problem.excess).astype(dtype)
     matrix = matrix.toarray() if form == "dense" else matrix.asformat(form)
-    assert_certified(ew.solve(matrix, problem.b, method=method), ball_truth(*problem), EPS)
+    assert_certified(ew.solve(matrix, problem.b), ball_truth(*problem), EPS)
 
 
 def test_a_laplacian_whose_row_sums_are_off_by_rounding(method):

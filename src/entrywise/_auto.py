@@ -55,7 +55,7 @@ class AutoMethod:
         else:
             monitor.reasons.append("frontier: nothing favours elimination")
 
-        is_worth_leaving = partial(self._is_cheap, monitor.pulse)
+        is_worth_leaving = partial(self.is_cheap, monitor.pulse)
         failure, was_cut_short = "its bound missed eps", False
         try:
             with monitor.budget(_DECAY_BUDGET * self._size + 1e7, is_worth_leaving):
@@ -100,7 +100,7 @@ class AutoMethod:
             return "the system is small and dense"
         if entries < 2 * n and self.elimination.quick_plan(pulse).entries < 4 * n:
             return "the graph is a forest, or nearly"
-        if self._difficulty and self._is_cheap(pulse):
+        if self._difficulty and self.is_cheap(pulse):
             return f"{self._difficulty}, and the factor is cheap"
         return "a factor is at hand" if self.elimination.is_factored else ""
 
@@ -116,7 +116,8 @@ class AutoMethod:
             return "the weights span many digits"
         return "there is little excess" if self._has_little_excess else ""
 
-    def _is_cheap(self, pulse: Pulse) -> bool:
+    def is_cheap(self, pulse: Pulse) -> bool:
+        """Whether elimination is."""
         work, memory = _CHEAP_WORK * self._size + 5e9, _CHEAP_BYTES * self._size + 3e8
         return self._fits(_CHEAP_FRONT if self._graph.n > 5000 else math.inf, work, memory, pulse)
 

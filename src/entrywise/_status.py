@@ -7,6 +7,7 @@ z > 0 has A z > 0.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,6 +25,8 @@ _POWER_STEPS = 16
 _POWER_ROUNDS = 6
 # A radius is only said to exceed 1 if rounding cannot explain it.
 _MARGIN = 1 + 1e-9
+# This close to the limit, an iteration would only stall.
+_HOPELESS_GAP = 1e-13
 
 
 def require_m_matrix(graph: Graph) -> None:
@@ -33,10 +36,17 @@ def require_m_matrix(graph: Graph) -> None:
     arrays = np.asarray(graph.weights), np.asarray(graph.indices), np.asarray(graph.indptr)
     weights = sp.csr_array(arrays, shape=(graph.n, graph.n))
 
+    method = AutoMethod(graph, "auto", default_memory_limit(), in_doubt=True)
+
     # Power iteration settles the clear cases, of either kind.
-    y = np.ones(graph.n)
+    y, radius = np.ones(graph.n), 0.0
     with np.errstate(all="ignore"):
-        for _ in range(_POWER_ROUNDS):
+        for done in range(2 * _POWER_ROUNDS):
+            if done == _POWER_ROUNDS:
+                if method.is_cheap(monitor.pulse):
+                    break
+                if graph.symmetric:
+                    y = _sharpened(weights, diagonal, y, monitor)
             for _ in range(_POWER_STEPS):
                 y += _product(weights, y) / diagonal
                 y /= y.max()
@@ -47,12 +57,16 @@ def require_m_matrix(graph: Graph) -> None:
             if certificate.relative_error(graph, z, np.zeros(graph.n), z, monitor.pulse) == 0:
                 return
             if (radius := _least_radius(weights, diagonal, y, graph.symmetric)) > _MARGIN:
-                raise refusal(graph, f"is at least {radius:.6g}")
+                raise refusal(graph, f"is at least {radius:.10g}")
 
+    attempts = method.attempts
+    if radius > 1 - _HOPELESS_GAP:
+        if not method.is_cheap(monitor.pulse):
+            raise refusal(graph, f"is 1 or more, to within {_HOPELESS_GAP:g}")
+        attempts = method.elimination.attempts
     # A finite bound for any solve comes with a z that proves the status.
-    method = AutoMethod(graph, "auto", default_memory_limit(), in_doubt=True)
     steps = Vector.of_floats(diagonal).positive_entries()
-    if any(answer.bound < math.inf for answer in method.attempts(steps, 0.1, math.inf, monitor)):
+    if any(answer.bound < math.inf for answer in attempts(steps, 0.1, math.inf, monitor)):
         return
     if (vertex := method.elimination.bad_pivot) is not None:
         raise refusal(graph, f"is 1 or more, to within rounding (the pivot at {vertex} fails)")
@@ -77,12 +91,34 @@ def _least_radius(
     if symmetric:
         return float(y @ _product(weights, y) / (y @ (diagonal * y)))
     # After Collatz and Wielandt: it is at least the least growth of any nonnegative vector.
+    overall = float(np.min(_product(weights, y) / (diagonal * y)))
     for _ in range(_POWER_STEPS):
         growth = np.where(y > 0, _product(weights, y) / (diagonal * y), math.inf)
         if growth.min() > _MARGIN:
-            return float(growth.min()) if y.any() else 0.0
+            return float(growth.min()) if y.any() else overall
         y = np.where(growth > _MARGIN, y, 0.0)
-    return 0.0
+    return overall
+
+
+def _sharpened(
+    weights: sp.csr_array[np.float64], diagonal: Floats, y: Floats, monitor: Monitor
+) -> Floats:
+    """A better Perron vector of a symmetric system, if Lanczos finds one soon."""
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+    root = np.sqrt(diagonal)
+
+    def apply(v: Any) -> Floats:
+        monitor.pulse.beat()
+        return _product(weights, v / root) / root
+
+    operator = LinearOperator(weights.shape, matvec=apply, dtype=np.float64)
+    try:
+        _, vectors = eigsh(operator, 1, which="LA", v0=y * root, maxiter=20, tol=1e-6)
+    except ArpackError:
+        return y
+    better = np.abs(vectors[:, 0]) / root
+    return np.asarray(better / better.max() + 1e-30 * y)
 
 
 def _product(weights: sp.csr_array[np.float64], y: Floats) -> Floats:
