@@ -1,129 +1,98 @@
-"""Compare time, peak memory and the share of right entries with other solvers."""
+"""Measure entrywise beside other solvers; write results.json, results.md and plots.
+
+A run of some parts replaces those in the saved results and keeps the rest. The exit status is 1
+if entrywise gave a wrong answer or none; a missed target is only reported.
+"""
 
 import argparse
-import os
-import platform
-from importlib.metadata import version
+import json
+import math
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
 
-import numpy as np
-from balls import Truth, log_errors, wide_ball
-from closed_forms import CLOSED_FORMS
-from measure import Measurement, NoAnswer, measure
-from solvers import EPS, OURS, SOLVERS, Answer
-from workloads import WORKLOADS, Problem, screened
+import machine
+from contest import faults
+from report import SECTIONS, write_report
+from sections import named
+from settings import Record, Settings
+from workloads import WORKLOADS
 
-import entrywise as ew
-
-QUICK_SIZES = {
-    "chain": (20_000,),
-    "heat2d": (150,),
-    "slow2d": (150,),
-    "heat3d": (20,),
-    "poisson3d": (20,),
-    "tube": (50, 100),
-    "pagerank": (3000,),
-    "contrast2d": (50,),
-    "wells": (60,),
-}
-STRIP_WIDTH = 30
-SAMPLES = 10_000
-ROW = "  {:<10} {:>9} {:>12} {:>9} {:>8} {:>8} {:>10}"
-LEGEND = f"""\
-seconds: the median, set-up included. ours / this: the time of {OURS} over that of the row.
-peak MB: memory beyond the input. right: sampled entries within {EPS:g} of the truth."""
+PARTS = [*WORKLOADS, *SECTIONS]
+BUILD = Path(__file__).resolve().parent.parent / "build"
 
 
-def parse_arguments() -> argparse.Namespace:
-    names = [*WORKLOADS, "strip"]
+def parse_arguments() -> tuple[list[str], Settings, Path]:
+    choices = ", ".join(["workloads", *PARTS])
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", default=names, help=", ".join(names))
-    parser.add_argument("--quick", action="store_true", help="small sizes")
-    parser.add_argument("--repeats", type=int, default=3, help="solves a solver (default 3)")
-    parser.add_argument(
-        "--limit", type=float, default=60, help="seconds for a solver on a workload (default 60)"
-    )
-    options = parser.parse_args()
-    if unknown := [name for name in options.workloads if name not in names]:
-        parser.error(f"unknown workload {unknown[0]}; choose from {', '.join(names)}")
-    if options.repeats < 1 or not options.limit > 0:
-        parser.error("--repeats and --limit must be positive")
-    return options
-
-
-def attempt(solver: str, problem: Problem, options: argparse.Namespace) -> Measurement | str:
-    """A measurement, or the reason why there is none."""
-    try:
-        return measure(solver, problem, options.repeats, options.limit)
-    except NoAnswer as failure:
-        return str(failure)
-
-
-def frexp(answer: Answer) -> tuple[np.ndarray, np.ndarray]:
-    return answer.x.frexp() if isinstance(answer.x, ew.WideArray) else np.frexp(answer.x)
-
-
-def reference(name: str, sizes: tuple[int, ...], ours: Measurement | str) -> tuple[Truth, str]:
-    """What the answers are judged against, and its description."""
-    if name in CLOSED_FORMS:
-        return CLOSED_FORMS[name](*sizes), "a closed form"
-    if isinstance(ours, str):
-        return {}, "unknown"
-    mantissa, exponent = frexp(ours.answer)
-    sample = np.random.default_rng(0).permutation(mantissa.size)[:SAMPLES]
-    truth = {int(i): wide_ball(mantissa[i], exponent[i]) for i in sample}
-    return truth, f"the certified answer of {OURS} itself"
-
-
-def row(solver: str, result: Measurement | str, ours: Measurement | str, truth: Truth) -> str:
-    if isinstance(result, str):
-        return f"  {solver:<10} {result:.88}"
-    answer = result.answer
-    return ROW.format(
-        solver,
-        f"{result.seconds:.3f}",
-        "-" if isinstance(ours, str) else f"{ours.seconds / result.seconds:.2f}",
-        f"{result.peak_bytes / 1e6:.0f}",
-        f"{np.mean(log_errors(*frexp(answer), truth) <= EPS):.1%}" if truth else "-",
-        "-" if answer.error_bound is None else f"{answer.error_bound:.1e}",
-        "-" if answer.active_total is None else f"{answer.active_total / answer.x.size:.2f}",
+    add = parser.add_argument
+    add("parts", nargs="*", help=f"all by default, or some of: {choices}")
+    add("--quick", action="store_true", help="small sizes, one run each")
+    add("--out", type=Path, metavar="DIR", help="default: build/bench, or build/bench-quick")
+    add("--repeats", type=int, help="runs of a solve that is not slow (default 3)")
+    add("--limit", type=float, default=40, help="seconds for one solve by a peer (default 40)")
+    add("--exhaustive", action="store_true", help="give every peer the whole limit everywhere")
+    add("--report", action="store_true", help="measure nothing; redraw from the saved results")
+    options = parser.parse_intermixed_args()
+    if unknown := set(options.parts) - {"workloads", *PARTS}:
+        parser.error(f"unknown part {min(unknown)}; choose from {choices}")
+    if options.repeats is None:
+        options.repeats = 1 if options.quick else 3
+    if options.repeats < 1 or not 0 < options.limit < math.inf:
+        parser.error("--repeats and --limit must be positive and finite")
+    chosen = {*(options.parts or PARTS), *(WORKLOADS if "workloads" in options.parts else ())}
+    return (
+        [] if options.report else [name for name in PARTS if name in chosen],
+        Settings(options.quick, options.repeats, options.limit, options.exhaustive),
+        options.out or BUILD / ("bench-quick" if options.quick else "bench"),
     )
 
 
-def compare(name: str, options: argparse.Namespace) -> None:
-    sizes = QUICK_SIZES[name] if options.quick else ()
-    problem = WORKLOADS[name](*sizes)
-    ours = attempt(OURS, problem, options)
-    truth, description = reference(name, sizes, ours)
-    print(f"\n{name}: n = {problem.b.size:,}; the truth is {description}")
-    print(ROW.format("solver", "seconds", "ours / this", "peak MB", "right", "bound", "sum|H| / n"))
-    for solver in SOLVERS:
-        result = ours if solver == OURS else attempt(solver, problem, options)
-        print(row(solver, result, ours, truth), flush=True)
-
-
-def strip_scaling(options: argparse.Namespace) -> None:
-    length = 300 if options.quick else 3000
-    print(f"\nstrip: {OURS} on {length} and {10 * length} rows of {STRIP_WIDTH} vertices")
-    short, long = (
-        attempt(OURS, screened((rows, STRIP_WIDTH), 1.0), options) for rows in (length, 10 * length)
-    )
-    if isinstance(short, str) or isinstance(long, str):
-        print(f"  {short if isinstance(short, str) else long}")
-    else:
-        ratio = long.seconds / short.seconds
-        print(f"  {short.seconds:.3f} s and {long.seconds:.3f} s: {ratio:.1f} times as long")
+def comparisons_in(data: object) -> Iterator[Record]:
+    if isinstance(data, dict) and "solvers" in data:
+        yield data
+    elif isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from comparisons_in(item)
 
 
 def main() -> None:
-    options = parse_arguments()
-    packages = ", ".join(f"{name} {version(name)}" for name in (OURS, "scipy", "pyamg"))
-    print(f"{packages}; {platform.system()} {platform.machine()}, {os.cpu_count()} cores")
-    print(LEGEND)
-    for name in options.workloads:
-        if name == "strip":
-            strip_scaling(options)
+    parts, settings, out = parse_arguments()
+    store = out / "results.json"
+    saved = json.loads(store.read_text()) if store.exists() else {}
+    if not parts and not saved:
+        sys.exit(f"There are no results in {out}. Run without --report first.")
+    if parts and any(entry["settings"]["quick"] != settings.quick for entry in saved.values()):
+        sys.exit(f"Quick and full results would mix in {out}. Choose another --out.")
+    out.mkdir(parents=True, exist_ok=True)
+
+    fresh: Record = {}
+    for name in parts:
+        print(f"{name}: ", end="", flush=True)
+        start = time.perf_counter()
+        if name in WORKLOADS:
+            fresh[name] = named.run(name, settings, fresh)
         else:
-            compare(name, options)
+            fresh[name] = SECTIONS[name][1].run(settings)
+        elapsed = time.perf_counter() - start
+        print(f"{elapsed:.0f} s", flush=True)
+        conditions = {"machine": machine.describe(), "settings": settings._asdict()}
+        saved[name] = conditions | {"elapsed": elapsed, "data": fresh[name]}
+        # Saved after each part and in one step, so that an interruption loses little.
+        draft = store.with_suffix(".draft")
+        draft.write_text(json.dumps(saved, indent=1) + "\n")
+        draft.replace(store)
+    write_report(saved, out)
+    print(f"See {out / 'results.md'}")
+    found = [
+        f"{name}, n = {comparison['n']}, {fault}"
+        for name, data in fresh.items()
+        for comparison in comparisons_in(data)
+        for fault in faults(comparison)
+    ]
+    if found:
+        sys.exit("\n".join(found))
 
 
 if __name__ == "__main__":

@@ -1,53 +1,86 @@
-"""The solvers under comparison. A new peer needs one function and one entry in SOLVERS."""
+"""The sparse solvers under comparison. A new peer needs one function and one entry in SOLVERS."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyamg
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
-from workloads import Problem, assemble
+from scipy.sparse.linalg import cg, spsolve
+from workloads import Problem
 
 import entrywise as ew
 
 EPS = 1e-6
 RESIDUAL = 1e-8
+JACOBI_ITERATIONS = 5000
 
 
 class Answer(NamedTuple):
     x: np.ndarray | ew.WideArray
-    error_bound: float | None = None
-    active_total: int | None = None
+    facts: dict[str, float | str] | None = None
 
 
 class Contender(NamedTuple):
-    """`solve` is timed, set-up included. `arguments`, which makes its input, is not."""
-
-    arguments: Callable[[Problem], tuple[Any, ...]]
     solve: Callable[..., Answer]
+    module: str
+    """What must be installed."""
+    stops_at_residual: bool = False
 
 
-def as_matrix(problem: Problem) -> tuple[sp.csr_array, np.ndarray]:
-    return assemble(problem.weights, problem.excess), problem.b
+def entrywise(matrix: sp.csr_array | ew.System, b: np.ndarray, inner: str = "auto") -> Answer:
+    solution = ew.solve(matrix, b, EPS, inner=inner)
+    facts = {
+        "bound": solution.error_bound,
+        "method": solution.stats.method,
+        "active_share": solution.stats.active_total / b.size,
+    }
+    return Answer(solution.x, facts)
 
 
-def entrywise(weights: sp.csr_array, excess: np.ndarray, b: np.ndarray) -> Answer:
-    solution = ew.solve(ew.System.from_graph(weights, excess), b, EPS, rng=0)
-    return Answer(solution.x, solution.error_bound, solution.stats.active_total)
+def entrywise_amg(matrix: sp.csr_array, b: np.ndarray) -> Answer:
+    return entrywise(matrix, b, inner="amg")
+
+
+def entrywise_from_graph(problem: Problem) -> Answer:
+    return entrywise(ew.System.from_graph(problem.weights, problem.excess), problem.b)
 
 
 def superlu(matrix: sp.csr_array, b: np.ndarray) -> Answer:
-    return Answer(spsolve(matrix, b))
+    return Answer(spsolve(matrix, b, use_umfpack=False))
+
+
+def cholmod(matrix: sp.csr_array, b: np.ndarray) -> Answer:
+    from sksparse.cholmod import cholesky
+
+    # The matrix is symmetric, so its transpose is the CSC form at no cost.
+    return Answer(cholesky(sp.csc_matrix(matrix.T))(b))
 
 
 def ruge_stuben_cg(matrix: sp.csr_array, b: np.ndarray) -> Answer:
     return Answer(pyamg.ruge_stuben_solver(matrix).solve(b, tol=RESIDUAL, accel="cg"))
 
 
+def approximate_cholesky(matrix: sp.csr_array, b: np.ndarray) -> Answer:
+    import apxchol
+
+    return Answer(apxchol.solve(matrix, b, tol=RESIDUAL).x)
+
+
+def jacobi_cg(matrix: sp.csr_array, b: np.ndarray) -> Answer:
+    jacobi = sp.diags_array(1 / matrix.diagonal())
+    return Answer(cg(matrix, b, rtol=RESIDUAL, maxiter=JACOBI_ITERATIONS, M=jacobi)[0])
+
+
 OURS = "entrywise"
+OURS_AMG = 'entrywise, inner="amg"'
 SOLVERS = {
-    OURS: Contender(tuple, entrywise),
-    "spsolve": Contender(as_matrix, superlu),
-    "pyamg": Contender(as_matrix, ruge_stuben_cg),
+    OURS: Contender(entrywise, "entrywise"),
+    OURS_AMG: Contender(entrywise_amg, "entrywise"),
+    "CHOLMOD": Contender(cholmod, "sksparse"),
+    "SuperLU": Contender(superlu, "scipy"),
+    "PyAMG": Contender(ruge_stuben_cg, "pyamg", stops_at_residual=True),
+    "apxchol": Contender(approximate_cholesky, "apxchol", stops_at_residual=True),
+    "Jacobi-CG": Contender(jacobi_cg, "scipy", stops_at_residual=True),
 }
+PEERS = [name for name in SOLVERS if name not in (OURS, OURS_AMG)]

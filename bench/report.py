@@ -1,0 +1,47 @@
+"""results.md and its plots, from the saved results."""
+
+from pathlib import Path
+
+import targets
+from sections import cover, cubes, dense, hard_families, local, named, scaling, workers
+from settings import Record
+from workloads import WORKLOADS
+
+SECTIONS = {
+    "families": ("Families that trouble multigrid", hard_families),
+    "cubes": ("Hard cubes", cubes),
+    "dense": ("Dense baselines", dense),
+    "scaling": ("Scaling", scaling),
+    "local": ("Local queries", local),
+    "workers": ("Workers", workers),
+    "cover": ("The cover rule", cover),
+}
+
+
+def write_report(saved: Record, out: Path) -> None:
+    results = {name: entry["data"] for name, entry in saved.items()}
+    parts = ["# Benchmark results", *_conditions(saved)]
+    if workloads := {name: results[name] for name in WORKLOADS if name in results}:
+        parts += ["## Workloads", *named.render(workloads, out)]
+    parts += ["## Targets", *targets.render(results)]
+    for name, (title, section) in SECTIONS.items():
+        if name in results:
+            parts += [f"## {title}", *section.render(results[name], out)]
+    (out / "results.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+
+
+def _conditions(saved: Record) -> list[str]:
+    """One paragraph, or one for each group if parts were measured under different conditions."""
+    groups: dict[str, list[str]] = {}
+    for name, entry in saved.items():
+        machine, settings = entry["machine"], entry["settings"]
+        text = (
+            f"{machine['hardware']}. {machine['versions']}. Times are at eps = 1e-6, the median of "
+            f"{settings['repeats']} unless a solve is slow."
+        )
+        if settings["quick"]:
+            text += " **Quick mode: the targets are not meant for these small sizes.**"
+        groups.setdefault(text, []).append(name)
+    if len(groups) == 1:
+        return list(groups)
+    return [f"{', '.join(names)}: {text}" for text, names in groups.items()]
