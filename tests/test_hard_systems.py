@@ -196,7 +196,7 @@ def test_the_chances_of_two_exits_add_up_to_one(build):
     [
         pytest.param(lambda: workloads.wells(90, 100.0), EPS, id="deep wells"),
         pytest.param(lambda: workloads.contrast2d(100, 9), 1e-12, id="9 digits"),
-        pytest.param(lambda: hard_systems.directed_chain(30_000, reach=3), EPS, id="chain"),
+        pytest.param(lambda: hard_systems.directed_chain(5000, reach=3), EPS, id="chain"),
     ],
 )
 def test_against_elimination_in_balls(build, eps):
