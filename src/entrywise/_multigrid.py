@@ -25,8 +25,12 @@ _WORK_LIMIT = 60
 _STORAGE_LIMIT = 8
 
 
-def build_hierarchy(matrix: Matrix, pulse: Pulse) -> Level:
-    """The finest level. Coarsening stops where it stalls or fills in; the rest is smoothed."""
+def build_hierarchy(matrix: Matrix, pulse: Pulse, *, insist: bool) -> Level | None:
+    """The finest level.
+
+    Coarsening stops where it stalls or fills in, and that level is only smoothed. If it is still
+    large, as on an expander, cycles cost more than they gain: the result is None unless `insist`.
+    """
     matrices, interpolations = [matrix], []
     allowance = matrix.nnz + 10_000
     with np.errstate(all="ignore"):
@@ -45,6 +49,8 @@ def build_hierarchy(matrix: Matrix, pulse: Pulse) -> Level:
             matrix = coarse
             matrices.append(matrix)
             interpolations.append(interpolation)
+        if not insist and matrix.shape[0] > max(matrices[0].shape[0] / 8, _COARSEST_SIZE):
+            return None
         level = Level(matrix, None, None, _dense_inverse(matrix))
         for matrix, interpolation in zip(matrices[-2::-1], interpolations[::-1], strict=True):
             level = Level(matrix, interpolation, level, None)

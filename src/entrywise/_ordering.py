@@ -15,6 +15,8 @@ from entrywise._minimum_degree import order_here, order_in_child
 
 # Minimum degree takes about as long as this many flops for each entry of the matrix.
 _ORDERING_WORK = 500
+# Up to this size, one dense front is quicker than finding an order.
+_TINY = 64
 # A matrix with more entries is ordered in a child process, where Ctrl-C can end it.
 _LARGEST_HERE = 1_500_000
 
@@ -25,6 +27,8 @@ def quick_plan(graph: Graph, pulse: Pulse) -> Plan:
     It has no fill on a forest and little on a thin graph. Elsewhere its largest front shows
     roughly how large the separators are.
     """
+    if graph.n <= _TINY or 2 * len(graph.indices) > graph.n**2:
+        return Plan(graph, None, pulse)
     order, _ = ComponentFinder(graph).split(np.arange(graph.n, dtype=np.int32))
     order = order[::-1]
     is_hub = _hubs(graph)[order]
@@ -38,7 +42,7 @@ def best_plan(quick: Plan, memory_limit: float, pulse: Pulse) -> Plan:
     graph = quick.graph
     entries = len(graph.indices)
     is_cheap = quick.work <= _ORDERING_WORK * (entries + graph.n) or 4 * entries > quick.entries
-    if is_cheap or 8 * (quick.largest_front / 8) ** 2 > memory_limit:
+    if is_cheap or graph.n <= _TINY or 8 * (quick.largest_front / 8) ** 2 > memory_limit:
         return quick
     # Hubs go last, as they would make the ordering quadratic.
     is_hub = _hubs(graph)

@@ -50,7 +50,8 @@ def check_inner(inner: object) -> None:
 
 def inner_kernel(inner: InnerChoice, window: Window) -> Inner:
     if isinstance(inner, str):
-        return KrylovInner(window, build_hierarchy, always_multigrid=inner == "amg")
+        insist = inner == "amg"
+        return KrylovInner(window, partial(build_hierarchy, insist=insist), insist)
     return ExternalInner(window, partial(_prepare_checked, inner))
 
 

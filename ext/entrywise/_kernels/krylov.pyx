@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, log, sqrt
 from libc.string cimport memcpy, memset
 
 from entrywise._kernels.preconditioners cimport Multigrid
@@ -162,7 +162,7 @@ cdef class KrylovInner(Inner):
     cdef double iterate(
         self, Operator operator, const double* rhs, double* solution, double reduction, int limit
     ) except -1 nogil:
-        """Return the reduction reached. With a negative limit, give up early if it is far off."""
+        """Return the reduction reached. Past -limit, a negative limit stops a slow run only."""
         cdef Py_ssize_t size = self.window.size
         memcpy(&self.vectors[0, 0], rhs, size * sizeof(double))
         memset(solution, 0, size * sizeof(double))
@@ -270,5 +270,10 @@ cdef inline bint should_stop(double reached, double reduction, int count, int li
     if not reduction < reached < 1e30:
         return True
     if limit < 0:
-        return count >= -limit or (count >= ITERATIONS_WORTH_A_HIERARCHY // 3 and reached > 1e-2)
+        if count < min(-limit, ITERATIONS_WORTH_A_HIERARCHY // 3):
+            return False
+        # At the pace so far, would the iterations still to come pay for a hierarchy?
+        return count >= LAST_RESORT_ITERATIONS or (
+            count * log(reduction / reached) < 1.5 * ITERATIONS_WORTH_A_HIERARCHY * log(reached)
+        )
     return count >= limit
