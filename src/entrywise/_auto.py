@@ -26,6 +26,7 @@ _SMALL_IF_DENSE = 2500
 _CHEAP_FRONT = 2200
 _CHEAP_WORK = 5e4
 _CHEAP_BYTES = 400
+_QUICK_WORK = 5e3
 # As a last resort it may take some minutes.
 _BEARABLE_FRONT = 30_000
 _BEARABLE_WORK = 3e12
@@ -100,7 +101,7 @@ class AutoMethod:
             return "the system is small and dense"
         if entries < 2 * n and self.elimination.quick_plan(pulse).entries < 4 * n:
             return "the graph is a forest, or nearly"
-        if self._difficulty and self.is_cheap(pulse):
+        if self._difficulty and self.is_cheap(pulse) and self._is_quicker_than_decay(pulse):
             return f"{self._difficulty}, and the factor is cheap"
         return "a factor is at hand" if self.elimination.is_factored else ""
 
@@ -115,6 +116,12 @@ class AutoMethod:
         if has_high_contrast(self._graph):
             return "the weights span many digits"
         return "there is little excess" if self._has_little_excess else ""
+
+    def _is_quicker_than_decay(self, pulse: Pulse) -> bool:
+        """With plenty of excess the decay is quick, while the fill is apt to need wide numbers."""
+        if self._has_little_excess or self._in_doubt:
+            return True
+        return self.elimination.plan(pulse).work <= _QUICK_WORK * self._size + 1e9
 
     def is_cheap(self, pulse: Pulse) -> bool:
         """Whether elimination is."""

@@ -6,6 +6,7 @@ Nothing here is part of the proof. It only decides what is worth freezing.
 from libc.math cimport INFINITY, fabs
 
 from entrywise._kernels.arithmetic cimport Pair, pair, pair_add, pair_multiply, pair_scale
+from entrywise._kernels.graph cimport LOOK_AHEAD, prefetch
 from entrywise._kernels.window cimport Triangle
 
 # (1 + t) ln(1 + t) - t is at least this times min(t^2, |t|).
@@ -19,6 +20,7 @@ cdef inline void add_row(
     cdef Py_ssize_t k
     cdef double step, relative
     for k in range(triangle.indptr[i], triangle.indptr[i + 1]):
+        prefetch(x + triangle.indices[k + LOOK_AHEAD])
         step = x[triangle.indices[k]] - x[i]
         relative = fabs(step) * inverse
         flux[0] += triangle.weights[k] * step

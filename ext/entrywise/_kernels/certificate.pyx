@@ -14,7 +14,7 @@ from libc.stdint cimport int64_t
 from entrywise._kernels.arithmetic cimport (
     Pair, Wide, narrow, pair, pair_add, pair_multiply, pair_scale, power_of_two, two_sum, widen,
 )
-from entrywise._kernels.graph cimport Graph, row_exponent
+from entrywise._kernels.graph cimport LOOK_AHEAD, Graph, prefetch, row_exponent
 from entrywise._kernels.pulse cimport Pulse
 
 cdef double U = 2.0 ** -53
@@ -49,6 +49,9 @@ cdef inline Ball row_defect(Graph graph, Vector x, Py_ssize_t i, Wide b) noexcep
     cdef Py_ssize_t k, j, terms = graph.indptr[i + 1] - graph.indptr[i] + 2
     carry = total.low
     for k in range(graph.indptr[i], graph.indptr[i + 1]):
+        j = graph.indices[min(k + LOOK_AHEAD, graph.indices.shape[0] - 1)]
+        prefetch(&x.mantissa[j])
+        prefetch(&x.exponent[j])
         j = graph.indices[k]
         gap = x.exponent[j] - x.exponent[i] if x.mantissa[j] != 0 else 0
         if gap <= FAR:

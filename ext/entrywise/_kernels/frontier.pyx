@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport log2
 
-from entrywise._kernels.graph cimport prefetch, prefetch_rows
+from entrywise._kernels.graph cimport prefetch, prefetch_neighbours, prefetch_rows
 from entrywise._kernels.ledger cimport HAS_ESTIMATE
 
 cdef double FIRST_RATE = 2
@@ -87,6 +87,7 @@ cdef class FrontierRule(Rule):
             vertex = self.window.members[i]
             prefetch_rows(self.graph, &self.window.members[i], self.window.size - i, False)
             if i + 12 < self.window.size:
+                prefetch_neighbours(self.graph, self.window.members[i + 3], &self.ledger.slot[0])
                 other = self.window.members[i + 12]
                 if self.ledger.flags[other] & HAS_ESTIMATE:
                     prefetch(&self.ledger.level[other])

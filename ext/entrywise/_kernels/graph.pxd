@@ -14,6 +14,11 @@ cdef extern from *:
     void prefetch "entrywise_prefetch"(const void* address) noexcept nogil
 
 
+cdef enum:
+    # How many entries before its use a scattered value is fetched.
+    LOOK_AHEAD = 24
+
+
 cdef class Graph:
     cdef readonly Py_ssize_t n
     cdef readonly bint symmetric
@@ -51,3 +56,11 @@ cdef inline void prefetch_rows(
             prefetch(&graph.indices[start])
             if with_weights:
                 prefetch(&graph.weights[start])
+
+
+cdef inline void prefetch_neighbours(
+    Graph graph, index_t vertex, const index_t* values
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
+        prefetch(values + graph.indices[k])

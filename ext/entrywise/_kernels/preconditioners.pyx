@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from entrywise._kernels.graph cimport LOOK_AHEAD
 from entrywise._kernels.window cimport Triangle, row_product
 
 # The share of the fill that is dropped. The rest moves to the diagonal, which keeps the row
@@ -98,31 +99,43 @@ cdef class IncompleteFactor(Operator):
         return 0
 
     cdef void enter(self, double* rhs) noexcept nogil:
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, ahead = LOOK_AHEAD * self.window.scattered
         for i in range(self.window.size - 1, -1, -1):
-            rhs[i] = (rhs[i] + row_product(self.window.upper, i, rhs)) * self.inverse_pivot[i]
+            rhs[i] += row_product(self.window.upper, i, rhs, -ahead)
+            rhs[i] *= self.inverse_pivot[i]
 
     cdef void leave(self, double* solution) noexcept nogil:
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, ahead = LOOK_AHEAD * self.window.scattered
         for i in range(self.window.size):
-            solution[i] += row_product(self.window.lower, i, solution) * self.inverse_pivot[i]
+            solution[i] += (
+                row_product(self.window.lower, i, solution, ahead) * self.inverse_pivot[i]
+            )
 
     cdef double multiply(self, const double* vector, double* product) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double* uphill = &self.scratch[0]
-        cdef double total = 0
-        for i in range(self.window.size):
-            product[i] = (
-                vector[i] + row_product(self.window.lower, i, product) * self.inverse_pivot[i]
-            )
-        for i in range(self.window.size - 1, -1, -1):
-            uphill[i] = (
-                vector[i] - self.remainder[i] * product[i]
-                + row_product(self.window.upper, i, uphill) * self.inverse_pivot[i]
-            )
-            product[i] += uphill[i]
-            total += self.pivot_weight[i] * vector[i] * product[i]
-        return total
+        if self.window.scattered:
+            return both_sweeps(self, vector, product, LOOK_AHEAD)
+        return both_sweeps(self, vector, product, 0)
+
+
+cdef inline double both_sweeps(
+    IncompleteFactor factor, const double* vector, double* product, Py_ssize_t ahead
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double* uphill = &factor.scratch[0]
+    cdef double total = 0
+    for i in range(factor.window.size):
+        product[i] = (
+            vector[i]
+            + row_product(factor.window.lower, i, product, ahead) * factor.inverse_pivot[i]
+        )
+    for i in range(factor.window.size - 1, -1, -1):
+        uphill[i] = (
+            vector[i] - factor.remainder[i] * product[i]
+            + row_product(factor.window.upper, i, uphill, -ahead) * factor.inverse_pivot[i]
+        )
+        product[i] += uphill[i]
+        total += factor.pivot_weight[i] * vector[i] * product[i]
+    return total
 
 
 cdef class Rows:

@@ -1,12 +1,12 @@
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.arithmetic cimport index_t
-from entrywise._kernels.graph cimport Graph
+from entrywise._kernels.graph cimport Graph, prefetch
 from entrywise._kernels.ledger cimport Ledger
 
 
 cdef class Triangle:
-    # CSR rows of weights (which are minus the entries of A).
+    # CSR rows of weights (which are minus the entries of A), and LOOK_AHEAD spare indices.
     cdef index_t[::1] indptr
     cdef index_t[::1] indices
     cdef double[::1] weights
@@ -19,6 +19,8 @@ cdef class Window:
     cdef index_t[::1] members
     cdef readonly Py_ssize_t size
     cdef Py_ssize_t entries
+    # Many edges join vertices so far apart in the window that each read of x misses the cache.
+    cdef bint scattered
 
     # All that follows is set by `extract`, which may reallocate it.
     # Row i is divided by 2^row_exponent(diagonal_i), and x by 2^unit.
@@ -58,9 +60,14 @@ cdef class Window:
     cdef void correct(self, const double* correction) noexcept nogil
 
 
-cdef inline double row_product(Triangle triangle, Py_ssize_t i, const double* x) noexcept nogil:
+cdef inline double row_product(
+    Triangle triangle, Py_ssize_t i, const double* x, Py_ssize_t ahead
+) noexcept nogil:
+    """Also fetches the x of the entry that lies `ahead` in the triangle, unless that is 0."""
     cdef Py_ssize_t k
     cdef double total = 0
     for k in range(triangle.indptr[i], triangle.indptr[i + 1]):
+        if ahead:
+            prefetch(x + triangle.indices[max(k + ahead, 0)])
         total += triangle.weights[k] * x[triangle.indices[k]]
     return total

@@ -5,14 +5,16 @@ import numpy as np
 from entrywise._kernels.arithmetic cimport (
     Pair, Wide, narrow, pair, pair_add, pair_multiply, pair_scale, power_of_two, widen,
 )
-from entrywise._kernels.graph cimport prefetch, prefetch_rows, row_exponent
+from entrywise._kernels.graph cimport (
+    LOOK_AHEAD, prefetch, prefetch_neighbours, prefetch_rows, row_exponent,
+)
 from entrywise._kernels.ledger cimport HAS_B, HAS_ESTIMATE
 
 
 cdef class Triangle:
     def __init__(self, Py_ssize_t rows, Py_ssize_t entries):
         self.indptr = np.zeros(rows + 1, np.int32)
-        self.indices = np.empty(entries + 1, np.int32)
+        self.indices = np.zeros(entries + LOOK_AHEAD + 1, np.int32)
         self.weights = np.empty(entries + 1)
 
     def arrays(self, Py_ssize_t rows):
@@ -37,7 +39,7 @@ cdef class Window:
         return 0
 
     cdef int extract(self, int64_t unit, bint precise) except -1 nogil:
-        cdef Py_ssize_t i, k, below = 0, above = 0
+        cdef Py_ssize_t i, k, below = 0, above = 0, far = 0
         cdef index_t vertex, other, slot
         cdef int64_t exponent, heaviest = -1100
         cdef double scale, weight, leak
@@ -67,6 +69,7 @@ cdef class Window:
                 prefetch(&self.graph.excess[other])
                 prefetch(&self.ledger.x[other])
                 prefetch(&self.ledger.slot[other])
+                prefetch_neighbours(self.graph, self.members[i + 3], &self.ledger.slot[0])
             exponent = row_exponent(self.graph.diagonal[vertex])
             scale = power_of_two(-exponent)
             self.diagonal[i] = self.graph.diagonal[vertex] * scale
@@ -98,6 +101,7 @@ cdef class Window:
                     self.lower.indices[below] = slot - 1
                     self.lower.weights[below] = weight
                     below += 1
+                    far += i - slot > 50_000
                 elif slot == 0:
                     excess = pair_add(excess, pair(weight, 0))
                     # An edge in either direction puts the vertex on the rim.
@@ -124,6 +128,7 @@ cdef class Window:
                 self.excess_low[i] = excess.low
                 self.rhs_low[i] = rhs.low
                 self.x_low[i] = 0
+        self.scattered = 4 * far > below
         return 0
 
     cdef void correct(self, const double* correction) noexcept nogil:
