@@ -183,7 +183,7 @@ def _noisy_rows(matrix: SplitMatrix, sums: Floats, roundoff: float) -> Indices:
     )
     rows = within(roundoff, 0)
     deficits = np.count_nonzero(sums < 0)
-    if np.count_nonzero(sums[rows] < 0) < deficits:
+    if deficits and np.count_nonzero(sums[rows] < 0) < deficits:
         # Scaling an assembled Laplacian rounds it again. Believe that if it explains every deficit.
         scaled_rows = within(roundoff, 2)
         if np.count_nonzero(sums[scaled_rows] < 0) == deficits:
