@@ -16,7 +16,7 @@ from entrywise._kernels.ledger import Ledger
 from entrywise._monitor import Monitor
 from entrywise._vectors import NO_ANSWER, Answer, Vector
 
-# The proof under a floor needs x~ within a factor of 2, and a looser eps would save little.
+# A looser answer would save little, and could not show that unresolved entries are under a floor.
 _LOOSEST_EPS = 0.1
 # Below this, the rounding of a float64 x~ is usually more than the certificate can absorb.
 _TIGHTEST_FLOAT_EPS = 1e-10
@@ -97,8 +97,8 @@ class IterativeMethod:
         lowest = int(x.exponent.max()) - 2 - math.ceil(span)
         kept = x.exponent > lowest
         outside = math.ceil(spill) + 2 - lowest + self._lifetime_bits(monitor)
-        if bound <= 0.5 and outside < 0:
-            bound = round_up(bound + log_error(round_up(2.0**outside * math.exp(bound))))
+        if bound <= _LOOSEST_EPS and outside < -4:
+            bound = round_up(bound + log_error(round_up(2.0 ** max(outside, -1000) * math.exp(bound))))
         else:
             bound = math.inf
         return Answer(Vector(x.mantissa[kept], x.exponent[kept]), bound, rows[kept])
