@@ -26,7 +26,7 @@ from entrywise.errors import InputError
 
 
 class EntryOutOfRange(InputError):
-    """An entry is negative or not finite."""
+    """An entry is negative, not finite or unresolved."""
 
 
 class Column(NamedTuple):
@@ -44,8 +44,9 @@ def read_columns(b: Any, n: int, name: str = "b") -> tuple[list[Column], bool]:
 
     b is dense, SciPy sparse, a WideArray or a Solution. The columns share no memory with it.
     """
+    resolved = None
     if hasattr(getattr(b, "x", None), "frexp"):
-        b = b.x
+        b, resolved = b.x, getattr(b, "resolved", None)
     if sp.issparse(b):
         read = _read_sparse
     elif hasattr(b, "frexp"):
@@ -59,6 +60,12 @@ def read_columns(b: Any, n: int, name: str = "b") -> tuple[list[Column], bool]:
             f"Pass a vector of shape ({n},), or columns of shape ({n}, k)."
         )
     check_size(shape[-1], "columns", name)
+    if resolved is not None and not resolved.all():
+        place = entry_name(name, *np.unravel_index(np.argmin(resolved), shape))
+        raise EntryOutOfRange(
+            f"{place} is unresolved: {name} is a solution that was cut off at a floor. Solve for "
+            "it without a floor, or pass its .x if the unresolved entries are meant to count as 0."
+        )
     return read(b, name), len(shape) == 1
 
 

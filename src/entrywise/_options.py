@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Collection
+from concurrent.futures import Executor
 from numbers import Integral, Real
 from typing import Any
 
@@ -95,3 +96,17 @@ def read_workers(workers: Any) -> int:
     if count > 0:
         return count
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def read_executor(executor: object, workers: object) -> Executor:
+    if workers is not None:
+        raise InputError(
+            f"workers is {workers!r}, but an executor has workers of its own. "
+            "Leave out one of the two."
+        )
+    if not isinstance(executor, Executor):
+        remedy = "its .get_executor()" if hasattr(executor, "get_executor") else "one, or None"
+        raise InputError(
+            f"executor is {executor!r}, which is no concurrent.futures.Executor. Pass {remedy}."
+        )
+    return executor

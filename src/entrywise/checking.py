@@ -44,7 +44,7 @@ def certify(A: Any, b: Any, x: Any) -> float:
         bound = prove(graph, Vector.of(b_column, system.n), candidate, Monitor())
         bound += system._parts.data_error + b_column.error
         if bound > _RESOLUTION:
-            reference, _ = solver._solve_column(math.inf, b_column, Monitor())
+            reference, _ = solver._solve_column(b_column, math.inf, Monitor())
             if reference.bound < math.inf:
                 distance = _distance(x_column, reference.x.positive_entries())
                 bound = min(bound, reference.bound + distance)

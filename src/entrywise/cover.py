@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 from entrywise._kernels.cover import CoverRule, ExpandedSet
 from entrywise._kernels.window import Window
 from entrywise._numbers import Indices
+from entrywise._state import State, check_version, versioned
+
+_PICKLED_NUMBERS = "n", "r_in", "r_out", "gap_digits"
 
 
 class Ball(NamedTuple):
@@ -99,6 +102,30 @@ class Cover:
 
     def __iter__(self) -> Iterator[Ball]:
         return (self[index] for index in range(len(self)))
+
+    def __getstate__(self) -> State:
+        return versioned(
+            **{name: getattr(self, name) for name in _PICKLED_NUMBERS},
+            trials=[trial._asdict() for trial in self.trials],
+            centers=self._centers,
+            inner=(self._inner.indices, self._inner.indptr),
+            outer=(self._outer.indices, self._outer.indptr),
+        )
+
+    def __setstate__(self, state: State) -> None:
+        check_version(state, self)
+        shape = state["centers"].size, state["n"]
+        inner, outer = (
+            sp.csr_array((np.ones(indices.size, np.bool_), indices, indptr), shape=shape)
+            for indices, indptr in (state["inner"], state["outer"])
+        )
+        vars(self).update(
+            {name: state[name] for name in _PICKLED_NUMBERS},
+            trials=tuple(Trial(**trial) for trial in state["trials"]),
+            _centers=state["centers"],
+            _inner=inner,
+            _outer=outer,
+        )
 
     def __repr__(self) -> str:
         return (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from entrywise.solution import Solution
@@ -10,6 +10,11 @@ if TYPE_CHECKING:
 
 class InputError(ValueError):
     """The input is not supported. The message names the place, the cause and the remedy."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle must not name the private kinds of this error, which may not last.
+        kind = InputError if type(self).__module__.startswith("entrywise.") else type(self)
+        return kind, self.args, vars(self)
 
 
 class AccuracyError(ArithmeticError):

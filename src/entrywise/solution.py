@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from entrywise._state import State, check_version, versioned
 from entrywise._vectors import Answer, Vector
 from entrywise.stats import Stats
 from entrywise.wide import WideArray
@@ -76,8 +77,21 @@ class Solution:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return self.x.__array__(dtype, copy)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Solution, (self._answers, self._shape, self._stats)
+    def __getstate__(self) -> State:
+        columns = [
+            (answer.x.mantissa, answer.x.exponent, answer.bound, answer.rows, answer.rest_is_zero)
+            for answer in self._answers
+        ]
+        return versioned(columns=columns, shape=self._shape, stats=dict(vars(self._stats)))
+
+    def __setstate__(self, state: State) -> None:
+        check_version(state, self)
+        self._answers = [
+            Answer(Vector(mantissa, exponent), bound, rows, rest_is_zero)
+            for mantissa, exponent, bound, rows, rest_is_zero in state["columns"]
+        ]
+        self._shape = state["shape"]
+        self._stats = Stats(**state["stats"])
 
     def __repr__(self) -> str:
         facts = f"shape={self._shape}, error_bound={self.error_bound:.2g}"

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import time
+from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
+from uuid import uuid4
 
-from entrywise._auto import AutoMethod
 from entrywise._certificate import round_up
 from entrywise._columns import Column, read_columns
-from entrywise._decay import ThresholdDecay
-from entrywise._elimination import EliminationMethod
-from entrywise._graph import graph_of
-from entrywise._iterative import IterativeMethod
 from entrywise._monitor import Monitor
 from entrywise._options import (
     SMALLEST_EPS,
     check_choice,
     check_rng,
     read_eps,
+    read_executor,
     read_floor,
     read_memory_limit,
     read_workers,
 )
 from entrywise._parallel import map_columns
+from entrywise._state import State, check_version, versioned
+from entrywise._strategy import Strategy
 from entrywise._vectors import NO_ANSWER, Answer
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
@@ -43,7 +42,8 @@ Floor: TypeAlias = float | WideArray | None
 class Solver:
     """A system that is checked and set up once, for any number of right-hand sides.
 
-    The arguments are those of `solve`. A solver may be shared between threads.
+    The arguments are those of `solve`. A solver may be shared between threads, pickled and
+    copied. A copy has no `progress`, and sets itself up again at its first solve.
     """
 
     def __init__(
@@ -66,30 +66,18 @@ class Solver:
         check_rng(rng)
         check_progress(progress)
         self._span = read_floor(floor)
-        self._memory_limit = read_memory_limit(memory_limit)
-        self._threads = read_workers(workers)
-        self._method = method
-        self._inner = inner
+        limit = None if memory_limit is None else read_memory_limit(memory_limit)
+        read_workers(workers)
+        self._workers = None if workers is None else int(workers)
         self._progress = progress
-        self._system = as_system(A)
-        self._cover = cover
+        self._identity = uuid4().hex
+        system = as_system(A)
         if cover is not None:
-            _check_cover(cover, self._system, method)
+            _check_cover(cover, system, method)
         elif method == "cover":
-            self._cover = low_diameter_cover(self._system, eps, inner=inner, rng=rng)
-        self._strategy = self._set_up()
-
-    def _set_up(self) -> AutoMethod | EliminationMethod | IterativeMethod:
-        graph = graph_of(self._system._parts)
-        if self._cover is not None:
-            return IterativeMethod(ThresholdDecay(graph, self._inner, self._cover._rule), "cover")
-        if self._method == "frontier":
-            return IterativeMethod(ThresholdDecay(graph, self._inner))
-        if self._method == "auto":
-            return AutoMethod(graph, self._inner, self._memory_limit)
-        elimination = EliminationMethod(graph, self._memory_limit)
-        elimination.factor(Monitor().pulse)
-        return elimination
+            cover = low_diameter_cover(system, eps, inner=inner, rng=rng)
+        self._strategy = Strategy(system, method, inner, cover, limit)
+        self._strategy.set_up(Monitor().pulse)
 
     @classmethod
     def _part_of(cls, A: Any, eps: float, **options: Any) -> Solver:
@@ -101,12 +89,12 @@ class Solver:
     @property
     def cover(self) -> Cover | None:
         """The cover in use, if the method is "cover"."""
-        return self._cover
+        return self._strategy.cover
 
     @property
     def system(self) -> System:
         """The system that is solved."""
-        return self._system
+        return self._strategy.system
 
     @property
     def eps(self) -> float:
@@ -120,22 +108,31 @@ class Solver:
         floor: Floor = None,
         progress: ProgressChoice = None,
         workers: int | None = None,
+        executor: Executor | None = None,
     ) -> Solution:
         """Solve for b. An option that is not None replaces the solver's own."""
-        return self._solve(b, floor, progress, workers, time.perf_counter())
+        return self._solve(b, floor, progress, workers, executor, time.perf_counter())
 
     def _solve(
-        self, b: Any, floor: Floor, progress: ProgressChoice, workers: int | None, start: float
+        self,
+        b: Any,
+        floor: Floor,
+        progress: ProgressChoice,
+        workers: int | None,
+        executor: Executor | None,
+        start: float,
     ) -> Solution:
         span = self._span if floor is None else read_floor(floor)
-        threads = self._threads if workers is None else read_workers(workers)
+        pool: int | Executor = read_workers(self._workers if workers is None else workers)
+        if executor is not None:
+            pool = read_executor(executor, workers)
         check_progress(progress)
-        n = self._system.n
+        n = self.system.n
         columns, is_vector = read_columns(b, n)
         setup_seconds = time.perf_counter() - start
 
         with track(self._progress if progress is None else progress, n, len(columns)) as tracker:
-            results = map_columns(partial(self._solve_column, span), columns, tracker, threads)
+            results = map_columns(self._solve_column, columns, span, tracker, pool, self._identity)
         stats = replace(
             merge([stats for _, stats in results]),
             seconds=time.perf_counter() - start,
@@ -152,11 +149,9 @@ class Solver:
             )
         return solution
 
-    def _solve_column(self, span: float, b: Column, monitor: Monitor) -> tuple[Answer, Stats]:
+    def _solve_column(self, b: Column, span: float, monitor: Monitor) -> tuple[Answer, Stats]:
         """The first answer that meets eps, or else the best one."""
-        input_error = self._system._parts.data_error + b.error
-        if self._method != "auto" or self._cover is not None:
-            monitor.reasons.append("the caller chose the method")
+        input_error = self.system._parts.data_error + b.error
         best = NO_ANSWER
         for answer in self._strategy.attempts(b, self._eps, span, monitor):
             bound = round_up(answer.bound + input_error)
@@ -164,10 +159,31 @@ class Solver:
                 best = answer._replace(x=answer.x._replace(low=None), bound=bound)
             if bound <= self._eps:
                 break
-        return best, summarize(monitor, custom_inner=not isinstance(self._inner, str))
+        return best, summarize(monitor, custom_inner=not isinstance(self._strategy.inner, str))
+
+    def __getstate__(self) -> State:
+        return versioned(
+            system=self.system,
+            eps=self._eps,
+            method=self._strategy.method,
+            inner=self._strategy.inner,
+            floor_bits=self._span,
+            cover=self.cover,
+            memory_limit=self._strategy.memory_limit,
+            workers=self._workers,
+            factor=self._strategy.factor,
+        )
+
+    def __setstate__(self, state: State) -> None:
+        check_version(state, self)
+        self._eps, self._span, self._workers = state["eps"], state["floor_bits"], state["workers"]
+        self._progress = None
+        self._identity = uuid4().hex
+        names = "system", "method", "inner", "cover", "memory_limit", "factor"
+        self._strategy = Strategy(**{name: state[name] for name in names})
 
     def __repr__(self) -> str:
-        return f"<Solver: n={self._system.n}, eps={self._eps:g}, method={self._method!r}>"
+        return f"<Solver: n={self.system.n}, eps={self._eps:g}, method={self._strategy.method!r}>"
 
 
 def _check_cover(cover: object, system: System, method: str) -> None:
@@ -196,6 +212,7 @@ def solve(
     cover: Cover | None = None,
     memory_limit: float | None = None,
     workers: int | None = None,
+    executor: Executor | None = None,
 ) -> Solution:
     """Solve A x = b so that |ln(x[i] / exact[i])| <= eps for every i, and prove it.
 
@@ -211,6 +228,7 @@ def solve(
         cover: A ready `Cover`, which implies method="cover".
         memory_limit: The bytes that elimination may take; by default half of the machine's.
         workers: The threads that share the columns of b: 1 by default, -1 for one a core.
+        executor: A `concurrent.futures.Executor` that shares them instead. It is left running.
 
     Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
     """
@@ -218,4 +236,4 @@ def solve(
     solver = Solver(
         A, eps, method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit
     )
-    return solver._solve(b, floor, progress, workers, start)
+    return solver._solve(b, floor, progress, workers, executor, start)

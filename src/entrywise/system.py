@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from entrywise._assembly import Parts, assemble_graph, assemble_matrix
 from entrywise._graph import graph_of
+from entrywise._state import State, check_version, versioned
 from entrywise._status import require_m_matrix
 from entrywise.errors import InputError
 
@@ -49,6 +50,17 @@ class Adjustments:
 
 
 _UNADJUSTED = Adjustments(np.empty(0, np.int32), 0)
+_PICKLED_PARTS = (
+    "indptr",
+    "indices",
+    "weights",
+    "excess",
+    "diagonal",
+    "symmetric",
+    "excess_low",
+    "data_error",
+    "column_sums",
+)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -112,9 +124,12 @@ class System:
     def _adopt(cls, parts: Parts, adjustments: Adjustments = _UNADJUSTED) -> System:
         """Take over the parts of a nonsingular M-matrix, without a check or a copy."""
         system = object.__new__(cls)
-        sealed = (_sealed(part) if isinstance(part, np.ndarray) else part for part in parts)
-        vars(system).update(_parts=Parts._make(sealed), _adjustments=adjustments)
+        system._hold(parts, adjustments)
         return system
+
+    def _hold(self, parts: Parts, adjustments: Adjustments) -> None:
+        sealed = (_sealed(part) if isinstance(part, np.ndarray) else part for part in parts)
+        vars(self).update(_parts=Parts._make(sealed), _adjustments=adjustments)
 
     @property
     def n(self) -> int:
@@ -160,8 +175,19 @@ class System:
         diagonal = sp.csr_array((self._parts.diagonal, steps[:-1], steps), shape=self.shape)
         return diagonal - self.weights
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._adopt, (self._parts, self._adjustments)
+    def __getstate__(self) -> State:
+        return versioned(
+            **{name: getattr(self._parts, name) for name in _PICKLED_PARTS},
+            zeroed_rows=self._adjustments.zeroed_rows,
+            symmetrized_pairs=self._adjustments.symmetrized_pairs,
+        )
+
+    def __setstate__(self, state: State) -> None:
+        check_version(state, self)
+        self._hold(
+            Parts(**{name: state[name] for name in _PICKLED_PARTS}),
+            Adjustments(state["zeroed_rows"], state["symmetrized_pairs"]),
+        )
 
     def __repr__(self) -> str:
         edges = self._parts.weights.size // 2 if self.symmetric else self._parts.weights.size

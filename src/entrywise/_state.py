@@ -1,0 +1,27 @@
+"""The version on what a pickle holds, so that a later release can still open it.
+
+A state is a dictionary of arrays, plain values and public objects, never of private classes. To
+change one, raise the version and keep reading the earlier ones.
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+from entrywise.errors import InputError
+
+State: TypeAlias = dict[str, Any]
+
+_VERSION = 1
+
+
+def versioned(**fields: Any) -> State:
+    return {"version": _VERSION, **fields}
+
+
+def check_version(state: State, owner: object) -> None:
+    if (version := state.get("version")) != _VERSION:
+        raise InputError(
+            f"This {type(owner).__name__} was pickled in format {version!r}, but this release "
+            f"reads format {_VERSION}. Upgrade entrywise to the release that wrote it."
+        )

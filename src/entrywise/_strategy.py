@@ -1,0 +1,93 @@
+"""The method behind a `Solver`, set up once, when it is first needed."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Literal, TypeAlias
+
+from entrywise._auto import AutoMethod
+from entrywise._columns import Column
+from entrywise._decay import ThresholdDecay
+from entrywise._elimination import PRECISE, EliminationMethod, TooLarge
+from entrywise._graph import graph_of
+from entrywise._iterative import IterativeMethod
+from entrywise._kernels.pulse import Pulse
+from entrywise._monitor import Monitor
+from entrywise._options import read_memory_limit
+from entrywise._vectors import Answer
+from entrywise.cover import Cover
+from entrywise.inner import InnerChoice
+from entrywise.system import System
+
+FactorKind: TypeAlias = Literal["none", "double", "double-double"]
+_Method: TypeAlias = AutoMethod | EliminationMethod | IterativeMethod
+
+
+class Strategy:
+    """Safe across threads. A copy is told its original's `factor`, so as to give the same bits."""
+
+    def __init__(
+        self,
+        system: System,
+        method: str,
+        inner: InnerChoice,
+        cover: Cover | None,
+        memory_limit: float | None,
+        factor: FactorKind = "none",
+    ) -> None:
+        self.system = system
+        self.method = method
+        self.inner = inner
+        self.cover = cover
+        self.memory_limit = memory_limit
+        self._first_factor = factor
+        self._lock = threading.Lock()
+        self._ready: _Method | None = None
+
+    @property
+    def factor(self) -> FactorKind:
+        """The kind of factor that is at hand."""
+        if self._ready is None:
+            return self._first_factor
+        method = self._ready.elimination if isinstance(self._ready, AutoMethod) else self._ready
+        factor = method._factor if isinstance(method, EliminationMethod) else None
+        if factor is None:
+            return "none"
+        return "double-double" if factor.width == PRECISE else "double"
+
+    def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
+        if self.method != "auto" or self.cover is not None:
+            monitor.reasons.append("the caller chose the method")
+        return self.set_up(monitor.pulse).attempts(b, eps, span, monitor)
+
+    def set_up(self, pulse: Pulse) -> _Method:
+        # A waiting thread still has to notice that its solve was cancelled.
+        while not self._lock.acquire(timeout=0.05):
+            pulse.beat()
+        try:
+            if self._ready is None:
+                self._ready = self._build(pulse)
+            return self._ready
+        finally:
+            self._lock.release()
+
+    def _build(self, pulse: Pulse) -> _Method:
+        graph = graph_of(self.system._parts)
+        if self.cover is not None:
+            return IterativeMethod(ThresholdDecay(graph, self.inner, self.cover._rule), "cover")
+        if self.method == "frontier":
+            return IterativeMethod(ThresholdDecay(graph, self.inner))
+        memory_limit = read_memory_limit(self.memory_limit)
+        precise = self._first_factor == "double-double"
+        if self.method == "elimination":
+            elimination = EliminationMethod(graph, memory_limit)
+            elimination.factor(pulse, precise)
+            return elimination
+        auto = AutoMethod(graph, self.inner, memory_limit)
+        if self._first_factor != "none":
+            # On a smaller machine, the copy does without.
+            with suppress(TooLarge):
+                auto.elimination.factor(pulse, precise)
+        return auto
