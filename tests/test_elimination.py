@@ -167,3 +167,16 @@ def test_the_predicted_memory_is_what_is_allocated(symmetric, width):
 def test_a_bad_memory_limit(limit):
     with pytest.raises(ew.InputError, match="memory_limit"):
         ew.solve([[1]], [1], EPS, memory_limit=limit)
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize("density", [0.03, 0.3])
+def test_wide_products_whose_terms_span_more_than_doubles(symmetric, density):
+    rng = np.random.default_rng(3)
+    n = 150
+    weights = 10.0 ** rng.uniform(-300, 300, (n, n)) * (rng.random((n, n)) < density)
+    weights = np.triu(weights, 1) + np.triu(weights if symmetric else weights.T, 1).T
+    problem = Problem(sp.csr_array(weights), 10.0 ** rng.uniform(-300, 300, n), unit(n))
+    graph = graph_with(problem.weights, problem.excess)
+    x = solve_with(Factor(Plan(graph, None, Pulse()), graph, WIDE, Pulse()), problem.b)
+    assert true_error(x, ball_truth(*problem)) <= 1e-13

@@ -56,17 +56,19 @@ class AutoMethod:
         else:
             monitor.reasons.append("frontier: nothing favours elimination")
 
-        is_worth_leaving = partial(self.is_cheap, monitor.pulse)
+        is_cheap = partial(self.is_cheap, monitor.pulse)
+        is_bearable = partial(self._fits, _BEARABLE_FRONT, _BEARABLE_WORK, math.inf, monitor.pulse)
         failure, was_cut_short = "its bound missed eps", False
         try:
-            with monitor.budget(_DECAY_BUDGET * self._size + 1e7, is_worth_leaving):
+            with monitor.budget(_DECAY_BUDGET * self._size + 1e7, is_cheap):
                 for answer in self._iterative.attempts(b, eps, span, monitor):
                     yield answer
-                    if was_cut_short := is_worth_leaving():
+                    is_hopeless = answer.bound == math.inf and has_high_contrast(self._graph, 14)
+                    if was_cut_short := is_cheap() or (is_hopeless and is_bearable()):
                         break
         except OverBudget:
             failure, was_cut_short = "it was slow", True
-        if was_cut_short or self._fits(_BEARABLE_FRONT, _BEARABLE_WORK, math.inf, monitor.pulse):
+        if was_cut_short or is_bearable():
             yield from self._eliminate(f"the decay was left as {failure}", b, eps, monitor)
         else:
             monitor.reasons.append("elimination would take too much time or memory")

@@ -32,11 +32,11 @@ def graph_of(parts: Parts) -> Graph:
     return graph
 
 
-def has_high_contrast(graph: Graph) -> bool:
-    """Whether the weights differ so much that float64 iterations may be misled."""
+def has_high_contrast(graph: Graph, digits: float = 5) -> bool:
+    """Whether the weights span more digits. By default, enough to mislead float64 iterations."""
     weights = np.asarray(graph.weights)
     least = weights.min(initial=np.inf, where=True if graph.symmetric else weights > 0)
-    return float(least) < 1e-5 * float(weights.max(initial=0))
+    return float(least) < 10**-digits * float(weights.max(initial=0))
 
 
 def has_little_excess(graph: Graph) -> bool:

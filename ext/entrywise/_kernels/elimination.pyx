@@ -11,9 +11,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm
 
 from entrywise._kernels.arithmetic cimport Wide, exponent_of, index_t, power_of_two, widen
+from entrywise._kernels.blocks cimport PANEL, Block, ScaledPanel, add_product, add_wide_product
 from entrywise._kernels.graph cimport Graph
 from entrywise._kernels.numbers cimport (
     WidePair, accurate_sum, add, divide, multiply, number, sign_of, store,
@@ -22,13 +22,8 @@ from entrywise._kernels.pulse cimport Pulse
 from entrywise._kernels.symbolic cimport Plan, triangle
 
 cdef enum:
-    # Pivots whose updates are applied together: a panel to the rows below it, and a strip to
-    # the rest of its panel. Then the tile of one matrix product, which is small enough to stay
-    # on one thread in OpenBLAS, whose threads crawl on a busy machine.
-    PANEL = 48
+    # A panel's pivots update the rows below it together, and a strip's the rest of its panel.
     STRIP = 8
-    TILE_ROWS = 64
-    TILE_COLUMNS = 80
 
 # Doubles are scaled to a largest diagonal near 2^HEADROOM, and must stay above TINY.
 cdef int64_t HEADROOM = 500
@@ -57,6 +52,8 @@ cdef class Fronts:
     cdef unsigned char[::1] squares
     cdef unsigned char[::1] excess
     cdef unsigned char[::1] multipliers
+    cdef ScaledPanel scaled_left
+    cdef ScaledPanel scaled_right
     cdef index_t[::1] place_of_step
     cdef index_t[::1] places
     # What finished fronts leave for their parents: packed triangles, with the excess on the
@@ -75,6 +72,9 @@ cdef class Fronts:
         self.squares = numbers(self.sides * plan.largest_front * plan.largest_front, width)
         self.excess = numbers(plan.largest_front, width)
         self.multipliers = numbers(self.sides * PANEL * plan.largest_front, width)
+        if width == sizeof(Wide):
+            self.scaled_left = ScaledPanel(plan.largest_front)
+            self.scaled_right = ScaledPanel(plan.largest_front)
         self.stack = numbers(self.sides * plan.stack_entries, width)
         self.place_of_step, self.places, self.waiting = np.empty((3, graph.n), np.int32)
 
@@ -190,7 +190,7 @@ cdef int eliminate_panel(
 ) except -1 nogil:
     cdef number* multipliers = <number*>&fronts.multipliers[0]
     cdef Py_ssize_t k, strip = start, size = fronts.size
-    if number is double:
+    if number is not WidePair:
         if end - start >= 2 and size - start >= 24:
             for k in range(start, end):
                 pivot_on(fronts, square, k, multipliers + (k - start) * size,
@@ -205,29 +205,20 @@ cdef int eliminate_panel(
 
 
 cdef int update(
-    Fronts fronts, double* square, double* multipliers, Py_ssize_t start, Py_ssize_t end,
+    Fronts fronts, number* square, number* multipliers, Py_ssize_t start, Py_ssize_t end,
     Py_ssize_t bottom,
 ) except -1 nogil:
     """Apply the pivots from `start` to `end` to the rows from `end` to `bottom`."""
-    cdef int rows, columns, depth = <int>(end - start), stride = <int>fronts.size
-    cdef Py_ssize_t side, top, left, size = fronts.size
-    cdef double one = 1
-    for side in range(fronts.sides):
-        top = end
-        while top < bottom:
-            rows = <int>min(bottom - top, TILE_ROWS)
-            left = top
-            while left < size:
-                columns = <int>min(size - left, TILE_COLUMNS)
-                dgemm(
-                    "N", "T", &columns, &rows, &depth, &one,
-                    square + (side * size + start) * size + left, &stride,
-                    multipliers + side * PANEL * size + top, &stride,
-                    &one, square + (side * size + top) * size + left, &stride,
-                )
-                left += columns
-            fronts.pulse.tick(rows * (size - top) * depth // 32)
-            top += rows
+    cdef Py_ssize_t _side, size = fronts.size
+    cdef Block block = Block(end - start, end, bottom, size)
+    for _side in range(fronts.sides):
+        if number is double:
+            add_product(square, multipliers, square + start * size, block, fronts.pulse)
+        elif number is Wide:
+            add_wide_product(square, multipliers, square + start * size, block,
+                             fronts.scaled_left, fronts.scaled_right, fronts.pulse)
+        square += size * size
+        multipliers += PANEL * size
     return 0
 
 
@@ -372,7 +363,7 @@ cdef class Factor:
     def peak_bytes(Plan plan, Py_ssize_t width):
         """The memory that factorizing and solving take."""
         sides, front = 1 if plan.graph.symmetric else 2, int(plan.largest_front)
-        count = int(plan.entries) + int(plan.stack_entries) + front * (front + PANEL + 1)
+        count = int(plan.entries) + int(plan.stack_entries) + front * (front + 2 * PANEL + 3)
         return sides * count * int(width) + 4 * plan.row_entries + 100 * plan.graph.n
 
     def solve(self, const index_t[::1] rows, const double[::1] b_mantissa,

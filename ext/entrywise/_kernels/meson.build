@@ -23,6 +23,7 @@ py.extension_module('_cython_runtime', runtime, subdir: 'entrywise/_kernels', in
 
 kernels = [
   'audit',
+  'blocks',
   'certificate',
   'components',
   'cover',
