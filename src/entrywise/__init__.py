@@ -1,5 +1,6 @@
 """Sparse SDDM and M-matrix solves with a proven relative error in every entry."""
 
+from entrywise import graph, markov
 from entrywise.checking import certify
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover
@@ -27,8 +28,10 @@ __all__ = [
     "WideArray",
     "certify",
     "escape_probability",
+    "graph",
     "inverse_columns",
     "low_diameter_cover",
+    "markov",
     "paper_parameters",
     "probability_distance",
     "solve",

@@ -1,0 +1,106 @@
+"""PageRank and label propagation, with a proven relative error at every vertex.
+
+`weights` is a nonnegative matrix, dense or SciPy sparse, with ``weights[i, j]`` on the edge from
+i to j, or a NetworkX graph. Then the rows of a result follow ``list(G)``, and `weight` names the
+edge attribute: a missing one counts as 1, and None gives every edge 1. Parallel edges add up.
+The options are those of `Solver`, without `floor` and `cover`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from entrywise._absorption import absorb
+from entrywise._derived import derive, normalised
+from entrywise._double_double import binary_exponent, times
+from entrywise._graph_input import read_graph, read_labels, read_personalization
+from entrywise._numbers import ROUNDOFF
+from entrywise._options import check_choice, is_number
+from entrywise.errors import InputError
+from entrywise.solution import Solution
+from entrywise.wide import WideArray
+
+__all__ = ["harmonic_labels", "personalized_pagerank"]
+
+# A degree this large, times any 1 - alpha, leaves room for the low part of a double-double.
+_LOWEST_DEGREE_EXPONENT = -800
+
+
+def personalized_pagerank(
+    weights: Any,
+    personalization: Any = None,
+    alpha: float = 0.85,
+    *,
+    eps: float = 1e-6,
+    weight: Hashable = "weight",
+    **options: Any,
+) -> Solution:
+    """The long-run distribution of a walk that follows an edge with probability `alpha`.
+
+    Otherwise it restarts at a vertex drawn from `personalization`: a vertex, a dict by vertex,
+    a vector, an (n, k) array for k rankings, or None for all vertices alike. It need not sum
+    to 1. As in NetworkX, a self-loop is an edge like any other, and the walk always restarts
+    from a vertex with no edge out. A vertex that the walk cannot reach gets exactly 0.
+    """
+    if not (is_number(alpha) and 0 <= alpha < 1 and float(alpha) == alpha):
+        raise InputError(
+            f"alpha is {alpha!r}. It is the probability of following an edge: pass a float from "
+            "0 to below 1. For a walk that never restarts, use markov.stationary_distribution."
+        )
+    network, vertices = read_graph(weights, weight)
+    b = read_personalization(personalization, vertices)
+    everywhere = np.ones(network.n, np.bool_)
+    follow = Fraction(float(alpha))
+    if follow == 0:
+        network = network.stopped_at(everywhere).without_loops()
+
+    # A restart is an excess of degree (1 - alpha) / alpha, which leaves the weights as they are.
+    odds = (1 - follow) / follow if follow else Fraction(1)
+    headroom = max(binary_exponent(odds), 0)
+    network, _ = network.in_range(headroom, _LOWEST_DEGREE_EXPONENT, level=True)
+    excess, excess_low = times(network.row_sums(network.loops), odds)
+    # Any excess will do where there is no edge out. A typical one keeps the scales alike.
+    dangling = excess == 0
+    excess[dangling] = 1.0 if dangling.all() else np.median(excess[~dangling])
+    # excess * x is the flow of restarts, which is the rank times the probability of a restart.
+    to_rank = WideArray(excess) * np.where(dangling, float(1 - follow), 1.0)
+
+    def finish(x: WideArray) -> WideArray:
+        return normalised((x.T * to_rank).T)
+
+    system = network.system(everywhere, (excess, excess_low), transposed=True)
+    # Four roundings in a rank and the error of n excesses count twice, as the sum has them too.
+    rounding = 12 * ROUNDOFF + network.n * 2.0**-96 + network.data_error
+    return derive(system, b, finish, eps, options, rounding=rounding, gain=2)
+
+
+def harmonic_labels(
+    weights: Any,
+    labels: Any,
+    *,
+    eps: float = 1e-6,
+    weight: Hashable = "weight",
+    unreachable: Literal["raise", "zero"] = "raise",
+    **options: Any,
+) -> Solution:
+    """Entry (i, c) is the probability that the first label on a walk from i is of class c.
+
+    `labels` has a label for each vertex, with -1 for unknown, or is a dict of the known ones.
+    The columns are the distinct labels in sorted order, and ``.x.argmax(axis=1)`` picks the
+    likeliest. A vertex with no path to a label raises `InputError`, or gets a row of zeros with
+    ``unreachable="zero"``. Self-loops have no effect.
+    """
+    check_choice("unreachable", unreachable, ("raise", "zero"))
+    network, vertices = read_graph(weights, weight)
+    group = read_labels(labels, vertices)
+    if unreachable == "raise" and (lost := np.flatnonzero(~network.reaching(group >= 0))).size:
+        raise InputError(
+            f"No path leads from vertex {vertices.name(int(lost[0]))} to a label (such vertices: "
+            f"{lost.size} of {network.n}). Label a vertex in its component, or pass "
+            "unreachable='zero' to get rows of zeros there."
+        )
+    return absorb(network, group, (network.n, int(group.max()) + 1), eps, options)
