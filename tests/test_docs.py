@@ -21,7 +21,7 @@ def code_of(page):
     return "\n".join(PYTHON_BLOCK.findall(page.read_text(encoding="utf-8")))
 
 
-@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_python_prints_what_its_comments_say(page, tmp_path):
     code = code_of(page)
     (tmp_path / "page.py").write_text(code, encoding="utf-8")

@@ -12,9 +12,8 @@ from entrywise._kernels.graph import Graph
 
 def graph_of(parts: Parts) -> Graph:
     """The arrays on a symmetric pattern, with each weight beside its opposite."""
-    row_sums = parts.excess, parts.excess_low, parts.diagonal
     if parts.symmetric:
-        return Graph(parts.indptr, parts.indices, parts.weights, None, *row_sums)
+        return Graph(*parts[:3], None, parts.excess, parts.excess_low, parts.diagonal)
     # As the two parts of complex numbers, both directions merge in one exact addition.
     n = parts.excess.size
     arrays = parts.weights.astype(np.complex128), parts.indices, parts.indptr
@@ -25,7 +24,7 @@ def graph_of(parts: Parts) -> Graph:
     check_size(both.nnz, "edges, counted in both directions", "A")
     pattern = both.indptr.astype(np.int32, copy=False), both.indices.astype(np.int32, copy=False)
     weights, mirror = np.ascontiguousarray(both.data.real), np.ascontiguousarray(both.data.imag)
-    graph = Graph(*pattern, weights, mirror, *row_sums)
+    graph = Graph(*pattern, weights, mirror, parts.excess, parts.excess_low, parts.diagonal)
     if parts.column_sums is not None:
         high, low = parts.column_sums
         graph.dominant_transpose = Graph(*pattern, mirror, weights, high, low, parts.diagonal)

@@ -98,7 +98,9 @@ class IterativeMethod:
         kept = x.exponent > lowest
         outside = math.ceil(spill) + 2 - lowest + self._lifetime_bits(monitor)
         if bound <= _LOOSEST_EPS and outside < -4:
-            bound = round_up(bound + log_error(round_up(2.0 ** max(outside, -1000) * math.exp(bound))))
+            bound = round_up(
+                bound + log_error(round_up(2.0 ** max(outside, -1000) * math.exp(bound)))
+            )
         else:
             bound = math.inf
         return Answer(Vector(x.mantissa[kept], x.exponent[kept]), bound, rows[kept])
