@@ -105,7 +105,7 @@ class AutoMethod:
             return "the graph is a forest, or nearly"
         if self._difficulty and self.is_cheap(pulse) and self._is_quicker_than_decay(pulse):
             return f"{self._difficulty}, and the factor is cheap"
-        return "a factor is at hand" if self.elimination.is_factored else ""
+        return "" if self.elimination.kept_factor is None else "a factor is at hand"
 
     @cached_property
     def _has_little_excess(self) -> bool:

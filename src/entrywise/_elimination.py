@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
 from entrywise._certificate import prove, round_up
@@ -15,7 +14,7 @@ from entrywise._kernels.elimination import Breakdown, Factor, OutOfRange
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.symbolic import Plan
-from entrywise._monitor import Monitor
+from entrywise._monitor import Monitor, holding
 from entrywise._numbers import ROUNDOFF
 from entrywise._ordering import best_plan, quick_plan
 from entrywise._vectors import Answer, Vector
@@ -49,17 +48,17 @@ class EliminationMethod:
         self.bad_pivot: int | None = None
 
     @property
-    def is_factored(self) -> bool:
-        return self._factor is not None
+    def kept_factor(self) -> Factor | None:
+        return self._factor
 
     def quick_plan(self, pulse: Pulse) -> Plan:
-        with self._exclusively(pulse):
+        with holding(self._lock, pulse):
             if self._quick_plan is None:
                 self._quick_plan = quick_plan(self._graph, pulse)
             return self._quick_plan
 
     def plan(self, pulse: Pulse) -> Plan:
-        with self._exclusively(pulse):
+        with holding(self._lock, pulse):
             if self._plan is None:
                 self._plan = best_plan(self.quick_plan(pulse), self._memory_limit, pulse)
                 # The quick one may be large, and the best one answers the same questions.
@@ -68,7 +67,7 @@ class EliminationMethod:
 
     def factor(self, pulse: Pulse, precise: bool = False) -> Factor | None:
         """The factor, or None if a pivot is not positive. Raises `TooLarge`."""
-        with self._exclusively(pulse):
+        with holding(self._lock, pulse):
             if self._factor is not None and (self._factor.width == PRECISE or not precise):
                 return self._factor
             plan = self.plan(pulse)
@@ -132,16 +131,6 @@ class EliminationMethod:
                 f"the factor, {plan.work:.1g} operations), but memory_limit is "
                 f"{self._memory_limit:.3g}. Raise memory_limit, or use method='frontier'."
             )
-
-    @contextmanager
-    def _exclusively(self, pulse: Pulse) -> Iterator[None]:
-        # A waiting thread still has to notice that its solve was cancelled.
-        while not self._lock.acquire(timeout=0.05):
-            pulse.beat()
-        try:
-            yield
-        finally:
-            self._lock.release()
 
 
 def _a_priori_bound(plan: Plan, factor: Factor) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -70,3 +71,14 @@ class Monitor:
         start = time.perf_counter()
         yield
         self.certificate_seconds += time.perf_counter() - start
+
+
+@contextmanager
+def holding(lock: threading.RLock, pulse: Pulse) -> Iterator[None]:
+    """Hold a lock. A thread that waits for it still notices when its solve is cancelled."""
+    while not lock.acquire(timeout=0.05):
+        pulse.beat()
+    try:
+        yield
+    finally:
+        lock.release()

@@ -14,7 +14,7 @@ from entrywise._elimination import PRECISE, EliminationMethod, TooLarge
 from entrywise._graph import graph_of
 from entrywise._iterative import IterativeMethod
 from entrywise._kernels.pulse import Pulse
-from entrywise._monitor import Monitor
+from entrywise._monitor import Monitor, holding
 from entrywise._options import read_memory_limit
 from entrywise._vectors import Answer
 from entrywise.cover import Cover
@@ -43,7 +43,7 @@ class Strategy:
         self.cover = cover
         self.memory_limit = memory_limit
         self._first_factor = factor
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._ready: _Method | None = None
 
     @property
@@ -52,7 +52,7 @@ class Strategy:
         if self._ready is None:
             return self._first_factor
         method = self._ready.elimination if isinstance(self._ready, AutoMethod) else self._ready
-        factor = method._factor if isinstance(method, EliminationMethod) else None
+        factor = method.kept_factor if isinstance(method, EliminationMethod) else None
         if factor is None:
             return "none"
         return "double-double" if factor.width == PRECISE else "double"
@@ -63,15 +63,10 @@ class Strategy:
         return self.set_up(monitor.pulse).attempts(b, eps, span, monitor)
 
     def set_up(self, pulse: Pulse) -> _Method:
-        # A waiting thread still has to notice that its solve was cancelled.
-        while not self._lock.acquire(timeout=0.05):
-            pulse.beat()
-        try:
+        with holding(self._lock, pulse):
             if self._ready is None:
                 self._ready = self._build(pulse)
             return self._ready
-        finally:
-            self._lock.release()
 
     def _build(self, pulse: Pulse) -> _Method:
         graph = graph_of(self.system._parts)
