@@ -1,5 +1,7 @@
 """The command as a user meets it: files in, text and exit codes out."""
 
+import csv
+import json
 import os
 import re
 import stat
@@ -12,11 +14,14 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
+from public_data import data_file
 
 import entrywise as ew
 from entrywise.cli import main
 from entrywise.cli.output import format_bound
-from entrywise.cli.readers import read_matrix
+from entrywise.cli.plot import draw
+from entrywise.cli.readers.matrices import read_matrix
+from entrywise.cli.readers.source import Reading
 
 HEADER = "%%MatrixMarket matrix coordinate real general\n"
 SYMMETRIC = HEADER.replace("general", "symmetric")
@@ -91,21 +96,22 @@ def test_reads_what_scipy_writes(layout, symmetry, scale):
     matrix = np.arange(16).reshape(4, 4) * scale
     matrix = matrix + matrix.T if symmetry == "symmetric" else matrix
     scipy.io.mmwrite("A.mtx", layout(matrix), symmetry=symmetry)
-    assert read_matrix("A.mtx").toarray().tolist() == matrix.tolist()
+    assert read_matrix("A.mtx", Reading()).matrix.toarray().tolist() == matrix.tolist()
 
 
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("A.mtx", "", "A.mtx, line 1"),
-        ("A.mtx", "\x1f\x8b\x08\x00", "uncompressed"),
-        ("A.mtx", HEADER.replace("real", "complex"), "not a supported header"),
+        ("A.mtx", "", "ends before the sizes"),
+        ("A.mtx", "\x1f\x8b\x08\x00", "cut short"),
+        ("A.mtx", HEADER.replace("real", "complex"), "complex matrix is not supported"),
         ("A.mtx", HEADER, "ends before the sizes"),
         ("A.mtx", HEADER + "-2 -2 1\n", "line 2: bad sizes"),
         ("A.mtx", HEADER + "2 3 0\n", "square"),
-        ("A.mtx", HEADER + f"2 2 {10**15}\n1 1 1\n", "but 1 follow"),
-        ("A.mtx", HEADER + f"{10**15} {10**15} 1\n1 1 1\n", "singular"),
-        ("A.mtx", HEADER.replace("coordinate", "array") + "999999 999999\n1\n", "but 1 follow"),
+        ("A.mtx", HEADER + f"2 2 {10**15}\n1 1 1\n", "past the limit"),
+        ("A.mtx", HEADER + "2 2 3\n1 1 1\n", "but 1 follow"),
+        ("A.mtx", HEADER + f"{2**31 - 1} {2**31 - 1} 1\n1 1 1\n", "singular"),
+        ("A.mtx", HEADER.replace("coordinate", "array") + "999999 999999\n1\n", "only 57 bytes"),
         ("A.mtx", HEADER + "2 2 2\n1 1 1\n0 2 1\n", "line 4"),
         ("A.mtx", HEADER + "2 2 2\n1 1 1\n2 3 1\n", "line 4"),
         ("A.mtx", HEADER + "2 2 2\n1 1 1\n2 2\n", "line 4"),
@@ -134,7 +140,19 @@ def test_bad_files(name, text, message, capsys):
         ([*SOLVE, "--eps", "-1"], 3, "eps"),
         ([*SOLVE, "--method", "magic"], 3, "magic"),
         ([*SOLVE, "--floor", "7"], 3, "floor"),
+        ([*SOLVE, "--inner", "magic"], 3, "inner"),
+        ([*SOLVE, "--seed", "-1"], 3, "seed"),
+        ([*SOLVE, "--workers", "0"], 3, "workers"),
+        ([*SOLVE, "--memory-limit", "0"], 3, "memory"),
         ([*SOLVE, "-o", "./A.mtx"], 3, "overwrite"),
+        ([*SOLVE, "--report", "b.txt"], 3, "overwrite"),
+        ([*SOLVE, "--report", "-"], 3, "standard output"),
+        ([*SOLVE, "-o", "x.png", "--plot", "x.png"], 3, "overwrite"),
+        ([*SOLVE, "-o", "x.npy"], 3, "use .npz"),
+        ([*SOLVE, "--plot", "x.doc"], 3, ".png"),
+        (["solve", "A.mtx", "--source", "0"], 3, "numbered 1 to 2"),
+        (["solve", "none", "b.txt", "--plot", "missing/x.png"], 5, "missing/x.png: "),
+        (["solve", "none", "b.txt", "--report", "missing/r"], 5, "missing/r: "),
         (["solve", "missing.mtx", "b.txt"], 5, "missing.mtx: "),
         (["solve", "A.mtx", "."], 5, ".: "),
         ([*SOLVE, "-o", "missing/x.txt"], 5, "missing/x.txt: "),
@@ -147,7 +165,9 @@ def test_bad_arguments(arguments, code, message, capsys):
     assert sorted(os.listdir()) == ["A.mtx", "b.txt"]
 
 
-@pytest.mark.parametrize("arguments", [[], ["solve"], [*SOLVE, "--floor", "low"]])
+@pytest.mark.parametrize(
+    "arguments", [[], ["solve"], SOLVE[:2], [*SOLVE, "--source", "1"], [*SOLVE, "--floor", "low"]]
+)
 def test_bad_usage(arguments, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(arguments)
@@ -200,3 +220,144 @@ def test_a_closed_pipe_ends_quietly():
 
 def test_printed_bounds_round_up():
     assert [format_bound(b) for b in (1.21e-9, 9.91e-7, 0.0)] == ["1.3e-09", "1.0e-06", "0.0e+00"]
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+@pytest.mark.parametrize("name", ["x.txt", "x.csv", "x.tsv", "x.npz"])
+def test_every_output_certifies_and_feeds_the_next_solve(name, capsys):
+    Path("b.txt").write_text("3e-41797 1\n0 5\n")
+    options = ["--workers", "2", "--seed", "1", "--memory-limit", "1GiB", "--report", "r.json"]
+    assert main(["solve", "A.mtx", "-o", name, "b.txt", *options]) == 0
+    report = strict_json(Path("r.json").read_text())
+    assert report["shape"] == [2, 2] and report["log10_range"][0] == pytest.approx(-41797)
+    assert main(["certify", "A.mtx", "--eps", "1e-6", "b.txt", name]) == 0
+    capsys.readouterr()
+    assert main(["solve", "A.mtx", name]) == 0
+    assert_close(table(capsys.readouterr().out), INVERSE @ INVERSE @ table("3e-41797 1\n0 5"))
+
+
+def test_the_stated_bound_covers_the_decimal_text(monkeypatch, capsys):
+    stats = ew.solve([[1]], [1]).stats
+    exact = ew.Solution._of(ew.WideArray([2.0**-70, 1]), 0.0, stats)
+    monkeypatch.setattr(ew, "solve", lambda *args, **kwargs: exact)
+    assert main([*SOLVE, "--report", "r.json"]) == 0
+    out, err = capsys.readouterr()
+    error = abs(table(out)[0, 0] * 2**70 - 1)
+    assert 0 < error <= strict_json(Path("r.json").read_text())["error_bound"]
+    assert error <= float(re.search(r"at most (\S+)", err)[1])
+
+
+def test_names_stay_text_and_read_back(capsys):
+    guarded = ["=1+1", "007", "7.0", "+x", "@a", "-2", "SEPT2", "1/2", "TRUE", "'q", "#tag", "1e5"]
+    names = ["Zürich", "x", "7", "a, b", 'say "hi"', "a;b", "vertex", "nan", "value", *guarded]
+    with open("g.csv", "w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream, quoting=csv.QUOTE_ALL).writerows(("hub", name) for name in names)
+    graph = ["g.csv", "--excess", "1"]
+    for output in "x.csv", "x.txt", "x.npz":
+        assert main(["solve", *graph, "--source", "hub", "-o", output]) == 0
+        assert main(["certify", *graph, "--source", "hub", output, "--eps", "1e-6"]) == 0
+        assert main(["solve", *graph, output, "-o", "y.csv"]) == 0
+    with open("x.csv", encoding="utf-8-sig") as stream:
+        header, hub, *leaves = csv.reader(stream)
+    assert header == ["vertex", "x"]
+    assert [name for name, _ in leaves] == ["'" * (name in guarded) + name for name in names]
+    assert float(hub[1]) == pytest.approx(2 / (len(names) + 2))
+    assert [float(x) for _, x in leaves] == pytest.approx([1 / (len(names) + 2)] * len(names))
+
+
+def test_ground_excess_file_and_direction(capsys):
+    Path("g.txt").write_text("a b 2\nb c 4\n")
+    Path("e.csv").write_text("c,1\n")
+    for options, truth in [
+        (["--ground", "c"], [1.75, 1.25, 1]),  # resistances in series
+        (["--excess", "e.csv"], [1.75, 1.25, 1]),
+        (["--ground", "c", "--directed"], [0.5, 0, 0]),
+    ]:
+        assert main(["solve", "g.txt", "--source", "a", *options]) == 0
+        assert [float(x) for x in capsys.readouterr().out.split()[3::2]] == pytest.approx(truth)
+    assert main(["check", "g.txt", "--ground", "a", "--directed"]) == 3
+    assert "vertex 'b'" in capsys.readouterr().err
+    assert main(["check", "g.txt"]) == 3
+    assert "--ground" in capsys.readouterr().err
+
+
+def test_a_table_marks_what_is_unresolved(capsys):
+    Path("g.txt").write_text("".join(f"{i} {i + 1}\n" for i in range(3000)))
+    command = ["g.txt", "--excess", "1", "--source", "0"]
+    assert main(["solve", *command, "--floor", "1e-20", "-o", "x.csv"]) == 0
+    lines = Path("x.csv").read_text().splitlines()
+    assert (lines[0], lines[1][-2:], lines[-1][-2:]) == ("vertex,x,resolved", ",1", ",0")
+    assert main(["certify", *command, "x.csv"]) == 4
+    assert "unresolved" in capsys.readouterr().err
+
+
+def test_check_names_the_entry_as_the_file_does(capsys):
+    Path("A.mtx").write_text(HEADER + "2 2 3\n1 1 2\n1 2 1\n2 2 2\n")
+    assert main(["check", "A.mtx", "--report", "-"]) == 3
+    report = strict_json(capsys.readouterr().out)
+    assert report["status"] == "bad input" and "A[1, 2]" in report["message"]
+
+
+def test_adjustments_are_announced(capsys):
+    np.save("A.npy", [[0.1 + 0.2, -0.1, -0.2], [-0.1, 1, 0], [-0.2, 0, 1]])
+    assert main(["check", "A.npy"]) == 0
+    out, err = capsys.readouterr()
+    assert "SDDM" in out and "1 row sums were taken as zero" in err
+    assert main(["check", "A.npy", "--no-adjust"]) == 0
+    assert capsys.readouterr().err == ""
+
+
+def test_negate(capsys):
+    np.save("A.npy", np.array([[-128, 0], [1, -1]], np.int8))
+    assert main(["solve", "A.npy", "b.txt"]) == 3
+    assert "--negate" in capsys.readouterr().err
+    assert main(["solve", "A.npy", "b.txt", "--negate"]) == 0
+    assert_close(table(capsys.readouterr().out), table("1/128\n1/128"))
+
+
+def test_certify_measures_and_refuses(capsys):
+    command = ["certify", "A.mtx", "b.txt", "x.txt", "--report", "-"]
+    Path("x.txt").write_text("0.67\n0.3333333\n")
+    assert main(command) == 0
+    assert 0 <= strict_json(capsys.readouterr().out)["error_bound"] - np.log(1.005) < 1e-9
+    assert main([*command, "--eps", "1e-3"]) == 4
+    capsys.readouterr()
+    Path("x.txt").write_text("0.67\n0\n")
+    assert main(command) == 4
+    report = strict_json(capsys.readouterr().out)
+    assert report["error_bound"] is None and "vertex 2 is 0" in report["message"]
+
+
+@pytest.mark.parametrize(("method", "panels"), [("frontier", 2), ("elimination", 1)])
+def test_plot(method, panels):
+    pytest.importorskip("matplotlib")
+    assert main([*SOLVE, "--method", method, "--plot", "x.png", "-o", "x.npz"]) == 0
+    assert Path("x.png").read_bytes().startswith(b"\x89PNG")
+    axes = draw(ew.load("x.npz")).axes
+    assert len(axes) == panels
+    assert axes[0].lines[0].get_ydata() == pytest.approx(np.log10([2 / 3, 1 / 3]))
+
+
+def test_a_missing_matplotlib_is_found_before_reading(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert main(["solve", "none", "none", "--plot", "x.png"]) == 3
+    assert "entrywise[plot]" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "n"),
+    [
+        ("ca-GrQc.txt", ["--excess", "0.1", "--source", "3466"], 5242),
+        ("minnesota.smat", ["--excess", "30", "--source", "0"], 2642),
+        ("1138_bus.mtx", ["--source", "1138"], 1138),
+        ("jpwh_991.mtx", ["--negate", "--source", "1"], 991),
+    ],
+)
+def test_public_files(name, options, n):
+    command = [str(data_file(name)), *options]
+    assert main(["solve", *command, "-o", "x.csv"]) == 0
+    assert len(Path("x.csv").read_text().splitlines()) == n + 1
+    assert main(["certify", *command, "x.csv", "--eps", "1e-6"]) == 0

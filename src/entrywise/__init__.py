@@ -12,6 +12,7 @@ from entrywise.progress import Progress
 from entrywise.solution import Solution
 from entrywise.solver import Solver, solve
 from entrywise.stats import Stats
+from entrywise.storage import load, save
 from entrywise.system import System
 from entrywise.wide import WideArray
 
@@ -30,9 +31,11 @@ __all__ = [
     "escape_probability",
     "graph",
     "inverse_columns",
+    "load",
     "low_diameter_cover",
     "markov",
     "paper_parameters",
     "probability_distance",
+    "save",
     "solve",
 ]

@@ -9,7 +9,8 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from entrywise.cli import demo, solve
+from entrywise.cli import certify, check, demo, solve
+from entrywise.cli.problem import check_usage
 from entrywise.errors import AccuracyError, InputError
 
 __all__ = ["main"]
@@ -26,7 +27,10 @@ class ExitCode(enum.IntEnum):
     BROKEN_PIPE = 141
 
 
-def _parser() -> argparse.ArgumentParser:
+_COMMANDS = {"demo": demo, "solve": solve, "check": check, "certify": certify}
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
     codes = (f"  {code:3d}  {code.name.lower().replace('_', ' ')}" for code in ExitCode)
     parser = argparse.ArgumentParser(
         prog="entrywise",
@@ -36,10 +40,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('entrywise')}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for name, module in {"demo": demo, "solve": solve}.items():
+    for name, module in _COMMANDS.items():
         command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
         module.configure(command)
-    return parser
+    if not argv or argv[0] not in _COMMANDS:
+        return parser.parse_args(argv)
+    # Only a parser without subcommands lets options stand between its files.
+    command = commands.choices[argv[0]]
+    arguments = command.parse_intermixed_args(argv[1:], argparse.Namespace(command=argv[0]))
+    check_usage(command, arguments)
+    return arguments
 
 
 def _fail(code: ExitCode, message: object) -> int:
@@ -59,7 +69,7 @@ def _abandon_broken_stdout() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
     try:
-        arguments = _parser().parse_args(argv)
+        arguments = _parse(list(sys.argv[1:] if argv is None else argv))
         arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:

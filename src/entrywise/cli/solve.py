@@ -1,48 +1,59 @@
-"""`entrywise solve`: a system from files, and its solution as text."""
+"""`entrywise solve`: a system from files, and its solution with a proven bound."""
 
 from __future__ import annotations
 
 import argparse
-import os
+import contextlib
+import re
 import sys
-from typing import TextIO
+from typing import Any
 
 import numpy as np
 
 import entrywise as ew
-from entrywise.cli.output import format_bound, open_output
-from entrywise.cli.readers import read_matrix, read_right_hand_side
+from entrywise.cli.check import describe
+from entrywise.cli.output import (
+    add_report_option,
+    covering_text,
+    format_bound,
+    open_output,
+    reporting,
+)
+from entrywise.cli.plot import check_plot, write_plot
+from entrywise.cli.problem import Problem, add_right_hand_side, add_system_options
+from entrywise.cli.writers import write_solution
+from entrywise.storage import scalar_stats
 
 SUMMARY = "solve A x = b, with A and b read from files"
 
-_ROWS_PER_WRITE = 1 << 15
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("matrix", metavar="A.mtx", help="the matrix, in Matrix Market format")
+    add_system_options(parser)
+    add_right_hand_side(parser)
     parser.add_argument(
-        "b",
-        metavar="b.txt",
-        help="a line for each row and a column for each right-hand side; "
-        "numbers may be as small as 1e-400000, and # starts a comment",
+        "-o",
+        "--output",
+        metavar="FILE",
+        default="-",
+        help="write x here, not to standard output: as .npz, .csv or .tsv, or else as text",
     )
+    add_report_option(parser)
     parser.add_argument(
+        "--plot", metavar="FILE", help="draw the entries and the rounds: .png, .svg or .pdf"
+    )
+    add = parser.add_argument_group("the solver").add_argument
+    add(
         "--eps",
         type=float,
         default=1e-6,
         help="the relative error to prove in every entry (default: %(default)g)",
     )
-    parser.add_argument(
-        "--method", default="auto", help="a method of entrywise.solve (default: %(default)s)"
-    )
-    parser.add_argument(
-        "--floor",
-        help="entries below FLOOR * max(x) may stay unresolved; their lines get a comment",
-        type=_floor,
-    )
-    parser.add_argument(
-        "-o", "--output", metavar="x.txt", help="write x here, not to standard output"
-    )
+    add("--method", default="auto", help="auto (the default), frontier, cover or elimination")
+    add("--inner", default="auto", help="the inner solver: auto (the default) or amg")
+    add("--floor", type=_floor, help="entries below FLOOR * max(x) may stay unresolved")
+    add("--seed", type=int, help="for the random choices of --method cover")
+    add("--workers", type=int, help="threads that share the columns of b; -1 for one a core")
+    add("--memory-limit", type=_size, metavar="SIZE", help="for elimination, such as 500M or 4G")
     parser.set_defaults(run=run)
 
 
@@ -55,48 +66,71 @@ def _floor(text: str) -> float | ew.WideArray:
     return float(floor) if sys.float_info.min <= abs(floor) <= sys.float_info.max else floor
 
 
+def _size(text: str) -> float:
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\d+)?) ?(?:([kmgt])i?)?b?", text.lower())
+    if match is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size; write it like 500M or 4G")
+    return float(match[1]) * (1 << 10 * " kmgt".index(match[2] or " "))
+
+
 def run(arguments: argparse.Namespace) -> None:
-    matrix = read_matrix(arguments.matrix)
-    b = read_right_hand_side(arguments.b, matrix.shape[0])
-    output = arguments.output
-    if output is not None and os.path.isfile(output):
-        for source in (arguments.matrix, arguments.b):
-            if os.path.samefile(output, source):
-                raise ew.InputError(f"-o would overwrite the input {source}; choose another name")
-
-    # Opened first, so that a bad path does not cost a whole solve.
-    with open_output(output) as stream:
-        solution = ew.solve(
-            matrix,
-            b,
-            eps=arguments.eps,
-            method=arguments.method,
-            floor=arguments.floor,
-            progress=sys.stderr.isatty(),
-        )
-        _write(stream, solution)
-    print(_summary(solution), file=sys.stderr)
-
-
-def _write(stream: TextIO, solution: ew.Solution) -> None:
-    x, resolved = solution.x, np.asarray(solution.resolved)
-    if x.ndim == 1:
-        x, resolved = x[:, None], resolved[:, None]
-    for start in range(0, len(x), _ROWS_PER_WRITE):
-        block = slice(start, start + _ROWS_PER_WRITE)
-        lines = [" ".join(row) for row in x[block].to_text()]
-        for i in np.flatnonzero(~resolved[block].all(axis=1)):
-            lines[i] += " # unresolved"
-            if x.shape[1] > 1:
-                columns = np.flatnonzero(~resolved[start + i]) + 1
-                lines[i] += " in column " + ", ".join(map(str, columns))
-        stream.write("\n".join(lines) + "\n")
-
-
-def _summary(solution: ew.Solution) -> str:
-    resolved, stats = np.count_nonzero(solution.resolved), solution.stats
-    return (
-        f"{resolved} of {solution.x.size} entries with a proven relative error of at most "
-        f"{format_bound(solution.error_bound)} (method {stats.method}, rounds {stats.rounds}, "
-        f"{stats.seconds:.2f} s)"
+    # Every output is opened first, so that a bad path does not cost a whole solve.
+    with reporting(arguments) as report, contextlib.ExitStack() as later:
+        if arguments.output.lower().endswith((".npy", ".gz", ".mtx", ".xlsx")):
+            raise ew.InputError(f"cannot write {arguments.output}; use .npz, .csv, .tsv or .txt")
+        if arguments.plot is not None:
+            check_plot(arguments.plot)
+            picture = later.enter_context(open_output(arguments.plot))
+        with open_output(arguments.output) as stream:
+            problem = Problem(arguments)
+            solution = _solve(problem, arguments, report)
+            write_solution(stream, arguments.output, solution, problem.vertices)
+        if arguments.plot is not None:
+            write_plot(picture, arguments.plot, solution)
+    stats = solution.stats
+    print(
+        f"{report['resolved']} of {solution.x.size} entries with a proven relative error of at "
+        f"most {format_bound(report['error_bound'])} (method {stats.method}, "
+        f"rounds {stats.rounds}, {stats.seconds:.2f} s)",
+        file=sys.stderr,
     )
+
+
+def _solve(problem: Problem, arguments: argparse.Namespace, report: dict[str, Any]) -> ew.Solution:
+    report["notes"] = problem.notes
+    system = problem.system()
+    report["system"] = describe(system)
+    b = problem.right_hand_side()
+    try:
+        with problem.in_users_terms():
+            solution = ew.solve(
+                system,
+                b,
+                eps=arguments.eps,
+                method=arguments.method,
+                inner=arguments.inner,
+                floor=arguments.floor,
+                rng=arguments.seed,
+                workers=arguments.workers,
+                memory_limit=arguments.memory_limit,
+                progress=sys.stderr.isatty(),
+            )
+    except ew.AccuracyError as error:
+        if error.solution is not None:
+            report.update(_account(error.solution, arguments.eps))
+        raise
+    report.update(_account(solution, arguments.eps))
+    return solution
+
+
+def _account(solution: ew.Solution, eps: float) -> dict[str, Any]:
+    logs = solution.x.log10()
+    logs = logs[np.isfinite(logs)]
+    return {
+        "eps": eps,
+        "error_bound": covering_text(solution.error_bound),
+        "shape": list(solution.shape),
+        "resolved": int(np.count_nonzero(solution.resolved)),
+        "log10_range": [float(logs.min()), float(logs.max())] if logs.size else None,
+        "stats": scalar_stats(solution.stats),
+    }

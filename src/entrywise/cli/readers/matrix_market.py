@@ -1,0 +1,173 @@
+"""Matrix Market files, and files that lack nothing but the banner."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from entrywise._formats import INDEX_LIMIT
+from entrywise.cli.readers.table import Table
+from entrywise.errors import InputError
+
+_BANNER = re.compile(rb"^[ \t\"]*%+[ \t]*Matrix ?Market[^\w\n]+matrix\b(.*)", re.I | re.M)
+_WORDS = {
+    "layout": ("coordinate", "array"),
+    "field": ("real", "double", "integer", "unsigned-integer", "pattern"),
+    "symmetry": ("general", "symmetric"),
+}
+_NEVER_M_MATRICES = "complex", "hermitian", "skew-symmetric"
+
+
+def find_banner(table: Table) -> re.Match[bytes] | None:
+    end = table.sample[-1].offset if table.sample else len(table.data)
+    return _BANNER.search(table.data, 0, end)
+
+
+def starts_with_sizes(table: Table) -> bool:
+    """Whether the first row reads 'n n count'."""
+    row = table.first_row()
+    return len(row) == 3 and all(map(_is_size, row)) and row[0] == row[1] and int(row[0]) > 0
+
+
+def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
+    """The matrix, and the number that the file gives to its first row.
+
+    With `wide`, a general array becomes a WideArray, as a right-hand side may be.
+    """
+    layout, field, symmetry = _read_banner(table)
+    sparse = layout == "coordinate"
+    sizes = _read_sizes(table, sparse)
+    table.skip_row()
+    if field is None:
+        field = "pattern" if len(table.first_row()) == 2 else "real"
+    table.width = 2 * sparse + (field != "pattern")
+    shape = sizes[0], sizes[1]
+    if symmetry == "symmetric" and shape[0] != shape[1]:
+        raise InputError(f"{table.path}: a symmetric matrix must be square; correct its sizes")
+    full = shape[0] * (shape[0] + 1) // 2 if symmetry == "symmetric" else shape[0] * shape[1]
+    count = sizes[2] if sparse else full
+    if count > len(table.data):
+        raise InputError(
+            f"{table.path}: the header announces {count} entries, but the file has only "
+            f"{len(table.data)} bytes; check the sizes, and that the file is complete"
+        )
+    if len(table) != count:
+        raise InputError(
+            f"{table.path}: the header announces {count} entries, but {len(table)} follow; "
+            "check that the file is complete"
+        )
+    if not table.data.endswith(b"\n"):
+        table.reading.notes.append(f"{table.path}: the last line has no end; is it complete?")
+
+    if wide and not sparse and symmetry == "general":
+        return table.wide([0]).reshape(shape[::-1]).T, 1
+    if field == "pattern":
+        values = np.ones(count, np.int64)
+    else:
+        values = table.numbers([table.width - 1], integer="integer" in field)[:, 0]
+    base = 1 if table.reading.index_base is None else table.reading.index_base
+    if sparse:
+        indices = table.numbers([0, 1], integer=True)
+        if symmetry is None and table.reading.index_base is None:
+            base = _evident_base(table, indices, shape)
+        rows, columns = _in_range(table, indices, shape, base)
+    elif symmetry == "symmetric":
+        columns, rows = np.triu_indices(shape[0])
+    else:
+        columns, rows = np.divmod(np.arange(count), shape[0] or 1)
+
+    if _is_mirrored(table, symmetry, rows, columns):
+        off = rows != columns
+        rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
+        values = np.append(values, values[off])
+    return sp.coo_array((values, (rows, columns)), shape=shape), base
+
+
+def _read_banner(table: Table) -> tuple[str, str | None, str | None]:
+    banner = find_banner(table)
+    if banner is None:
+        return "coordinate", None, None
+    line = table.data.count(b"\n", 0, banner.start()) + 1
+    words = re.findall(r"[\w-]+", banner[1].decode("ascii", "replace").lower())
+    for word in words:
+        if word in _NEVER_M_MATRICES:
+            raise table.error(
+                line, f"a {word} matrix is not supported; give a real general or symmetric one"
+            )
+    for i, (role, choices) in enumerate(_WORDS.items()):
+        if i >= len(words) or words[i] not in choices:
+            raise table.error(line, f"the banner needs a {role}; write one of {', '.join(choices)}")
+    if words[:2] == ["array", "pattern"]:
+        raise table.error(line, "an array cannot be a pattern; write coordinate, or real")
+    return words[0], words[1], words[2]
+
+
+def _is_size(text: str) -> bool:
+    return re.fullmatch(r"[0-9]{1,30}", text) is not None
+
+
+def _read_sizes(table: Table, sparse: bool) -> list[int]:
+    expected = "rows columns entries" if sparse else "rows columns"
+    while (row := table.first_row()) and row[0][:1].isalpha():
+        table.note_skipped("a title")
+        table.skip_row()
+    if not row:
+        raise InputError(f"{table.path}: the file ends before the sizes; add the line '{expected}'")
+    line = table.sample[0].number
+    if len(row) != 2 + sparse or not all(map(_is_size, row)):
+        raise table.error(line, f"bad sizes; write '{expected}' as whole numbers")
+    sizes = list(map(int, row))
+    if max(sizes) >= INDEX_LIMIT:
+        raise table.error(line, f"the size {max(sizes)} is past the limit of 2^31 - 1; correct it")
+    return sizes
+
+
+def _evident_base(table: Table, indices: NDArray[Any], shape: tuple[int, int]) -> int:
+    if (indices == 0).any():
+        return 0
+    if not indices.size or (indices == shape).any():
+        return 1
+    raise InputError(
+        f"{table.path} has no banner and uses neither index 0 nor index {shape[0]}, so it may "
+        "count from 0 or from 1; pass --index-base 0 or --index-base 1"
+    )
+
+
+def _in_range(
+    table: Table, indices: NDArray[Any], shape: tuple[int, int], base: int
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    rows, columns = indices[:, 0] - base, indices[:, 1] - base
+    outside = (rows < 0) | (rows >= shape[0]) | (columns < 0) | (columns >= shape[1])
+    if outside.any():
+        k = int(np.argmax(outside))
+        remedy = "pass --index-base 0 if it counts from 0" if 0 in indices[k] else "check the sizes"
+        raise table.row_error(
+            k,
+            f"the entry {tuple(indices[k].tolist())} lies outside a {shape[0]} x {shape[1]} "
+            f"matrix that counts from {base}; {remedy}",
+        )
+    return rows.astype(np.int32), columns.astype(np.int32)
+
+
+def _is_mirrored(
+    table: Table, declared: str | None, rows: NDArray[Any], columns: NDArray[Any]
+) -> bool:
+    """Whether each stored entry stands for its mirror image too."""
+    symmetry = table.reading.symmetry or declared
+    above, below = rows < columns, rows > columns
+    if symmetry is None and above.any() != below.any():
+        raise InputError(
+            f"{table.path} has no banner and fills one triangle, so it may be symmetric or "
+            "triangular; pass --symmetry symmetric or --symmetry general"
+        )
+    if symmetry == "symmetric" and above.any() and below.any():
+        raise table.row_error(
+            int(max(np.argmax(above), np.argmax(below))),
+            "a symmetric file has entries on both sides of the diagonal; "
+            "store one triangle, or pass --symmetry general if it lists every entry",
+        )
+    return symmetry == "symmetric"

@@ -1,0 +1,179 @@
+"""Values on the vertices: a right-hand side, a candidate solution or an excess."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from entrywise._npy import ZIP_MAGIC, read_array, read_members
+from entrywise.cli.readers.matrix_market import find_banner, read_matrix_market
+from entrywise.cli.readers.numpy_files import is_numpy_file, read_numpy_file
+from entrywise.cli.readers.source import Reading, read_bytes
+from entrywise.cli.readers.spelling import looks_numeric
+from entrywise.cli.readers.table import Table
+from entrywise.cli.vertices import Vertices
+from entrywise.errors import InputError
+from entrywise.storage import VERSION_KEY, read_strings, unpack
+from entrywise.wide import WideArray
+
+_NAME_HEADER = re.compile(r"(?:vertex|node)?[\W_]*(?:id|name|label|index|row)?", re.IGNORECASE)
+_MASK_HEADER = re.compile(r"resolved\d*")
+_SPARE_COLUMNS = 1000
+
+
+def read_vectors(path: str, vertices: Vertices, reading: Reading, wide: bool = True) -> Any:
+    """A row for each vertex. A single column becomes a vector, unless it is sparse.
+
+    With `wide`, text may hold numbers of any size; otherwise they must fit float64 or int64.
+    """
+    data = read_bytes(path)
+    members = read_members(data, path) if data.startswith(ZIP_MAGIC) else {}
+    rows = None
+    if wide and VERSION_KEY in members:
+        values, rows = _read_solution(members, path, vertices, reading)
+    elif is_numpy_file(data):
+        values = read_numpy_file(data, path)
+    elif find_banner(table := Table(data, path, reading)):
+        values = read_matrix_market(table, wide)[0]
+    else:
+        values, rows = _read_table(table, vertices, wide)
+    values = (
+        _in_order(values, path, vertices, reading)
+        if rows is None
+        else _spread(values, rows, vertices.n)
+    )
+    if values.ndim == 2 and values.shape[1] == 1 and not sp.issparse(values):
+        return values[:, 0]
+    return values
+
+
+def _in_order(values: Any, path: str, vertices: Vertices, reading: Reading) -> Any:
+    n = vertices.n
+    if values.shape == (1, n):
+        values = values.T
+    if values.ndim not in (1, 2) or values.shape[0] != n:
+        found = f"{values.shape[0]} rows" if values.ndim in (1, 2) else f"the shape {values.shape}"
+        raise InputError(
+            f"{path} has {found}, but the system has {n}; write one row for each vertex, "
+            "or rows of 'vertex,value' under that header"
+        )
+    if values.ndim == 2 and not 0 < values.shape[1] <= values.size + _SPARE_COLUMNS:
+        raise InputError(f"{path} claims {values.shape[1]} columns, all but empty; correct that")
+    if not vertices.consecutive and reading.vectors != "plain":
+        raise InputError(
+            f"{path} does not say which vertex each value belongs to, and the graph has names or "
+            "gaps in its ids; write rows of 'vertex,value', or pass --vectors plain for the order "
+            "of the output"
+        )
+    return values
+
+
+def _spread(values: Any, rows: NDArray[np.intp], n: int) -> Any:
+    """Vertices that are not listed get zero."""
+    if isinstance(values, WideArray):
+        return WideArray(*(_spread(part, rows, n) for part in values.frexp()))
+    full = np.zeros((n, *values.shape[1:]), values.dtype)
+    full[rows] = values
+    return full
+
+
+def _locate(
+    names: list[str], vertices: Vertices, error: Callable[[int, str], InputError]
+) -> NDArray[np.intp]:
+    rows: dict[int, None] = {}
+    for k, name in enumerate(names):
+        if (row := vertices.find(name)) is None:
+            raise error(k, vertices.unknown(name))
+        if row in rows:
+            raise error(k, f"the vertex {name!r} is listed again; give it one row")
+        rows[row] = None
+    return np.fromiter(rows, np.intp, len(rows))
+
+
+def _read_solution(
+    members: dict[str, bytes], path: str, vertices: Vertices, reading: Reading
+) -> tuple[WideArray, NDArray[np.intp] | None]:
+    solution = unpack(members, path)
+    if not solution.resolved.all():
+        _note_unresolved(path, reading)
+    if "vertices" not in members:
+        return solution.x, None
+    stored = read_array(members["vertices"], f"{path}, array vertices")
+    try:
+        names = read_strings(stored.astype(str) if stored.dtype.kind == "i" else stored)
+    except ValueError:
+        names = []
+    if solution.shape[:1] != (len(names),):
+        raise InputError(f"{path} is damaged: its vertices do not match x; write it again")
+    return solution.x, _locate(names, vertices, lambda _, text: InputError(f"{path}: {text}"))
+
+
+def _note_unresolved(path: str, reading: Reading) -> None:
+    reading.notes.append(f"{path}: its unresolved entries are read as 0")
+
+
+def _read_table(
+    table: Table, vertices: Vertices, wide: bool
+) -> tuple[Any, NDArray[np.intp] | None]:
+    table.skip_titles()
+    if not table.sample:
+        return np.zeros(0), None
+    labels = table.header or [""] * table.width
+    columns = [j for j, label in enumerate(labels) if not _MASK_HEADER.fullmatch(label)]
+    if len(columns) < table.width or b"# unresolved" in table.data:
+        _note_unresolved(table.path, table.reading)
+    rows = None
+    headed = [j for j in columns if labels[j].lower() == "vertex"]
+    if headed or _is_named(table, vertices):
+        key = headed[0] if headed else 0
+        rows = _locate(table.names(key), vertices, table.row_error)
+        columns = [j for j in columns if j != key and (labels[j] or j or not headed)]
+    values = [j for j in columns if labels[j].lower() == "value"]
+    if values and values != columns:
+        table.reading.notes.append(f"{table.path}: used only the column headed 'value'")
+        columns = values
+    if not columns:
+        raise InputError(f"{table.path} has no column of values; write rows of 'vertex,value'")
+    return table.wide(columns) if wide else table.numbers(columns), rows
+
+
+def _is_named(table: Table, vertices: Vertices) -> bool:
+    """Whether the first column says which vertex a row belongs to."""
+    reading = table.reading
+    if table.width == 1 or reading.vectors == "named":
+        return reading.vectors == "named"
+    if table.header and _NAME_HEADER.fullmatch(table.header[0]):
+        return True
+    settled = table.header or reading.vectors or reading.decimal or reading.delimiter
+    if not settled and len(table) == vertices.n:
+        first = table.sample[0]
+        if all(re.fullmatch(r"\s*\d+,\d+(?:[eE][+-]?\d+)?\s*", line.text) for line in table.sample):
+            raise table.error(
+                first.number,
+                f"{first.text.strip()[:40]!r} may be one number or two fields; pass --decimal "
+                "comma, --vectors plain for two columns, or --vectors named for 'vertex,value'",
+            )
+    leading = [table.split(line)[0] for line in table.sample]
+    if not any(map(looks_numeric, leading)):
+        return True
+    if reading.vectors == "plain":
+        return False
+    if any(not looks_numeric(name) and vertices.find(name) is not None for name in leading):
+        return True
+    distinct_ids = len(set(leading)) == len(leading) and all(map(str.isdecimal, leading))
+    if len(table) != vertices.n:
+        return distinct_ids and (len(table), table.width) != (1, vertices.n)
+    # Ids that are off by one must not pass for a column of values either.
+    known = sum(vertices.find(name) is not None for name in leading)
+    if distinct_ids and known >= max(len(leading) - 1, min(len(leading), 2)):
+        raise table.error(
+            table.sample[0].number,
+            "the first column may hold vertices or values; add the header 'vertex,value', "
+            "or pass --vectors named or --vectors plain",
+        )
+    return False
