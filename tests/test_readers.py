@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from public_data import data_file
 
 import entrywise as ew
+from entrywise.cli.readers.bulk import parse_rows
 from entrywise.cli.readers.matrices import read_matrix
 from entrywise.cli.readers.matrix_market import read_matrix_market
 from entrywise.cli.readers.source import Reading
@@ -261,3 +262,14 @@ def test_public_matrix_market_files():
     for path in paths:
         ours, _ = read_matrix_market(Table(path.read_bytes(), path.name, Reading()))
         assert (ours.toarray() == sp.coo_array(scipy.io.mmread(path)).toarray()).all()
+
+
+@pytest.mark.parametrize("style", ["{!r} {!r}\n", "{:+.17e}   {:25.17e}\n\n"])
+def test_bulk_parsers_round_correctly_across_blocks(style, monkeypatch):
+    monkeypatch.setattr("entrywise.cli.readers.bulk._BLOCK_BYTES", 500)
+    rng = np.random.default_rng(0)
+    truth = np.ldexp(rng.normal(size=(300, 2)), rng.integers(-900, 900, (300, 2)))
+    text = "".join(style.format(*row) for row in truth.tolist()).encode()
+    assert (parse_rows(text, 0, 2, " ") == truth).all()
+    for broken in b"1 2e", b"1 2-3", b"1 2.3.4", b"1 2 3", b"1":
+        assert parse_rows(text + broken, 0, 2, " ") is None

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from entrywise import _decimal
 from entrywise._decimal import Floats, TextError
+from entrywise.cli.readers.bulk import parse_rows
 from entrywise.cli.readers.source import Reading, as_utf8
 from entrywise.cli.readers.spelling import looks_numeric, standardise
 from entrywise.errors import InputError
@@ -28,8 +29,6 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space":
 EXACT_INTEGERS = 2**53
 
 _SAMPLE_ROWS = 200
-# Older releases of loadtxt may truncate 1.5 to an integer.
-_STRICT_INTEGERS = np.lib.NumpyVersion(np.__version__) >= "2.4.0"
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([#].*|%\s*[^\W\d].*)|(\S+)')
 _TABBED = re.compile(r"[^\t ]+(?:\t[^\t ]+)+\t*")
@@ -49,7 +48,7 @@ class Line(NamedTuple):
 class Table:
     """The rows of a text file, from a start that moves past titles and headers.
 
-    Clean numbers go through NumPy in bulk. Anything else is split line by line, which is slower
+    Clean numbers are parsed in bulk. Anything else is split line by line, which is slower
     but tolerates quirks and knows where a fault lies.
     """
 
@@ -195,30 +194,12 @@ class Table:
             return None
         if self.delimiter == ";" and b"." in self.data:
             return None
-        # Integers parse several times faster, so the first two columns are tried as such.
-        rows = [self.split(line)[:2] for line in self.sample]
-        indexed = _STRICT_INTEGERS and all(len(r) == 2 and "".join(r).isdigit() for r in rows)
-        values = self._load(2) if indexed and self.width >= 2 else None
-        values = self._load(0) if values is None else values
+        values = parse_rows(self.data, self.sample[0].offset, self.width, self.delimiter)
         if values is None or not np.isfinite(values).all():
             return None
         tiny = values[(values < sys.float_info.min) & (values > -sys.float_info.min)]
         if tiny.size and (tiny.any() or self._may_underflow()):
             return None
-        return values
-
-    def _load(self, integers: int) -> Floats | None:
-        stream = io.BytesIO(self.data)
-        stream.seek(self.sample[0].offset)
-        record = np.dtype([("", "i8")] * integers + [("", "f8")] * (self.width - integers))
-        delimiter = None if self.delimiter == " " else self.delimiter
-        try:
-            text = io.TextIOWrapper(stream, "ascii")
-            rows = np.loadtxt(text, record, delimiter=delimiter, comments=None, ndmin=1)
-        except ValueError:
-            return None
-        values = rows.view(np.float64).reshape(-1, self.width)
-        values[:, :integers] = values.view(np.int64)[:, :integers]
         return values
 
     def _may_underflow(self) -> bool:
