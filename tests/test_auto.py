@@ -11,8 +11,8 @@ from truth import assert_certified
 from workloads import Problem, lattice, unit
 
 import entrywise as ew
-from entrywise import _auto
-from entrywise._elimination import EliminationMethod, TooLarge
+from entrywise._methods import auto as _auto
+from entrywise._methods.elimination import EliminationMethod, TooLarge
 
 STRIP = workloads.screened((120, 4), 1.0)
 # Long enough for the budget to be looked at.

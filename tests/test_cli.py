@@ -344,7 +344,7 @@ def test_plot(method, panels):
 def test_a_missing_matplotlib_is_found_before_reading(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert main(["solve", "none", "none", "--plot", "x.png"]) == 3
-    assert "entrywise[plot]" in capsys.readouterr().err
+    assert "pip install matplotlib" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse as sp
 
 from entrywise import InputError, WideArray
-from entrywise._columns import read_columns
+from entrywise._input.columns import read_columns
 
 B = np.array([[0, 0, 5e-324], [3, 0, 0], [-0.0, 0, 1e308], [0.1, 0, 7]])
 

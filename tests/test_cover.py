@@ -12,7 +12,7 @@ from solving import system_of
 from workloads import Problem, chain, screened, undirected, unit
 
 import entrywise as ew
-from entrywise._graph import graph_of
+from entrywise._methods.graph import graph_of
 
 
 def as_lists(cover):

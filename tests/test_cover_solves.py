@@ -13,11 +13,11 @@ from truth import assert_certified, ball_truth
 from workloads import Problem, chain, screened, unit
 
 import entrywise as ew
-from entrywise._columns import read_columns
-from entrywise._decay import ThresholdDecay
-from entrywise._graph import graph_of
-from entrywise._iterative import IterativeMethod
-from entrywise._monitor import Monitor
+from entrywise._input.columns import read_columns
+from entrywise._methods.decay import ThresholdDecay
+from entrywise._methods.graph import graph_of
+from entrywise._methods.iterative import IterativeMethod
+from entrywise._methods.monitor import Monitor
 
 
 def was_widened(solution):

@@ -14,10 +14,10 @@ from truth import ball_truth, rounded
 from workloads import chain, screened
 
 import entrywise as ew
-from entrywise._columns import read_columns
-from entrywise._decay import Effort, ThresholdDecay
-from entrywise._graph import graph_of
-from entrywise._monitor import Monitor
+from entrywise._input.columns import read_columns
+from entrywise._methods.decay import Effort, ThresholdDecay
+from entrywise._methods.graph import graph_of
+from entrywise._methods.monitor import Monitor
 from entrywise.stats import summarize
 
 PROBLEMS = {

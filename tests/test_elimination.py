@@ -16,10 +16,11 @@ from truth import assert_certified, ball_truth, true_error
 from workloads import Problem, lattice, undirected, unit
 
 import entrywise as ew
-from entrywise import _elimination, _ordering
-from entrywise._elimination import DOUBLE, PRECISE, WIDE
-from entrywise._graph import graph_of
-from entrywise._vectors import Vector
+from entrywise._methods import elimination as _elimination
+from entrywise._methods import ordering as _ordering
+from entrywise._methods.elimination import DOUBLE, PRECISE, WIDE
+from entrywise._methods.graph import graph_of
+from entrywise._methods.vectors import Vector
 
 
 def graph_with(weights, excess=1.0):

@@ -21,7 +21,7 @@ from truth import ball_truth, true_error
 from workloads import screened
 
 import entrywise as ew
-from entrywise import _strategy
+from entrywise._methods import strategy as _strategy
 
 PROBLEM = screened((120, 4), 1.0)
 SYSTEM = system_of(PROBLEM)

@@ -20,7 +20,7 @@ from walks import (
 )
 
 import entrywise as ew
-from entrywise._double_double import times
+from entrywise._walks.double_double import times
 from entrywise.graph import harmonic_labels, personalized_pagerank
 
 PATH = birth_and_death(4, 1.0, 1.0)

@@ -20,7 +20,8 @@ from truth import (
 from workloads import assemble, lattice, unit
 
 import entrywise as ew
-from entrywise import _elimination, _status
+from entrywise._methods import elimination as _elimination
+from entrywise._methods import status as _status
 
 each_symmetry = pytest.mark.parametrize("symmetric", [True, False], ids=["symmetric", "directed"])
 

@@ -15,9 +15,11 @@ from solving import EPS, solve_and_check, system_of
 from truth import assert_certified, ball_truth
 
 import entrywise as ew
-from entrywise import _elimination, _minimum_degree, _ordering
-from entrywise._graph import graph_of
-from entrywise._minimum_degree import order_here, order_in_child
+from entrywise._methods import elimination as _elimination
+from entrywise._methods import minimum_degree as _minimum_degree
+from entrywise._methods import ordering as _ordering
+from entrywise._methods.graph import graph_of
+from entrywise._methods.minimum_degree import order_here, order_in_child
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and a shell")
 

@@ -12,7 +12,7 @@ from truth import assert_certified, ball_truth, true_error
 from workloads import screened
 
 import entrywise as ew
-from entrywise import _elimination
+from entrywise._methods import elimination as _elimination
 
 PROBLEM = screened((120, 4), 1.0)
 PUBLIC = {(getattr(ew, name).__module__, name) for name in ("System", "Solver", "Cover")} | {

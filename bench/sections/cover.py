@@ -14,10 +14,10 @@ from tables import figure, table
 from workloads import Problem, heat2d, screened
 
 import entrywise as ew
-from entrywise._columns import read_columns
-from entrywise._decay import Effort, ThresholdDecay
-from entrywise._graph import graph_of
-from entrywise._monitor import Monitor
+from entrywise._input.columns import read_columns
+from entrywise._methods.decay import Effort, ThresholdDecay
+from entrywise._methods.graph import graph_of
+from entrywise._methods.monitor import Monitor
 
 LENGTHS = 1000, 2000, 5000, 10_000
 

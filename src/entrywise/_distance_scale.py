@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, TypeVar
 
-from entrywise._numbers import Floats
+from entrywise._input.numbers import Floats
 from entrywise.system import System
 
 _Values = TypeVar("_Values", float, Floats)

@@ -16,11 +16,11 @@ from concurrent.futures import (
 from typing import TypeAlias
 from uuid import uuid4
 
-from entrywise._columns import Column
+from entrywise._input.columns import Column
 from entrywise._kernels.pulse import Pulse
-from entrywise._monitor import Monitor
+from entrywise._methods.monitor import Monitor
+from entrywise._methods.vectors import Answer
 from entrywise._parcel import Parcel
-from entrywise._vectors import Answer
 from entrywise.progress import Tracker
 from entrywise.stats import Stats
 

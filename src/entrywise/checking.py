@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from entrywise._certificate import prove, round_up
-from entrywise._columns import Column, EntryOutOfRange, read_columns
-from entrywise._graph import graph_of
-from entrywise._monitor import Monitor
-from entrywise._numbers import ROUNDOFF
-from entrywise._vectors import Vector
+from entrywise._input.columns import Column, EntryOutOfRange, read_columns
+from entrywise._input.numbers import ROUNDOFF
+from entrywise._methods.certificate import prove, round_up
+from entrywise._methods.graph import graph_of
+from entrywise._methods.monitor import Monitor
+from entrywise._methods.vectors import Vector
 from entrywise.errors import InputError
 from entrywise.solver import Solver
 

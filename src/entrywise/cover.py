@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from entrywise._input.numbers import Indices
 from entrywise._kernels.cover import CoverRule, ExpandedSet
 from entrywise._kernels.window import Window
-from entrywise._numbers import Indices
 from entrywise._state import State, check_version, versioned
 
 _PICKLED_NUMBERS = "n", "r_in", "r_out", "gap_digits"

@@ -9,16 +9,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._columns import Column
-from entrywise._decay import Effort, ThresholdDecay
 from entrywise._distance_scale import DistanceScale
-from entrywise._graph import graph_of, has_high_contrast
-from entrywise._iterative import IterativeMethod
+from entrywise._input.columns import Column
+from entrywise._input.numbers import Floats, Indices
+from entrywise._input.options import check_rng, read_digits, read_eps
 from entrywise._kernels.components import ComponentFinder
-from entrywise._monitor import Monitor
-from entrywise._numbers import Floats, Indices
-from entrywise._options import check_rng, read_digits, read_eps
-from entrywise._vectors import Answer, Vector
+from entrywise._methods.decay import Effort, ThresholdDecay
+from entrywise._methods.graph import graph_of, has_high_contrast
+from entrywise._methods.iterative import IterativeMethod
+from entrywise._methods.monitor import Monitor
+from entrywise._methods.vectors import Answer, Vector
 from entrywise.cover import Cover, Trial
 from entrywise.errors import InputError
 from entrywise.inner import InnerChoice, check_inner

@@ -14,12 +14,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from entrywise._absorption import absorb
-from entrywise._derived import derive, normalised
-from entrywise._double_double import binary_exponent, times
-from entrywise._graph_input import read_graph, read_labels, read_personalization
-from entrywise._numbers import ROUNDOFF
-from entrywise._options import check_choice, is_number
+from entrywise._input.numbers import ROUNDOFF
+from entrywise._input.options import check_choice, is_number
+from entrywise._walks.absorption import absorb
+from entrywise._walks.derived import derive, normalised
+from entrywise._walks.double_double import binary_exponent, times
+from entrywise._walks.graph_input import read_graph, read_labels, read_personalization
 from entrywise.errors import InputError
 from entrywise.solution import Solution
 from entrywise.wide import WideArray

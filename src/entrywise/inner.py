@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from entrywise._input.numbers import Floats
 from entrywise._kernels.krylov import ExternalInner, Inner, KrylovInner
 from entrywise._kernels.window import Window
-from entrywise._multigrid import build_hierarchy
-from entrywise._numbers import Floats
+from entrywise._methods.multigrid import build_hierarchy
 from entrywise.errors import InputError
 
 

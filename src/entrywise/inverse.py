@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from entrywise._certificate import round_up
 from entrywise._distance_scale import DistanceScale
-from entrywise._numbers import ROUNDOFF
-from entrywise._options import is_number, read_eps, read_vertices
+from entrywise._input.numbers import ROUNDOFF
+from entrywise._input.options import is_number, read_eps, read_vertices
+from entrywise._methods.certificate import round_up
 from entrywise.cover_construction import require_sddm
 from entrywise.errors import InputError
 from entrywise.solution import Solution

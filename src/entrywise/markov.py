@@ -15,11 +15,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._absorption import absorb
-from entrywise._chain_input import name_classes, read_chain, read_states, read_target
-from entrywise._derived import derive, embedded, normalised
-from entrywise._network import Mask, Network
-from entrywise._numbers import ROUNDOFF
+from entrywise._input.numbers import ROUNDOFF
+from entrywise._walks.absorption import absorb
+from entrywise._walks.chain_input import name_classes, read_chain, read_states, read_target
+from entrywise._walks.derived import derive, embedded, normalised
+from entrywise._walks.network import Mask, Network
 from entrywise.errors import InputError
 from entrywise.solution import Solution
 from entrywise.wide import WideArray

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral
 
-from entrywise._options import is_number
+from entrywise._input.options import is_number
 from entrywise.errors import InputError
 
 

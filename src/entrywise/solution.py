@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from entrywise._methods.vectors import Answer, Vector
 from entrywise._state import State, check_version, versioned
-from entrywise._vectors import Answer, Vector
 from entrywise.stats import Stats
 from entrywise.wide import WideArray
 

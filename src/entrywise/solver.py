@@ -8,10 +8,8 @@ from dataclasses import replace
 from typing import Any, Literal, TypeAlias, get_args
 from uuid import uuid4
 
-from entrywise._certificate import round_up
-from entrywise._columns import Column, read_columns
-from entrywise._monitor import Monitor
-from entrywise._options import (
+from entrywise._input.columns import Column, read_columns
+from entrywise._input.options import (
     SMALLEST_EPS,
     check_choice,
     check_rng,
@@ -21,10 +19,12 @@ from entrywise._options import (
     read_memory_limit,
     read_workers,
 )
+from entrywise._methods.certificate import round_up
+from entrywise._methods.monitor import Monitor
+from entrywise._methods.strategy import Strategy
+from entrywise._methods.vectors import NO_ANSWER, Answer
 from entrywise._parallel import map_columns
 from entrywise._state import State, check_version, versioned
-from entrywise._strategy import Strategy
-from entrywise._vectors import NO_ANSWER, Answer
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
 from entrywise.errors import AccuracyError, InputError

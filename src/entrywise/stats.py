@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._monitor import Monitor
+from entrywise._methods.monitor import Monitor
 
 _ROUND = np.dtype(
     [("active", np.int64), ("frozen", np.int64), ("threshold", np.float64), ("norm", np.float64)]

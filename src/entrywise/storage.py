@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrywise._atomic import open_atomic
+from entrywise._methods.vectors import Answer, Vector
 from entrywise._npy import read_array, read_members
-from entrywise._vectors import Answer, Vector
 from entrywise.errors import InputError
 from entrywise.solution import Solution
 from entrywise.stats import Stats, merge

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from entrywise._assembly import Parts, assemble_graph, assemble_matrix
-from entrywise._graph import graph_of
+from entrywise._input.assembly import Parts, assemble_graph, assemble_matrix
+from entrywise._methods.graph import graph_of
+from entrywise._methods.status import require_m_matrix
 from entrywise._state import State, check_version, versioned
-from entrywise._status import require_m_matrix
 from entrywise.errors import InputError
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)

@@ -21,7 +21,7 @@ def check_plot(path: str) -> None:
     try:
         import matplotlib.figure  # noqa: F401
     except ImportError:
-        raise InputError("--plot needs matplotlib; run pip install 'entrywise[plot]'") from None
+        raise InputError("--plot needs matplotlib; run pip install matplotlib") from None
 
 
 def _format(path: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from entrywise._formats import read_triplets
+from entrywise._input.formats import read_triplets
 from entrywise._npy import NPY_MAGIC, ZIP_MAGIC, Arrays, read_archive, read_array
 from entrywise.errors import InputError
 from entrywise.storage import VERSION_KEY

@@ -9,15 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._formats import (
+from entrywise._input.formats import (
     INDEX_LIMIT,
     check_size,
     expand_indptr,
     read_compressed,
     read_triplets,
 )
-from entrywise._kernels import validation
-from entrywise._numbers import (
+from entrywise._input.numbers import (
     LARGEST_EXACT_INTEGER,
     Floats,
     Indices,
@@ -30,6 +29,7 @@ from entrywise._numbers import (
     largest_integer,
     roundoff_of,
 )
+from entrywise._kernels import validation
 from entrywise.errors import InputError
 
 

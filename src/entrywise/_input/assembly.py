@@ -9,10 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._arrays import SplitMatrix, read_matrix, transpose
-from entrywise._formats import check_size, expand_indptr
-from entrywise._kernels import summation, validation
-from entrywise._numbers import (
+from entrywise._input.arrays import SplitMatrix, read_matrix, transpose
+from entrywise._input.formats import check_size, expand_indptr
+from entrywise._input.numbers import (
     ROUNDOFF,
     Floats,
     Indices,
@@ -23,6 +22,7 @@ from entrywise._numbers import (
     exact_floats,
     not_finite,
 )
+from entrywise._kernels import summation, validation
 from entrywise.errors import InputError
 
 # Mirror entries may differ by this many unit roundoffs, which is four to eight ulps.

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Literal, TypeAlias
 
-from entrywise._auto import AutoMethod
-from entrywise._columns import Column
-from entrywise._decay import ThresholdDecay
-from entrywise._elimination import PRECISE, EliminationMethod, TooLarge
-from entrywise._graph import graph_of
-from entrywise._iterative import IterativeMethod
+from entrywise._input.columns import Column
+from entrywise._input.options import read_memory_limit
 from entrywise._kernels.pulse import Pulse
-from entrywise._monitor import Monitor, holding
-from entrywise._options import read_memory_limit
-from entrywise._vectors import Answer
+from entrywise._methods.auto import AutoMethod
+from entrywise._methods.decay import ThresholdDecay
+from entrywise._methods.elimination import PRECISE, EliminationMethod, TooLarge
+from entrywise._methods.graph import graph_of
+from entrywise._methods.iterative import IterativeMethod
+from entrywise._methods.monitor import Monitor, holding
+from entrywise._methods.vectors import Answer
 from entrywise.cover import Cover
 from entrywise.inner import InnerChoice
 from entrywise.system import System

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._numbers import Indices
+from entrywise._input.numbers import Indices
 from entrywise.errors import InputError
 
 INDEX_LIMIT = 2**31

@@ -10,11 +10,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from entrywise._arrays import SplitMatrix, transpose
-from entrywise._assembly import Parts, Sums, opposite_sums
-from entrywise._formats import expand_indptr
+from entrywise._input.arrays import SplitMatrix, transpose
+from entrywise._input.assembly import Parts, Sums, opposite_sums
+from entrywise._input.formats import expand_indptr
+from entrywise._input.numbers import ROUNDOFF, Floats, Indices, entry_name, not_finite
 from entrywise._kernels import summation, validation
-from entrywise._numbers import ROUNDOFF, Floats, Indices, entry_name, not_finite
 from entrywise.errors import InputError
 from entrywise.system import System
 

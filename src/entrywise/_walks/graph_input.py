@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._arrays import read_matrix
-from entrywise._columns import EntryOutOfRange, read_columns
-from entrywise._network import Network, bad_rate
-from entrywise._numbers import as_array, as_real, entry_name
+from entrywise._input.arrays import read_matrix
+from entrywise._input.columns import EntryOutOfRange, read_columns
+from entrywise._input.numbers import as_array, as_real, entry_name
+from entrywise._walks.network import Network, bad_rate
 from entrywise.errors import InputError
 
 

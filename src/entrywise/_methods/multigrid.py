@@ -12,9 +12,9 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
+from entrywise._input.numbers import Floats
 from entrywise._kernels.preconditioners import Level
 from entrywise._kernels.pulse import Pulse
-from entrywise._numbers import Floats
 
 Matrix: TypeAlias = "sp.csr_array[np.float64]"
 

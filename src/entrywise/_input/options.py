@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._memory import default_memory_limit
-from entrywise._numbers import as_array
+from entrywise._input.memory import default_memory_limit
+from entrywise._input.numbers import as_array
 from entrywise.errors import InputError
 from entrywise.wide import WideArray
 

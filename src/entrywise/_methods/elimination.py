@@ -6,18 +6,18 @@ import threading
 from collections.abc import Iterator
 from functools import partial
 
-from entrywise._certificate import prove, round_up
-from entrywise._columns import Column
-from entrywise._decay import FLOAT_NOISE, PRECISE_NOISE
-from entrywise._graph import has_high_contrast
+from entrywise._input.columns import Column
+from entrywise._input.numbers import ROUNDOFF
 from entrywise._kernels.elimination import Breakdown, Factor, OutOfRange
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.symbolic import Plan
-from entrywise._monitor import Monitor, holding
-from entrywise._numbers import ROUNDOFF
-from entrywise._ordering import best_plan, quick_plan
-from entrywise._vectors import Answer, Vector
+from entrywise._methods.certificate import prove, round_up
+from entrywise._methods.decay import FLOAT_NOISE, PRECISE_NOISE
+from entrywise._methods.graph import has_high_contrast
+from entrywise._methods.monitor import Monitor, holding
+from entrywise._methods.ordering import best_plan, quick_plan
+from entrywise._methods.vectors import Answer, Vector
 from entrywise.errors import InputError
 
 # The bytes of a double, of one with a wide exponent, and of a double-double with one.

@@ -8,13 +8,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from entrywise._certificate import log_error, prove, round_up
-from entrywise._columns import Column
-from entrywise._decay import FLOAT_NOISE, PRECISE_NOISE, Effort, ThresholdDecay
-from entrywise._graph import has_high_contrast, has_little_excess
+from entrywise._input.columns import Column
 from entrywise._kernels.ledger import Ledger
-from entrywise._monitor import Monitor
-from entrywise._vectors import NO_ANSWER, Answer, Vector
+from entrywise._methods.certificate import log_error, prove, round_up
+from entrywise._methods.decay import FLOAT_NOISE, PRECISE_NOISE, Effort, ThresholdDecay
+from entrywise._methods.graph import has_high_contrast, has_little_excess
+from entrywise._methods.monitor import Monitor
+from entrywise._methods.vectors import NO_ANSWER, Answer, Vector
 
 # A looser answer would save little, and could not show that unresolved entries are under a floor.
 _LOOSEST_EPS = 0.1

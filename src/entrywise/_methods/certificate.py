@@ -8,12 +8,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._columns import Column
+from entrywise._input.columns import Column
+from entrywise._input.numbers import ROUNDOFF, Floats
 from entrywise._kernels import certificate
 from entrywise._kernels.graph import Graph
-from entrywise._monitor import Monitor
-from entrywise._numbers import ROUNDOFF, Floats
-from entrywise._vectors import Vector
+from entrywise._methods.monitor import Monitor
+from entrywise._methods.vectors import Vector
 
 
 def round_up(bound: float) -> float:

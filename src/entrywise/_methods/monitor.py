@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from entrywise._input.numbers import Floats
 from entrywise._kernels.krylov import Inner
 from entrywise._kernels.pulse import Pulse
-from entrywise._numbers import Floats
 
 
 class OverBudget(Exception):

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from entrywise._columns import Column
+from entrywise._input.columns import Column
 from entrywise._kernels.decay import Decay
 from entrywise._kernels.frontier import FrontierRule, Rule
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.ledger import Ledger
 from entrywise._kernels.window import Window
-from entrywise._monitor import Monitor
+from entrywise._methods.monitor import Monitor
 from entrywise.inner import InnerChoice, inner_kernel
 
 # The least residuals, relative to diagonal * x, that the two precisions reach.

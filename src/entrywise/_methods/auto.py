@@ -6,16 +6,16 @@ import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 
-from entrywise._columns import Column
-from entrywise._decay import ThresholdDecay
-from entrywise._elimination import DOUBLE, EliminationMethod, TooLarge
-from entrywise._graph import has_high_contrast, has_little_excess
-from entrywise._iterative import IterativeMethod
+from entrywise._input.columns import Column
 from entrywise._kernels.elimination import Factor
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
-from entrywise._monitor import Monitor, OverBudget
-from entrywise._vectors import Answer
+from entrywise._methods.decay import ThresholdDecay
+from entrywise._methods.elimination import DOUBLE, EliminationMethod, TooLarge
+from entrywise._methods.graph import has_high_contrast, has_little_excess
+from entrywise._methods.iterative import IterativeMethod
+from entrywise._methods.monitor import Monitor, OverBudget
+from entrywise._methods.vectors import Answer
 from entrywise.inner import InnerChoice
 
 # Up to these sizes, elimination wins on any system, and on a dense one.

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from entrywise._auto import AutoMethod
+from entrywise._input.memory import default_memory_limit
+from entrywise._input.numbers import Floats
 from entrywise._kernels import certificate
 from entrywise._kernels.graph import Graph
-from entrywise._memory import default_memory_limit
-from entrywise._monitor import Monitor
-from entrywise._numbers import Floats
-from entrywise._vectors import Vector
+from entrywise._methods.auto import AutoMethod
+from entrywise._methods.monitor import Monitor
+from entrywise._methods.vectors import Vector
 from entrywise.errors import InputError
 
 _POWER_STEPS = 16

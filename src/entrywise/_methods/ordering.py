@@ -11,7 +11,7 @@ from entrywise._kernels.components import ComponentFinder
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.symbolic import Plan
-from entrywise._minimum_degree import order_here, order_in_child
+from entrywise._methods.minimum_degree import order_here, order_in_child
 
 # Minimum degree takes about as long as this many flops for each entry of the matrix.
 _ORDERING_WORK = 500

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._certificate import round_up
+from entrywise._input.numbers import Floats
+from entrywise._input.options import read_eps
 from entrywise._kernels import summation
-from entrywise._numbers import Floats
-from entrywise._options import read_eps
+from entrywise._methods.certificate import round_up
 from entrywise.errors import AccuracyError, InputError
 from entrywise.solution import Solution
 from entrywise.solver import Solver

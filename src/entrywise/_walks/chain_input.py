@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._arrays import SplitMatrix, read_matrix, transpose
-from entrywise._network import Mask, Network
-from entrywise._numbers import as_array, entry_name, not_finite
-from entrywise._options import read_vertices
+from entrywise._input.arrays import SplitMatrix, read_matrix, transpose
+from entrywise._input.numbers import as_array, entry_name, not_finite
+from entrywise._input.options import read_vertices
+from entrywise._walks.network import Mask, Network
 from entrywise.errors import InputError
 
 _NAMED_AT_MOST = 5

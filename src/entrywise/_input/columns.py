@@ -9,9 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._formats import check_size, read_triplets
-from entrywise._kernels import summation
-from entrywise._numbers import (
+from entrywise._input.formats import check_size, read_triplets
+from entrywise._input.numbers import (
     ROUNDOFF,
     Floats,
     Indices,
@@ -22,6 +21,7 @@ from entrywise._numbers import (
     exact_floats,
     not_finite,
 )
+from entrywise._kernels import summation
 from entrywise.errors import InputError
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from entrywise._assembly import Parts
-from entrywise._formats import check_size
+from entrywise._input.assembly import Parts
+from entrywise._input.formats import check_size
 from entrywise._kernels.graph import Graph
 
 

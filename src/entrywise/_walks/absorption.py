@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
-from entrywise._derived import at_most_one, derive, embedded
-from entrywise._network import Network, positions
-from entrywise._numbers import ROUNDOFF
+from entrywise._input.numbers import ROUNDOFF
+from entrywise._walks.derived import at_most_one, derive, embedded
+from entrywise._walks.network import Network, positions
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 

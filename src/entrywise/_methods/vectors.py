@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._columns import Column
-from entrywise._numbers import Floats, Indices
+from entrywise._input.columns import Column
+from entrywise._input.numbers import Floats, Indices
 
 
 class Vector(NamedTuple):

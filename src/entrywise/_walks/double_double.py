@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from entrywise._assembly import Sums
-from entrywise._numbers import Floats
+from entrywise._input.assembly import Sums
+from entrywise._input.numbers import Floats
 
 
 def binary_exponent(value: Fraction) -> int:

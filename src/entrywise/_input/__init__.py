@@ -1,0 +1,1 @@
+"""Checking what the caller passes, and turning it into clean arrays."""

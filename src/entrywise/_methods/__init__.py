@@ -1,0 +1,1 @@
+"""The ways to solve one column and prove the answer."""

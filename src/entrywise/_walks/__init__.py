@@ -1,0 +1,1 @@
+"""What `markov` and `graph` share: systems built from rates without a subtraction."""
