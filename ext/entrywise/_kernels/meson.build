@@ -19,7 +19,12 @@ runtime = custom_target(
   output: '_cython_runtime.c',
   command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared', '@OUTPUT@'],
 )
-py.extension_module('_cython_runtime', runtime, subdir: 'entrywise/_kernels', install: true)
+py.extension_module(
+  '_cython_runtime', runtime,
+  override_options: ['optimization=1'],
+  subdir: 'entrywise/_kernels',
+  install: true,
+)
 
 kernels = [
   'audit',
