@@ -13,6 +13,7 @@ from entrywise._distance_scale import DistanceScale
 from entrywise._input.numbers import ROUNDOFF
 from entrywise._input.options import is_number, read_eps, read_vertices
 from entrywise._methods.certificate import round_up
+from entrywise._walks.derived import at_most_one
 from entrywise.cover_construction import require_sddm
 from entrywise.errors import InputError
 from entrywise.solution import Solution
@@ -48,11 +49,7 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
     both = np.stack([chosen, chosen[..., [1, 1]]])
     entries = _entries(system, both, 0.49 * read_eps(eps), options)
     bound = round_up(2 * entries.error_bound + 2 * ROUNDOFF)
-    ratio = entries.x[0] / entries.x[1]
-    # The truth is at most 1, so this only moves an entry towards it.
-    mantissa, exponent = ratio.frexp()
-    capped = WideArray(np.where(ratio > 1, 0.5, mantissa), np.where(ratio > 1, 1, exponent))
-    return Solution._of(capped, bound, entries.stats)
+    return Solution._of(at_most_one(entries.x[0] / entries.x[1]), bound, entries.stats)
 
 
 def probability_distance(
@@ -61,7 +58,7 @@ def probability_distance(
     """For each pair (i, j), the paper's D(i, j) = 2 - log_base inv(A)[i, j]; inf if unconnected.
 
     The base is n U by default, where U is the largest entry of A. The paper's matrices are
-    integer, so in that case A is first scaled up until no weight or excess is below 1. Give
+    integer, so with that base A is first scaled up until no weight or excess is below 1. Give
     `base` to compare distances in two matrices: then A is used as it is. The error is at most
     eps / ln(base) and a rounding. `pairs` and the options are as in `escape_probability`.
     """
