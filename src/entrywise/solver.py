@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 from uuid import uuid4
 
@@ -70,7 +71,6 @@ class Solver:
         read_workers(workers)
         self._workers = None if workers is None else int(workers)
         self._progress = progress
-        self._identity = uuid4().hex
         system = as_system(A)
         if cover is not None:
             _check_cover(cover, system, method)
@@ -132,7 +132,8 @@ class Solver:
         setup_seconds = time.perf_counter() - start
 
         with track(self._progress if progress is None else progress, n, len(columns)) as tracker:
-            results = map_columns(self._solve_column, columns, span, tracker, pool, self._identity)
+            owner = "" if executor is None else self._identity
+            results = map_columns(self._solve_column, columns, span, tracker, pool, owner)
         stats = replace(
             merge([stats for _, stats in results]),
             seconds=time.perf_counter() - start,
@@ -148,6 +149,11 @@ class Solver:
                 solution,
             )
         return solution
+
+    @cached_property
+    def _identity(self) -> str:
+        """Tells this solver from equal ones in the processes of an executor."""
+        return uuid4().hex
 
     def _solve_column(self, b: Column, span: float, monitor: Monitor) -> tuple[Answer, Stats]:
         """The first answer that meets eps, or else the best one."""
@@ -178,7 +184,6 @@ class Solver:
         check_version(state, self)
         self._eps, self._span, self._workers = state["eps"], state["floor_bits"], state["workers"]
         self._progress = None
-        self._identity = uuid4().hex
         names = "system", "method", "inner", "cover", "memory_limit", "factor"
         self._strategy = Strategy(**{name: state[name] for name in names})
 

@@ -59,8 +59,11 @@ class Parts(NamedTuple):
 def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
     """The parts of A, the rows whose sums were taken as zero, and the pairs averaged."""
     matrix = read_matrix(A, "A", sign=-1.0)
-    _check_finite(matrix, "A")
-    _check_signs(matrix)
+    if not (
+        _is_finite_and_nonnegative(matrix.weights) and _is_finite_and_nonnegative(matrix.diagonal)
+    ):
+        _check_finite(matrix, "A")
+        _check_signs(matrix)
     roundoff = matrix.roundoff if adjust else 0.0
 
     excess, excess_low, zeroed, lost_excess = _adjusted_sums(matrix, roundoff)
@@ -87,8 +90,9 @@ def _adjusted_sums(
     """Row sums without noise, the rows that were zeroed, and those of them that were positive."""
     high, low = exact_row_sums(matrix)
     zeroed = _noisy_rows(matrix, high, roundoff)
-    lost = zeroed[high[zeroed] > 0]
+    lost = zeroed
     if zeroed.size:
+        lost = zeroed[high[zeroed] > 0]
         high[zeroed] = 0
         if low is not None:
             low[zeroed] = 0
@@ -207,6 +211,13 @@ def _read_excess(excess: Any, n: int) -> tuple[Floats, Floats | None]:
         i = int(np.argmin(np.isfinite(high)))
         raise not_finite(place(i), high[i])
     return np.full(n, high), None if low is None else np.full(n, low)
+
+
+def _is_finite_and_nonnegative(values: Floats) -> bool:
+    """Without a temporary array. argmin and argmax stop at a NaN, and start up quickly."""
+    return not values.size or bool(
+        values[values.argmin()] >= 0 and values[values.argmax()] < np.inf
+    )
 
 
 def _check_finite(matrix: SplitMatrix, name: str) -> None:

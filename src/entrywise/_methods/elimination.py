@@ -58,6 +58,8 @@ class EliminationMethod:
             return self._quick_plan
 
     def plan(self, pulse: Pulse) -> Plan:
+        if self._plan is not None:
+            return self._plan
         with holding(self._lock, pulse):
             if self._plan is None:
                 self._plan = best_plan(self.quick_plan(pulse), self._memory_limit, pulse)

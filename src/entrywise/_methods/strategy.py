@@ -60,7 +60,7 @@ class Strategy:
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         if self.method != "auto" or self.cover is not None:
             monitor.reasons.append("the caller chose the method")
-        return self.set_up(monitor.pulse).attempts(b, eps, span, monitor)
+        return (self._ready or self.set_up(monitor.pulse)).attempts(b, eps, span, monitor)
 
     def set_up(self, pulse: Pulse) -> _Method:
         with holding(self._lock, pulse):
