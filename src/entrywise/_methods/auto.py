@@ -27,6 +27,8 @@ _CHEAP_FRONT = 2200
 _CHEAP_WORK = 5e4
 _CHEAP_BYTES = 400
 _QUICK_WORK = 5e3
+# The quick plan overrates irregular graphs, so a slow decay justifies ordering a wider one.
+_FRONT_WORTH_A_LOOK = 6000
 # As a last resort it may take some minutes.
 _BEARABLE_FRONT = 30_000
 _BEARABLE_WORK = 3e12
@@ -56,7 +58,7 @@ class AutoMethod:
         else:
             monitor.reasons.append("frontier: nothing favours elimination")
 
-        is_cheap = partial(self.is_cheap, monitor.pulse)
+        is_cheap = partial(self.is_cheap, monitor.pulse, _FRONT_WORTH_A_LOOK)
         is_bearable = partial(self._fits, _BEARABLE_FRONT, _BEARABLE_WORK, math.inf, monitor.pulse)
         failure, was_cut_short = "its bound missed eps", False
         try:
@@ -125,10 +127,10 @@ class AutoMethod:
             return True
         return self.elimination.plan(pulse).work <= _QUICK_WORK * self._size + 1e9
 
-    def is_cheap(self, pulse: Pulse) -> bool:
+    def is_cheap(self, pulse: Pulse, front: float = _CHEAP_FRONT) -> bool:
         """Whether elimination is."""
         work, memory = _CHEAP_WORK * self._size + 5e9, _CHEAP_BYTES * self._size + 3e8
-        return self._fits(_CHEAP_FRONT if self._graph.n > 5000 else math.inf, work, memory, pulse)
+        return self._fits(front if self._graph.n > 5000 else math.inf, work, memory, pulse)
 
     def _fits(self, front: float, work: float, memory: float, pulse: Pulse) -> bool:
         if self.elimination.quick_plan(pulse).largest_front > front:
