@@ -53,7 +53,7 @@ def test_the_plan_counts_the_fill_and_little_padding(seed):
 
 @pytest.mark.parametrize("sizes", [[1], [1, 1, 1], [60], [3, 50, 1, 20]])
 def test_the_plan_is_exact_where_nothing_can_be_padded(sizes):
-    weights = sp.csr_array(sp.block_diag([np.ones((size, size)) for size in sizes]))
+    weights = sp.block_diag([sp.csr_array(np.ones((size, size))) for size in sizes], format="csr")
     order = np.random.default_rng(0).permutation(sum(sizes))
     plan, lengths = Plan(graph_with(weights), order, Pulse()), row_lengths(weights, order)
     assert (plan.entries, plan.work) == (lengths.sum(), (lengths**2).sum())

@@ -113,7 +113,7 @@ def test_absorption_rows_sum_to_one_though_the_leak_is_under_an_ulp():
 
 
 def test_a_nearly_reducible_chain():
-    P = sp.block_diag([np.full((3, 3), 1 / 3)] * 3).toarray()
+    P = sp.block_diag([sp.csr_array(np.full((3, 3), 1 / 3))] * 3).toarray()
     P[[2, 3, 5, 6], [3, 2, 6, 5]] = 1e-40, 1e-18, 1e-300, 1e-17
     solution = markov.stationary_distribution(P, eps=1e-12)
     assert_proved(solution, exact_stationary(P), 1e-12)

@@ -432,6 +432,7 @@ def test_corrupt_arrays_are_refused(format, part, damage):
         System.from_matrix(A)
 
 
+@pytest.mark.filterwarnings("ignore:Setting the dtype:DeprecationWarning")
 def test_nothing_the_caller_does_changes_a_system():
     weights, excess = sp.csr_array(WEIGHTS, dtype=float), EXCESS.astype(float)
     system = System.from_graph(weights, excess)
