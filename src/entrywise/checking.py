@@ -10,7 +10,6 @@ import numpy as np
 from entrywise._input.columns import Column, EntryOutOfRange, read_columns
 from entrywise._input.numbers import ROUNDOFF
 from entrywise._methods.certificate import prove, round_up
-from entrywise._methods.graph import graph_of
 from entrywise._methods.monitor import Monitor
 from entrywise._methods.vectors import Vector
 from entrywise.errors import InputError
@@ -37,7 +36,7 @@ def certify(A: Any, b: Any, x: Any) -> float:
         return math.inf
     if (len(x_columns), x_is_vector) != (len(b_columns), b_is_vector):
         raise InputError("x and b differ in shape. Pass one column of x for each column of b.")
-    graph = graph_of(system._parts)
+    graph = solver._strategy.graph
     worst = 0.0
     for b_column, x_column in zip(b_columns, x_columns, strict=True):
         candidate = Vector.of(x_column, system.n)

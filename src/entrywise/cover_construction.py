@@ -191,8 +191,8 @@ class _Oracle:
 
     def _solve(self, sources: Indices, lowest: float, monitor: Monitor) -> tuple[Indices, Floats]:
         """Vertices and their log2 y, which include all that lie above the level `lowest`."""
-        mantissa, exponent = np.frexp(self._diagonal[sources])
-        b = Column(sources, mantissa, exponent.astype(np.int64))
+        strengths = Vector.of_floats(self._diagonal[sources])
+        b = Column(sources, strengths.mantissa, strengths.exponent)
         if not self._needs_proof:
             effort = Effort(_TRIAL_EPS)
             with self._decay.run(b, effort, monitor, span=1 - lowest, ceiling=0.0) as ledger:

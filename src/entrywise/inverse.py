@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from entrywise._distance_scale import DistanceScale
 from entrywise._input.numbers import ROUNDOFF
-from entrywise._input.options import is_number, read_eps, read_vertices
+from entrywise._input.options import is_number, read_eps, read_vertices, refuse_floor
 from entrywise._methods.certificate import round_up
 from entrywise._walks.derived import at_most_one
 from entrywise.cover_construction import require_sddm
@@ -91,8 +91,7 @@ def _entries(
     system: System, pairs: NDArray[np.intp], eps: float, options: dict[str, Any]
 ) -> Solution:
     """inv(A) at the pairs, with one column in memory at a time."""
-    if options.get("floor") is not None:
-        raise InputError("floor would leave entries unresolved. Leave it out.")
+    refuse_floor(options)
     solver = Solver._part_of(system, eps, **options)
     rows, columns = pairs.reshape(-1, 2).T
     mantissa, exponent = np.zeros(rows.size), np.zeros(rows.size, np.int64)

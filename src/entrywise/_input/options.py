@@ -110,3 +110,9 @@ def read_executor(executor: object, workers: object) -> Executor:
             f"executor is {executor!r}, which is no concurrent.futures.Executor. Pass {remedy}."
         )
     return executor
+
+
+def refuse_floor(options: dict[str, Any]) -> None:
+    """For results that are computed from every entry of a solution."""
+    if options.get("floor") is not None:
+        raise InputError("floor would leave entries unresolved. Leave it out.")

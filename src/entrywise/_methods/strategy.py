@@ -5,10 +5,12 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 from entrywise._input.columns import Column
 from entrywise._input.options import read_memory_limit
+from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
 from entrywise._methods.auto import AutoMethod
 from entrywise._methods.decay import ThresholdDecay
@@ -46,6 +48,10 @@ class Strategy:
         self._lock = threading.RLock()
         self._ready: _Method | None = None
 
+    @cached_property
+    def graph(self) -> Graph:
+        return graph_of(self.system._parts)
+
     @property
     def factor(self) -> FactorKind:
         """The kind of factor that is at hand."""
@@ -69,7 +75,7 @@ class Strategy:
             return self._ready
 
     def _build(self, pulse: Pulse) -> _Method:
-        graph = graph_of(self.system._parts)
+        graph = self.graph
         if self.cover is not None:
             return IterativeMethod(ThresholdDecay(graph, self.inner, self.cover._rule), "cover")
         if self.method == "frontier":

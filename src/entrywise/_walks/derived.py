@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrywise._input.numbers import Floats
-from entrywise._input.options import read_eps
+from entrywise._input.options import read_eps, refuse_floor
 from entrywise._kernels import summation
 from entrywise._methods.certificate import round_up
 from entrywise.errors import AccuracyError, InputError
@@ -32,8 +32,7 @@ def derive(
 ) -> Solution:
     """finish(x), whose error must be at most gain * (the error of x) + rounding."""
     eps = read_eps(eps)
-    if options.get("floor") is not None:
-        raise InputError("floor would leave entries unresolved. Leave it out.")
+    refuse_floor(options)
     if options.get("cover") is not None:
         raise InputError("A cover fits one system, and this builds its own. Pass method='cover'.")
     share = 0.999 * (eps - rounding if rounding < eps else eps) / gain
