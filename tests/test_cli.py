@@ -302,12 +302,24 @@ def test_check_names_the_entry_as_the_file_does(capsys):
 
 
 def test_adjustments_are_announced(capsys):
-    np.save("A.npy", [[0.1 + 0.2, -0.1, -0.2], [-0.1, 1, 0], [-0.2, 0, 1]])
+    np.save("A.npy", [[0.3, -0.1, -0.2], [-0.1, 1, 0], [-0.2, 0, 1]])
     assert main(["check", "A.npy"]) == 0
     out, err = capsys.readouterr()
     assert "SDDM" in out and "1 row sums were taken as zero" in err
     assert main(["check", "A.npy", "--no-adjust"]) == 0
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(("dtype", "counted"), [("f8", True), ("f4", False)])
+def test_the_report_says_whether_an_adjustment_is_counted(dtype, counted, capsys):
+    weights = np.diag(np.random.default_rng(0).random(199), 1).astype(dtype)
+    weights += weights.T
+    np.save("A.npy", np.diag(weights.sum(axis=1) + (np.arange(200) == 0)) - weights)
+    assert main(["solve", "A.npy", "--source", "9", "-o", "x.npz", "--report", "-"]) == 0
+    out, err = capsys.readouterr()
+    report = strict_json(out)
+    assert report["adjustments"]["counted"] == ew.load("x.npz").adjustments.counted == counted
+    assert len(report["warnings"]) == err.count("entrywise: warning") == (not counted)
 
 
 def test_negate(capsys):

@@ -1,6 +1,7 @@
 """Matrices with negative row sums: solved if they are nonsingular M-matrices, else refused."""
 
 import pickle
+from contextlib import nullcontext
 from fractions import Fraction
 
 import hard_systems
@@ -50,7 +51,9 @@ def test_a_transposed_generator_in_floats(digits, eps):
     assert system.adjustments.zeroed_rows.tolist() == [j for j in range(1, 400) if sums[j]]
     truth = column_truth(rates, np.array([sums[0], *[0] * 399]), b)
     for copy in (system, pickle.loads(pickle.dumps(system))):
-        assert_certified(ew.solve(copy, b, eps), truth, eps)
+        is_quiet = digits == 3 and eps == 1e-6
+        with nullcontext() if is_quiet else pytest.warns(ew.AdjustmentWarning):
+            assert_certified(ew.solve(copy, b, eps), truth, eps)
 
 
 @pytest.mark.parametrize("door", ["integers", "floats", "graph"])

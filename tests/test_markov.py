@@ -217,7 +217,7 @@ def test_the_tolerance_follows_the_dtype():
     P = np.full((3, 3), 1 / 3, np.float32)
     assert_proved(markov.stationary_distribution(P), [fmpq(1, 3)] * 3)
     with pytest.raises(ew.InputError, match="Row 0 of P sums to 1\\.00000002"):
-        markov.stationary_distribution(P.astype(np.float64))
+        markov.stationary_distribution(P.astype(np.float64) + 1e-15)
 
 
 @pytest.mark.parametrize(

@@ -126,6 +126,6 @@ def test_the_first_format_still_opens():
 def test_a_later_format_is_refused():
     solver = ew.Solver(system_of(PROBLEM), method="cover", rng=0)
     for thing in (solver, solver.system, solver.cover, solver.solve(PROBLEM.b)):
-        state = thing.__getstate__() | {"version": 2}
-        with pytest.raises(ew.InputError, match=rf"{type(thing).__name__} .* format 2.*Upgrade"):
+        state = thing.__getstate__() | {"version": 3}
+        with pytest.raises(ew.InputError, match=rf"{type(thing).__name__} .* format 3.*Upgrade"):
             object.__new__(type(thing)).__setstate__(state)

@@ -71,6 +71,37 @@ def random_b(rng, n):
     return ew.WideArray(present * rng.uniform(0.5, 1, n), rng.integers(-bits, bits, n))
 
 
+class Unreliable:
+    """An inner solver whose answers are inexact, or now and then plain wrong."""
+
+    def __init__(self, rng):
+        self.rng, self.kind = rng, rng.choice(["inexact", "offset", "wrong"])
+
+    def prepare(self, matrix):
+        dense = matrix.toarray()
+
+        def solve(rhs, rtol):
+            try:
+                x = np.linalg.solve(dense, rhs + (0.1 * rtol if self.kind == "inexact" else 0))
+            except np.linalg.LinAlgError:
+                return rhs
+            if self.kind == "offset":
+                return x + rtol * np.abs(x).max()
+            if self.kind == "wrong" and self.rng.random() < 0.3:
+                return self.rng.choice([0, 1, -1, 1e100, np.nan]) * self.rng.permutation(x)
+            return x
+
+        return lambda rhs, rtol: np.errstate(all="ignore")(solve)(rhs, rtol)
+
+
+def one_way(rng, weights, excess):
+    """Cut all edges from some vertices to the others, and leave those vertices a tiny excess."""
+    behind = rng.random(len(excess)) < 0.4
+    weights = np.where(behind[:, None] & ~behind, 0.0, weights)
+    tiny = 10.0 ** rng.choice([-14, -12, -3]) * max(weights.max(), excess.max())
+    return weights, np.where(behind, tiny, excess), behind
+
+
 def check(seed):
     """Whether the case was solved. A wrong answer, or a needless refusal, fails an assertion."""
     rng = np.random.default_rng(seed)
@@ -81,6 +112,12 @@ def check(seed):
     eps = rng.choice([0.5, 1e-3, 1e-6, 1e-9, 1e-12])
     floor = rng.choice([None, None, None, 1e-3, 1e-40])
     inner = "amg" if method == "frontier" and rng.random() < 0.2 else "auto"
+    if is_cut := method == "frontier" and seed % 3 == 0 and contrast <= 40:
+        weights, excess, behind = one_way(rng, weights, excess)
+        excess[~reaches(weights, excess > 0)] = excess.max()
+        b, floor = b * ~behind, rng.choice([0.1, 1e-3, 1e-12])
+    if is_unreliable := method == "frontier" and seed % 4 == 0:
+        inner = Unreliable(rng)
     system = ew.System.from_graph(sp.csr_array(weights), excess)
     try:
         solution = ew.solve(system, b, eps, method=method, inner=inner, floor=floor, rng=seed)
@@ -88,7 +125,8 @@ def check(seed):
         assert solution.error_bound <= eps
     except ew.AccuracyError as refusal:
         assert method in ("frontier", "cover"), "elimination has no excuse"
-        assert contrast > 3, "a mild system was refused"
+        is_mild = contrast <= 3 and not (is_unreliable or is_cut)
+        assert not is_mild, "a mild system was refused"
         solution, solved = refusal.solution, False
     if solution.error_bound == np.inf:
         return solved
@@ -96,7 +134,7 @@ def check(seed):
     truth = (rational_truth if len(excess) < 25 else ball_truth)(weights, excess, b)
     errors = log_errors(*solution.x.frexp(), truth)
     assert errors[solution.resolved].max(initial=0) <= solution.error_bound
-    if solved:
+    if not solution.resolved.all():
         largest = max(ball.mid() for ball in truth.values())
         assert all(truth[i] < floor * largest for i in np.flatnonzero(~solution.resolved))
     return solved

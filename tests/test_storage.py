@@ -76,7 +76,7 @@ def test_stats_may_differ_between_releases(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"entrywise_format": 2, "mantissa": None}, "version 2.*Upgrade"),
+        ({"entrywise_format": 3, "mantissa": None}, "version 3.*Upgrade"),
         ({"entrywise_format": None}, "not a valid solution"),
         ({"exponent": np.zeros(3, np.int64)}, "shape"),
         ({"exponent": np.full(400, 2**62)}, "exponent"),

@@ -229,10 +229,10 @@ def test_duplicates_widen_the_allowance_and_explicit_zeros_do_not():
     def with_entries(entries):
         columns = [0, *[1] * len(entries), 1]
         rows = [0] * (len(entries) + 1) + [1]
-        return System.from_matrix(sp.coo_array(([1 + 4 * U, *entries, 1], (rows, columns))))
+        return System.from_matrix(sp.coo_array(([1 - 4 * U, *entries, 0.5], (rows, columns))))
 
-    assert with_entries([-1, 0, 0, 0]).excess[0] == 4 * U
-    assert with_entries([-0.5, -0.25, -0.25]).excess[0] == 4 * U
+    assert with_entries([-1, 0, 0, 0]).excess[0] == -4 * U
+    assert with_entries([-0.5, -0.5]).excess[0] == -4 * U
     assert with_entries([-0.25] * 4).excess[0] == 0
 
 
@@ -247,7 +247,7 @@ def test_a_graph_is_never_adjusted():
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_few_ulps_of_asymmetry_are_averaged_keeping_row_sums(form, dtype):
     ulp = float(np.finfo(dtype).eps)
-    A = np.array([[3, -1, -1], [-1 - 2 * ulp, 2, 0], [-1, 0, 1]], dtype)
+    A = np.array([[3, -1, -1], [-1 - 2 * ulp, 2, 0], [-1, 0, 1 - ulp / 2]], dtype)
     system = System.from_matrix(form(A))
     assert system.symmetric
     assert system.weights[0, 1] == system.weights[1, 0] == 1 + ulp
@@ -255,7 +255,7 @@ def test_a_few_ulps_of_asymmetry_are_averaged_keeping_row_sums(form, dtype):
     assert system.adjustments
     assert system.adjustments.symmetrized_pairs == 1
     assert not System.from_matrix(form(A), adjust=False).symmetric
-    A[2, 0] = -0.5
+    A[2, 2] = 1
     system = System.from_matrix(form(A))
     assert not system.symmetric
     assert not system.adjustments
@@ -451,7 +451,7 @@ def test_nothing_the_caller_does_changes_a_system():
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
 def test_copies_keep_everything(clone):
-    system = System.from_matrix([[2 + 4 * U, -1, -1], [-1e-30, 1, 0], [-1, 0, 1]])
+    system = System.from_matrix([[2 - 2 * U, -1, -1], [-1e-30, 1, 0], [-0.5, 0, 0.5]])
     twin = clone(system)
     assert_array_equal(twin.weights.toarray(), system.weights.toarray())
     assert exact_excess(twin, 1) == 1 - Fraction(1e-30)

@@ -4,7 +4,7 @@ from entrywise import graph, markov
 from entrywise.checking import certify
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover
-from entrywise.errors import AccuracyError, InputError
+from entrywise.errors import AccuracyError, AdjustmentWarning, InputError
 from entrywise.inner import InnerSolver
 from entrywise.inverse import escape_probability, inverse_columns, probability_distance
 from entrywise.paper import paper_parameters
@@ -18,6 +18,7 @@ from entrywise.wide import WideArray
 
 __all__ = [
     "AccuracyError",
+    "AdjustmentWarning",
     "Cover",
     "InnerSolver",
     "InputError",

@@ -21,6 +21,7 @@ from entrywise._kernels.pulse import Pulse
 from entrywise._methods.monitor import Monitor
 from entrywise._methods.vectors import Answer
 from entrywise._parcel import Parcel
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise.progress import Tracker
 from entrywise.stats import Stats
 
@@ -72,6 +73,7 @@ def _map_here(
         tracker.update(index, 0, stats.rounds, finished=True)
         return answer, stats
 
+    @in_standard_mode
     def work_through(batch: range) -> list[Result]:
         return [work_on(index) for index in batch]
 

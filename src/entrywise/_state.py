@@ -12,16 +12,18 @@ from entrywise.errors import InputError
 
 State: TypeAlias = dict[str, Any]
 
-_VERSION = 1
+_VERSION = 2
 
 
 def versioned(**fields: Any) -> State:
     return {"version": _VERSION, **fields}
 
 
-def check_version(state: State, owner: object) -> None:
-    if (version := state.get("version")) != _VERSION:
+def check_version(state: State, owner: object) -> int:
+    """The version, if this release reads it."""
+    if (version := state.get("version")) not in range(1, _VERSION + 1):
         raise InputError(
             f"This {type(owner).__name__} was pickled in format {version!r}, but this release "
-            f"reads format {_VERSION}. Upgrade entrywise to the release that wrote it."
+            f"reads up to format {_VERSION}. Upgrade entrywise to the release that wrote it."
         )
+    return int(state["version"])

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from entrywise._input.columns import Column, EntryOutOfRange, read_columns
-from entrywise._input.numbers import ROUNDOFF
-from entrywise._methods.certificate import prove, round_up
+from entrywise._adjustments import warn_of_matrix
+from entrywise._input.columns import EntryOutOfRange, read_columns
 from entrywise._methods.monitor import Monitor
 from entrywise._methods.vectors import Vector
+from entrywise._proof.bounds import distance, total, with_input_error
+from entrywise._proof.certificate import prove
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise.errors import InputError
 from entrywise.solver import Solver
 
 # One pass that proves this is good enough, and a second solve aims at it.
 _RESOLUTION = 1e-10
+# The default eps of `solve`: an adjustment's effect up to this is counted without a warning.
+_QUIET_EFFECT = 1e-6
 
 
+@in_standard_mode
 def certify(A: Any, b: Any, x: Any) -> float:
     """A proven bound on max |ln(x[i] / exact[i])| for any candidate x, or infinity.
 
@@ -26,6 +30,9 @@ def certify(A: Any, b: Any, x: Any) -> float:
     infinite if an entry is negative or not finite, or is zero where the exact one is not (or
     the other way round). Otherwise it normally lies within 2e-10 of the true error, which can
     cost as much as a solve.
+
+    If rounding noise is taken out of A, its effect is part of the bound. Where that would exceed
+    both 1e-6 and the rest of the bound, an `AdjustmentWarning` reports it instead.
     """
     solver = Solver(A, _RESOLUTION)
     system = solver.system
@@ -36,24 +43,20 @@ def certify(A: Any, b: Any, x: Any) -> float:
         return math.inf
     if (len(x_columns), x_is_vector) != (len(b_columns), b_is_vector):
         raise InputError("x and b differ in shape. Pass one column of x for each column of b.")
-    graph = solver._strategy.graph
-    worst = 0.0
+    strategy = solver._strategy
+    worst = effect = 0.0
     for b_column, x_column in zip(b_columns, x_columns, strict=True):
         candidate = Vector.of(x_column, system.n)
-        bound = prove(graph, Vector.of(b_column, system.n), candidate, Monitor())
-        bound += system._parts.data_error + b_column.error
+        answer = prove(strategy.graph, Vector.of(b_column, system.n), candidate, Monitor())
+        bound = with_input_error(answer.bound, system._parts.data_error, b_column)
         if bound > _RESOLUTION:
-            reference, _ = solver._solve_column(b_column, math.inf, Monitor())
-            if reference.bound < math.inf:
-                distance = _distance(x_column, reference.x.positive_entries())
-                bound = min(bound, reference.bound + distance)
-        worst = max(worst, round_up(bound + x_column.error))
+            answer = strategy.best_answer(b_column, _RESOLUTION, math.inf, Monitor())
+            if answer.bound < math.inf:
+                bound = min(bound, answer.bound + distance(x_column, answer.x.positive_entries()))
+        worst = max(worst, total(bound, x_column.error))
+        if worst < math.inf:
+            effect = max(effect, strategy.effect_on(answer, math.inf, _RESOLUTION, Monitor()))
+    if effect <= max(worst, _QUIET_EFFECT):
+        return total(worst, effect)
+    warn_of_matrix(replace(system.adjustments, effect=effect))
     return worst
-
-
-def _distance(x: Column, y: Column) -> float:
-    """An upper bound on max |ln(x / y)|."""
-    if not np.array_equal(x.rows, y.rows):
-        return math.inf
-    logs = np.log(x.mantissa / y.mantissa) + (x.exponent - y.exponent) * math.log(2)
-    return round_up(float(np.abs(logs).max(initial=0.0))) + 16 * ROUNDOFF

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._distance_scale import DistanceScale
+from entrywise._input.assembly import is_nearly_symmetric
 from entrywise._input.columns import Column
 from entrywise._input.numbers import Floats, Indices
 from entrywise._input.options import check_rng, read_digits, read_eps
@@ -19,6 +20,7 @@ from entrywise._methods.graph import graph_of, has_high_contrast
 from entrywise._methods.iterative import IterativeMethod
 from entrywise._methods.monitor import Monitor
 from entrywise._methods.vectors import Answer, Vector
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise.cover import Cover, Trial
 from entrywise.errors import InputError
 from entrywise.inner import InnerChoice, check_inner
@@ -48,6 +50,7 @@ class _Balls(NamedTuple):
     outer: Indices
 
 
+@in_standard_mode
 def low_diameter_cover(
     A: Any,
     eps: float = 1e-6,
@@ -108,9 +111,10 @@ def low_diameter_cover(
 
 
 def require_sddm(system: System) -> None:
-    if not system.symmetric or system._parts.excess.min(initial=0) < 0:
+    symmetric = is_nearly_symmetric(system._parts)
+    if not symmetric or system._parts.excess.min(initial=0) < 0:
         raise InputError(
-            f"A is not {'diagonally dominant' if system.symmetric else 'symmetric'}, and covers "
+            f"A is not {'diagonally dominant' if symmetric else 'symmetric'}, and covers "
             "and the probability distance are defined for SDDM systems only. "
             "To solve with it, use method='auto'."
         )

@@ -1,4 +1,4 @@
-"""The two ways in which a call can fail."""
+"""The two ways in which a call can fail, and the warning that it changed the problem."""
 
 from __future__ import annotations
 
@@ -27,3 +27,10 @@ class AccuracyError(ArithmeticError):
     def __init__(self, message: str, solution: Solution | None = None) -> None:
         super().__init__(message)
         self.solution = solution
+
+
+class AdjustmentWarning(UserWarning):
+    """The problem that was solved is not quite the one that was passed, and that may matter.
+
+    The message says what was changed, about how much it matters, and how to avoid it.
+    """

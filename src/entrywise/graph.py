@@ -16,6 +16,7 @@ import numpy as np
 
 from entrywise._input.numbers import ROUNDOFF
 from entrywise._input.options import check_choice, is_number
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise._walks.absorption import absorb
 from entrywise._walks.derived import derive, normalised
 from entrywise._walks.double_double import binary_exponent, times
@@ -30,6 +31,7 @@ __all__ = ["harmonic_labels", "personalized_pagerank"]
 _LOWEST_DEGREE_EXPONENT = -800
 
 
+@in_standard_mode
 def personalized_pagerank(
     weights: Any,
     personalization: Any = None,
@@ -78,6 +80,7 @@ def personalized_pagerank(
     return derive(system, b, finish, eps, options, rounding=rounding, gain=2)
 
 
+@in_standard_mode
 def harmonic_labels(
     weights: Any,
     labels: Any,

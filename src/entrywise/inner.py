@@ -14,6 +14,7 @@ from entrywise._input.numbers import Floats
 from entrywise._kernels.krylov import ExternalInner, Inner, KrylovInner
 from entrywise._kernels.window import Window
 from entrywise._methods.multigrid import build_hierarchy
+from entrywise._proof.float_mode import require_standard_mode
 from entrywise.errors import InputError
 
 
@@ -60,11 +61,13 @@ def _prepare_checked(
 ) -> Callable[[Floats, float], Floats]:
     size = matrix.shape[0]
     solve = inner.prepare(matrix)
+    require_standard_mode()
     if not callable(solve):
         raise InputError(f"inner.prepare returned {solve!r}. Return a function (rhs, rtol) -> x.")
 
     def checked(rhs: Floats, rtol: float) -> Floats:
         result = solve(rhs, rtol)
+        require_standard_mode()
         # SciPy's iterative solvers return (x, info), which is easy to pass on by mistake.
         x = np.asarray(None if isinstance(result, tuple) else result)
         if x.shape != (size,) or x.dtype.kind not in "fiu":

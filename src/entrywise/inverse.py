@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from entrywise._adjustments import merge_adjustments
 from entrywise._distance_scale import DistanceScale
-from entrywise._input.numbers import ROUNDOFF
 from entrywise._input.options import is_number, read_eps, read_vertices, refuse_floor
-from entrywise._methods.certificate import round_up
-from entrywise._walks.derived import at_most_one
+from entrywise._proof.bounds import quotient_bound
+from entrywise._proof.float_mode import in_standard_mode
+from entrywise._walks.derived import at_most_one, refusal
 from entrywise.cover_construction import require_sddm
 from entrywise.errors import InputError
 from entrywise.solution import Solution
-from entrywise.solver import Solver
+from entrywise.solver import Solver, _accepted
 from entrywise.stats import merge
 from entrywise.system import System, as_system
 from entrywise.wide import WideArray
@@ -32,6 +34,7 @@ def inverse_columns(A: Any, columns: ArrayLike, eps: float = 1e-6, **options: An
     return solver.solve(_unit_vectors(chosen, solver.system.n))
 
 
+@in_standard_mode
 def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: Any) -> Solution:
     """For each pair (s, t), the probability that a walk from s visits t before it is absorbed.
 
@@ -48,10 +51,17 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
     chosen = _read_pairs(pairs, system.n)
     both = np.stack([chosen, chosen[..., [1, 1]]])
     entries = _entries(system, both, 0.49 * read_eps(eps), options)
-    bound = round_up(2 * entries.error_bound + 2 * ROUNDOFF)
-    return Solution._of(at_most_one(entries.x[0] / entries.x[1]), bound, entries.stats)
+    if entries.error_bound == math.inf:
+        raise refusal(None, eps, entries.stats.reason)
+    adjustments = entries.adjustments
+    if adjustments:
+        adjustments = replace(adjustments, effect=2 * (adjustments.effect or 0.0))
+    chances = at_most_one(entries.x[0] / entries.x[1])
+    bound = quotient_bound(entries.error_bound)
+    return _accepted(Solution._of(chances, bound, entries.stats, adjustments), eps)
 
 
+@in_standard_mode
 def probability_distance(
     A: Any, pairs: ArrayLike, eps: float = 1e-6, *, base: float | None = None, **options: Any
 ) -> NDArray[np.float64]:
@@ -68,7 +78,9 @@ def probability_distance(
     require_sddm(system)
     scale = DistanceScale.of(system) if base is None else DistanceScale(math.log(base), 0.0)
     entries = _entries(system, _read_pairs(pairs, system.n), read_eps(eps), options)
-    return scale.distance(entries.x.log())
+    if not entries.error_bound <= eps:
+        raise refusal(None, eps, entries.stats.reason, entries.error_bound)
+    return scale.distance(_accepted(entries, eps).x.log())
 
 
 def _read_pairs(pairs: ArrayLike, n: int) -> NDArray[np.intp]:
@@ -90,18 +102,21 @@ def _unit_vectors(vertices: NDArray[np.intp], n: int) -> sp.coo_array[np.float64
 def _entries(
     system: System, pairs: NDArray[np.intp], eps: float, options: dict[str, Any]
 ) -> Solution:
-    """inv(A) at the pairs, with one column in memory at a time."""
+    """inv(A) at the pairs, with one column in memory at a time. The bound may miss eps."""
     refuse_floor(options)
     solver = Solver._part_of(system, eps, **options)
     rows, columns = pairs.reshape(-1, 2).T
     mantissa, exponent = np.zeros(rows.size), np.zeros(rows.size, np.int64)
-    bound, stats = 0.0, []
+    bound, stats, adjustments = 0.0, [], []
     order = np.argsort(columns, kind="stable")
     distinct, starts = np.unique(columns[order], return_index=True)
     for column, places in zip(distinct, np.split(order, starts)[1:], strict=True):
-        solution = solver.solve(_unit_vectors(np.asarray(column), system.n))
+        solution = solver._solve(_unit_vectors(np.asarray(column), system.n))
         mantissa[places], exponent[places] = solution.x[rows[places]].frexp()
         bound = max(bound, solution.error_bound)
         stats.append(solution.stats)
+        adjustments.append(solution.adjustments)
+        if bound == math.inf:
+            break
     x = WideArray(mantissa, exponent).reshape(pairs.shape[:-1])
-    return Solution._of(x, bound, merge(stats))
+    return Solution._of(x, bound, merge(stats), merge_adjustments(adjustments))

@@ -16,9 +16,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._input.numbers import ROUNDOFF
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise._walks.absorption import absorb
 from entrywise._walks.chain_input import name_classes, read_chain, read_states, read_target
-from entrywise._walks.derived import derive, embedded, normalised
+from entrywise._walks.derived import Leaks, derive, embedded, normalised
 from entrywise._walks.network import Mask, Network
 from entrywise.errors import InputError
 from entrywise.solution import Solution
@@ -36,6 +37,7 @@ __all__ = [
 _STEPS_TO_FIND_A_PIN = 40
 
 
+@in_standard_mode
 def hitting_probability(
     P: Any,
     target: Any,
@@ -57,6 +59,7 @@ def hitting_probability(
     return absorb(network, _groups(sets, network.n), (network.n,), eps, options)
 
 
+@in_standard_mode
 def absorption_probabilities(
     P: Any, targets: Any = None, *, eps: float = 1e-6, rates: bool = False, **options: Any
 ) -> Solution:
@@ -86,6 +89,7 @@ def absorption_probabilities(
     return absorb(network, _groups(sets, network.n), (network.n, len(sets)), eps, options)
 
 
+@in_standard_mode
 def mean_hitting_time(
     P: Any,
     target: Any,
@@ -116,15 +120,19 @@ def mean_hitting_time(
             "with start=certain_to_hit(P, target)."
         )
     inside = finite & ~arrived
+    leaks = Leaks(network, inside)
     network, shift = network.stopped_at(~inside).in_range()
 
     def finish(x: WideArray) -> WideArray:
         return embedded(x, inside, np.zeros(n))[wanted]
 
     b = WideArray(1.0, shift[inside])
-    return derive(network.system(inside), b, finish, eps, options, rounding=network.data_error)
+    return derive(
+        network.system(inside), b, finish, eps, options, rounding=network.data_error, leaks=leaks
+    )
 
 
+@in_standard_mode
 def stationary_distribution(
     P: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
 ) -> Solution:
@@ -141,6 +149,7 @@ def stationary_distribution(
             "from closed_classes(P)."
         )
     inside = _mask(classes[0], network.n)
+    given = network
     network, shift = network.stopped_at(~inside).in_range(level=True)
     # With the weight of one state pinned at 1, its rates are the sources for the others.
     pin = _busy_state(network, inside)
@@ -153,20 +162,28 @@ def stationary_distribution(
         return normalised(WideArray(embedded(x, inside, pinned), shift))
 
     system = network.system(inside, transposed=True)
+    leaks = Leaks(given, inside)
     rounding = 3 * ROUNDOFF + network.data_error
-    return derive(system, inflow[inside], finish, eps, options, rounding=rounding, gain=2)
+    return derive(
+        system, inflow[inside], finish, eps, options, rounding=rounding, gain=2, leaks=leaks
+    )
 
 
+@in_standard_mode
 def closed_classes(P: Any, *, rates: bool = False) -> list[NDArray[np.intp]]:
     """The communicating classes that the chain cannot leave, in order of their least states."""
     return read_chain(P, rates).closed_classes()
 
 
+@in_standard_mode
 def certain_to_hit(P: Any, target: Any, *, rates: bool = False) -> NDArray[np.bool_]:
     """A mask of the states that reach `target` with probability exactly 1, so in finite time."""
     network = read_chain(P, rates)
     arrived = _mask(read_target(target, network.n, "target"), network.n)
-    return _certain(network.stopped_at(arrived), arrived)
+    certain = _certain(network.stopped_at(arrived), arrived)
+    if leaks := Leaks(network, certain & ~arrived):
+        leaks.weigh(bits=0, bound=0, gain=1, eps=1e-6, options={})
+    return certain
 
 
 def _certain(stopped: Network, target: Mask) -> Mask:

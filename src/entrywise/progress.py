@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from entrywise._proof.float_mode import require_standard_mode
 from entrywise.errors import InputError
 
 
@@ -55,6 +56,7 @@ class Tracker:
             self._solved += solved - solved_before
             self._rounds += rounds - rounds_before
             self._callback(Progress(self._solved, self._total, self._rounds))
+            require_standard_mode()
 
 
 @contextmanager

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from entrywise._adjustments import UNADJUSTED, Adjustments
+from entrywise._input.memory import require_room
 from entrywise._methods.vectors import Answer, Vector
 from entrywise._state import State, check_version, versioned
 from entrywise.stats import Stats
@@ -19,18 +21,30 @@ from entrywise.wide import WideArray
 class Solution:
     """What `solve` returns: x, shaped like b, and a proven bound on the error of every entry."""
 
-    def __init__(self, answers: Sequence[Answer], shape: tuple[int, ...], stats: Stats) -> None:
+    def __init__(
+        self,
+        answers: Sequence[Answer],
+        shape: tuple[int, ...],
+        stats: Stats,
+        adjustments: Adjustments = UNADJUSTED,
+    ) -> None:
         # Kept as they are until x is asked for, so that a local query never costs O(n).
         self._answers = list(answers)
         self._shape = shape
         self._stats = stats
+        self._adjustments = adjustments
 
     @classmethod
-    def _of(cls, x: WideArray, error_bound: float, stats: Stats) -> Solution:
+    def _of(
+        cls, x: WideArray, error_bound: float, stats: Stats, adjustments: Adjustments = UNADJUSTED
+    ) -> Solution:
         """A result that was derived from solutions, with every entry resolved."""
         mantissa, exponent = x.frexp()
         return cls(
-            [Answer(Vector(mantissa.ravel(), exponent.ravel()), error_bound)], x.shape, stats
+            [Answer(Vector(mantissa.ravel(), exponent.ravel()), error_bound)],
+            x.shape,
+            stats,
+            adjustments,
         )
 
     @property
@@ -42,6 +56,11 @@ class Solution:
     def stats(self) -> Stats:
         """What the solver did, and how long it took."""
         return self._stats
+
+    @property
+    def adjustments(self) -> Adjustments:
+        """How the problem that was solved differs from the one passed. False if it does not."""
+        return self._adjustments
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,6 +91,8 @@ class Solution:
 
     def _blank(self, dtype: DTypeLike) -> NDArray[Any]:
         columns = len(self._answers)
+        remedy = "Solve for fewer columns at a time."
+        require_room(self._shape, 1 if dtype is np.bool_ else 8, remedy)
         return np.zeros((math.prod(self._shape) // max(columns, 1), columns), dtype, order="F")
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -82,10 +103,16 @@ class Solution:
             (answer.x.mantissa, answer.x.exponent, answer.bound, answer.rows, answer.rest_is_zero)
             for answer in self._answers
         ]
-        return versioned(columns=columns, shape=self._shape, stats=dict(vars(self._stats)))
+        return versioned(
+            columns=columns,
+            shape=self._shape,
+            stats=dict(vars(self._stats)),
+            adjustments=dict(vars(self._adjustments)),
+        )
 
     def __setstate__(self, state: State) -> None:
-        check_version(state, self)
+        recorded = check_version(state, self) > 1
+        self._adjustments = Adjustments(**state["adjustments"]) if recorded else UNADJUSTED
         self._answers = [
             Answer(Vector(mantissa, exponent), bound, rows, rest_is_zero)
             for mantissa, exponent, bound, rows, rest_is_zero in state["columns"]
@@ -95,4 +122,6 @@ class Solution:
 
     def __repr__(self) -> str:
         facts = f"shape={self._shape}, error_bound={self.error_bound:.2g}"
+        if not self._adjustments.counted:
+            facts += " for an adjusted problem"
         return f"<Solution: {facts}, method={self._stats.method!r}>"

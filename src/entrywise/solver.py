@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -9,6 +10,7 @@ from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 from uuid import uuid4
 
+from entrywise._adjustments import UNADJUSTED, Adjustments, warn_of_matrix
 from entrywise._input.columns import Column, read_columns
 from entrywise._input.options import (
     SMALLEST_EPS,
@@ -20,11 +22,12 @@ from entrywise._input.options import (
     read_memory_limit,
     read_workers,
 )
-from entrywise._methods.certificate import round_up
 from entrywise._methods.monitor import Monitor
 from entrywise._methods.strategy import Strategy
-from entrywise._methods.vectors import NO_ANSWER, Answer
+from entrywise._methods.vectors import Answer
 from entrywise._parallel import map_columns
+from entrywise._proof.bounds import total
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise._state import State, check_version, versioned
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
@@ -39,6 +42,9 @@ from entrywise.wide import WideArray
 Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination"]
 Floor: TypeAlias = float | WideArray | None
 
+# A mantissa and an exponent, in each column's answer and again in x.
+_BYTES_PER_ENTRY = 32
+
 
 class Solver:
     """A system that is checked and set up once, for any number of right-hand sides.
@@ -47,6 +53,7 @@ class Solver:
     copied. A copy has no `progress`, and sets itself up again at its first solve.
     """
 
+    @in_standard_mode
     def __init__(
         self,
         A: Any,
@@ -111,24 +118,27 @@ class Solver:
         executor: Executor | None = None,
     ) -> Solution:
         """Solve for b. An option that is not None replaces the solver's own."""
-        return self._solve(b, floor, progress, workers, executor, time.perf_counter())
+        return _accepted(self._solve(b, floor, progress, workers, executor), self._eps)
 
+    @in_standard_mode
     def _solve(
         self,
         b: Any,
-        floor: Floor,
-        progress: ProgressChoice,
-        workers: int | None,
-        executor: Executor | None,
-        start: float,
+        floor: Floor = None,
+        progress: ProgressChoice = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        start: float | None = None,
     ) -> Solution:
+        """The best solution that was found, whatever its bound, and without a warning."""
+        start = start or time.perf_counter()
         span = self._span if floor is None else read_floor(floor)
         pool: int | Executor = read_workers(self._workers if workers is None else workers)
         if executor is not None:
             pool = read_executor(executor, workers)
         check_progress(progress)
         n = self.system.n
-        columns, is_vector = read_columns(b, n)
+        columns, is_vector = read_columns(b, n, "b", _BYTES_PER_ENTRY if span == math.inf else 0)
         setup_seconds = time.perf_counter() - start
 
         with track(self._progress if progress is None else progress, n, len(columns)) as tracker:
@@ -140,31 +150,36 @@ class Solver:
             setup_seconds=setup_seconds,
         )
         shape = (n,) if is_vector else (n, len(columns))
-        solution = Solution([answer for answer, _ in results], shape, stats)
-        if not solution.error_bound <= self._eps:
-            raise AccuracyError(
-                f"The best bound that could be proved is {solution.error_bound:.2g}, but eps is "
-                f"{self._eps:g} ({stats.reason}). Try a larger eps, or another method or inner "
-                "solver. The best attempt is this error's .solution.",
-                solution,
-            )
-        return solution
+        answers, adjustments = self._count_effect([answer for answer, _ in results])
+        return Solution(answers, shape, stats, adjustments)
+
+    def _count_effect(self, answers: list[Answer]) -> tuple[list[Answer], Adjustments]:
+        """Bounds for the matrix as it was passed, if they all meet eps."""
+        if self.system._noise is None:
+            return answers, UNADJUSTED
+        widened = [answer._replace(bound=total(answer.bound, answer.effect)) for answer in answers]
+        counted = all(answer.bound <= self._eps for answer in widened)
+        effect = max((answer.effect for answer in answers), default=0.0)
+        adjustments = replace(self.system.adjustments, effect=effect, counted=counted)
+        return widened if counted else answers, adjustments
 
     @cached_property
     def _identity(self) -> str:
         """Tells this solver from equal ones in the processes of an executor."""
         return uuid4().hex
 
+    @in_standard_mode
     def _solve_column(self, b: Column, span: float, monitor: Monitor) -> tuple[Answer, Stats]:
-        """The first answer that meets eps, or else the best one."""
-        input_error = self.system._parts.data_error + b.error
-        best = NO_ANSWER
-        for answer in self._strategy.attempts(b, self._eps, span, monitor):
-            bound = round_up(answer.bound + input_error)
-            if bound <= best.bound:
-                best = answer._replace(x=answer.x._replace(low=None), bound=bound)
-            if bound <= self._eps:
-                break
+        eps = self._eps
+        best = self._strategy.best_answer(b, eps, span, monitor)
+        effect = math.inf
+        if best.bound <= eps:
+            effect = self._strategy.effect_on(best, span, max(eps - best.bound, eps / 2), monitor)
+        if effect < 0.9 * eps and total(best.bound, effect) > eps:
+            # The effect fits once the answer itself leaves room for it.
+            closer = self._strategy.best_answer(b, 0.99 * (eps - effect), span, monitor)
+            best = closer if closer.bound < best.bound else best
+        best = best._replace(x=best.x._replace(low=None), witness=None, effect=effect)
         return best, summarize(monitor, custom_inner=not isinstance(self._strategy.inner, str))
 
     def __getstate__(self) -> State:
@@ -189,6 +204,19 @@ class Solver:
 
     def __repr__(self) -> str:
         return f"<Solver: n={self.system.n}, eps={self._eps:g}, method={self._strategy.method!r}>"
+
+
+def _accepted(solution: Solution, eps: float) -> Solution:
+    """The solution if it meets eps, with a warning if that is so for an adjusted matrix only."""
+    if not solution.error_bound <= eps:
+        raise AccuracyError(
+            f"The best bound that could be proved is {solution.error_bound:.2g}, but eps is "
+            f"{eps:g} ({solution.stats.reason}). Try a larger eps, or another method or inner "
+            "solver. The best attempt is this error's .solution.",
+            solution,
+        )
+    warn_of_matrix(solution.adjustments)
+    return solution
 
 
 def _check_cover(cover: object, system: System, method: str) -> None:
@@ -236,9 +264,10 @@ def solve(
         executor: A `concurrent.futures.Executor` that shares them instead. It is left running.
 
     Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
+    Gives an `AdjustmentWarning` if the bound holds only after rounding noise is taken out of A.
     """
     start = time.perf_counter()
     solver = Solver(
         A, eps, method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit
     )
-    return solver._solve(b, floor, progress, workers, executor, start)
+    return _accepted(solver._solve(b, floor, progress, workers, executor, start), solver.eps)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from entrywise._adjustments import UNADJUSTED, Adjustments
 from entrywise._atomic import open_atomic
 from entrywise._methods.vectors import Answer, Vector
 from entrywise._npy import read_array, read_members
@@ -21,7 +22,7 @@ from entrywise.wide import WideArray
 
 __all__ = ["load", "save"]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "entrywise_format"
 
 
@@ -60,6 +61,7 @@ def scalar_stats(stats: Stats) -> dict[str, Any]:
 def pack(solution: Solution) -> dict[str, Any]:
     """The arrays of the archive."""
     mantissa, exponent = solution.x.frexp()
+    adjustments = solution.adjustments
     return {
         VERSION_KEY: np.int64(FORMAT_VERSION),
         "mantissa": mantissa,
@@ -68,6 +70,10 @@ def pack(solution: Solution) -> dict[str, Any]:
         "error_bound": np.float64(solution.error_bound),
         "stats": np.str_(json.dumps(scalar_stats(solution.stats))),
         "history": solution.stats.history,
+        "zeroed_rows": adjustments.zeroed_rows,
+        "symmetrized_pairs": np.int64(adjustments.symmetrized_pairs),
+        "adjustment_effect": np.float64(adjustments.effect),
+        "adjustment_counted": np.bool_(adjustments.counted),
     }
 
 
@@ -106,12 +112,20 @@ def unpack(members: dict[str, bytes], place: str) -> Solution:
     except InputError as error:
         raise invalid(str(error)) from None
 
+    adjustments = UNADJUSTED
+    if version > 1:
+        adjustments = Adjustments(
+            array("zeroed_rows", np.int32).ravel(),
+            int(array("symmetrized_pairs", np.int64, ())),
+            float(array("adjustment_effect", np.float64, ())),
+            bool(array("adjustment_counted", np.bool_, ())),
+        )
     stats = dataclasses.replace(_read_stats(members, place), history=_read_history(members, place))
     if resolved.all():
-        return Solution._of(x, bound, stats)
+        return Solution._of(x, bound, stats, adjustments)
     rows = np.flatnonzero(resolved)
     known = Vector(*x.reshape(-1)[rows].frexp())
-    return Solution([Answer(known, bound, rows.astype(np.int32))], x.shape, stats)
+    return Solution([Answer(known, bound, rows.astype(np.int32))], x.shape, stats, adjustments)
 
 
 def _read_stats(members: dict[str, bytes], place: str) -> Stats:

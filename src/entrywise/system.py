@@ -9,9 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from entrywise._adjustments import UNADJUSTED
+from entrywise._adjustments import Adjustments as Adjustments
 from entrywise._input.assembly import Parts, assemble_graph, assemble_matrix
 from entrywise._methods.graph import graph_of
 from entrywise._methods.status import require_m_matrix
+from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.noise import Noise
 from entrywise._state import State, check_version, versioned
 from entrywise.errors import InputError
 
@@ -23,33 +27,6 @@ def _sealed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     return np.frombuffer(array.data.toreadonly(), array.dtype)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Adjustments:
-    """What `System.from_matrix` took for rounding noise. False when nothing was changed."""
-
-    zeroed_rows: NDArray[np.int32]
-    """The rows whose sum was not zero but was taken as zero, in ascending order.
-
-    In a matrix that is dominant only by columns, these are columns."""
-
-    symmetrized_pairs: int
-    """How many pairs A[i, j] and A[j, i] differed and were replaced by their mean."""
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "zeroed_rows", _sealed(np.array(self.zeroed_rows, np.int32)))
-
-    def __bool__(self) -> bool:
-        return bool(self.zeroed_rows.size or self.symmetrized_pairs)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Adjustments, (self.zeroed_rows, self.symmetrized_pairs)
-
-    def __repr__(self) -> str:
-        rows = np.array2string(self.zeroed_rows, separator=", ", threshold=8)
-        return f"Adjustments(zeroed_rows={rows}, symmetrized_pairs={self.symmetrized_pairs})"
-
-
-_UNADJUSTED = Adjustments(np.empty(0, np.int32), 0)
 _PICKLED_PARTS = (
     "indptr",
     "indices",
@@ -78,12 +55,13 @@ class System:
 
     # On read-only arrays.
     _parts: Parts
-    _adjustments: Adjustments
+    _noise: Noise | None
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError("Use System.from_matrix(A) or System.from_graph(weights, excess).")
 
     @classmethod
+    @in_standard_mode
     def from_graph(cls, weights: Any, excess: ArrayLike) -> System:
         """The system with exactly these weights and this excess. Nothing is adjusted.
 
@@ -93,43 +71,42 @@ class System:
 
         Raises `InputError` for unsupported input, and if some vertex has no path to an excess.
         """
-        return cls._checked(assemble_graph(weights, excess), _UNADJUSTED)
+        return cls._checked(assemble_graph(weights, excess), None)
 
     @classmethod
+    @in_standard_mode
     def from_matrix(cls, A: Any, *, adjust: bool = True) -> System:
         """The system of a dense or SciPy sparse matrix, whose row sums are taken exactly.
 
         A must be a nonsingular M-matrix; otherwise this raises `InputError`. If it is dominant
         neither by rows nor by columns, proving that can cost as much as a solve.
 
-        In float input, a row sum within degree x unit roundoff x diagonal counts as zero, and
-        a matrix that is symmetric to a few ulps is made symmetric, keeping its row sums.
-        `adjustments` reports both, and ``adjust=False`` turns both off. Integer input is
-        never adjusted.
+        A float matrix that is dominant only but for rounding noise is adjusted: row sums within
+        degree x unit roundoff x diagonal count as zero, and mirror entries a few ulps apart are
+        averaged. A solve counts the effect in its bound, or else gives an `AdjustmentWarning`.
+        `adjustments` reports the changes, and ``adjust=False`` forbids them.
         """
         if not isinstance(adjust, bool | np.bool_):
             raise InputError(f"adjust is {adjust!r}. Pass True or False.")
-        parts, zeroed, averaged = assemble_matrix(A, adjust)
-        adjustments = Adjustments(zeroed, averaged) if zeroed.size or averaged else _UNADJUSTED
-        return cls._checked(parts, adjustments)
+        return cls._checked(*assemble_matrix(A, adjust))
 
     @classmethod
-    def _checked(cls, parts: Parts, adjustments: Adjustments) -> System:
-        system = cls._adopt(parts, adjustments)
+    def _checked(cls, parts: Parts, noise: Noise | None) -> System:
+        system = cls._adopt(parts, noise)
         if not parts.is_dominant:
             require_m_matrix(graph_of(parts))
         return system
 
     @classmethod
-    def _adopt(cls, parts: Parts, adjustments: Adjustments = _UNADJUSTED) -> System:
+    def _adopt(cls, parts: Parts, noise: Noise | None = None) -> System:
         """Take over the parts of a nonsingular M-matrix, without a check or a copy."""
         system = object.__new__(cls)
-        system._hold(parts, adjustments)
+        system._hold(parts, noise)
         return system
 
-    def _hold(self, parts: Parts, adjustments: Adjustments) -> None:
+    def _hold(self, parts: Parts, noise: Noise | None) -> None:
         sealed = (_sealed(part) if isinstance(part, np.ndarray) else part for part in parts)
-        vars(self).update(_parts=Parts._make(sealed), _adjustments=adjustments)
+        vars(self).update(_parts=Parts._make(sealed), _noise=noise)
 
     @property
     def n(self) -> int:
@@ -167,8 +144,10 @@ class System:
     @property
     def adjustments(self) -> Adjustments:
         """What `from_matrix` took for rounding noise."""
-        return self._adjustments
+        noise = self._noise
+        return UNADJUSTED if noise is None else Adjustments(noise.rows, noise.pairs)
 
+    @in_standard_mode
     def to_matrix(self) -> sp.csr_array[np.float64]:
         """A as a new matrix. Its diagonal is rounded, which can lose a small excess."""
         steps = np.arange(self.n + 1, dtype=np.int32)
@@ -178,16 +157,17 @@ class System:
     def __getstate__(self) -> State:
         return versioned(
             **{name: getattr(self._parts, name) for name in _PICKLED_PARTS},
-            zeroed_rows=self._adjustments.zeroed_rows,
-            symmetrized_pairs=self._adjustments.symmetrized_pairs,
+            noise=None if self._noise is None else self._noise._asdict(),
         )
 
     def __setstate__(self, state: State) -> None:
-        check_version(state, self)
-        self._hold(
-            Parts(**{name: state[name] for name in _PICKLED_PARTS}),
-            Adjustments(state["zeroed_rows"], state["symmetrized_pairs"]),
-        )
+        if check_version(state, self) > 1:
+            noise = state["noise"] and Noise(**state["noise"])
+        else:
+            # Format 1 did not keep the size of an adjustment, so nothing bounds its effect.
+            rows, pairs = state["zeroed_rows"], state["symmetrized_pairs"]
+            noise = Noise(rows, np.zeros(rows.size), pairs, np.inf) if rows.size or pairs else None
+        self._hold(Parts(**{name: state[name] for name in _PICKLED_PARTS}), noise)
 
     def __repr__(self) -> str:
         edges = self._parts.weights.size // 2 if self.symmetric else self._parts.weights.size

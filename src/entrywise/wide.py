@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from entrywise import _decimal
 from entrywise._decimal import Floats, Integers
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise.errors import InputError
 
 _Operand: TypeAlias = "WideArray | ArrayLike | Fraction | Decimal"
@@ -76,6 +77,7 @@ class WideArray:
     # Conversion
 
     @classmethod
+    @in_standard_mode
     def from_text(cls, strings: ArrayLike) -> WideArray:
         """Read a decimal string such as "2.5e-40000", or an array of them, rounding to nearest."""
         texts = np.asarray(strings, dtype=object)
@@ -92,6 +94,7 @@ class WideArray:
             raise InputError(f"{_place(error.index, texts.shape)}: {error}") from None
         return cls._adopt(*_normalise(mantissa.reshape(texts.shape), exponent.reshape(texts.shape)))
 
+    @in_standard_mode
     def to_text(self, digits: int = _decimal.ROUND_TRIP_DIGITS) -> Any:
         """Scientific notation, nested as by `ndarray.tolist`. 17 digits read back exactly."""
         if not isinstance(digits, numbers.Integral) or digits < 1:
@@ -386,6 +389,7 @@ def _divide(a: WideArray, b: WideArray) -> WideArray:
     return WideArray._adopt(*_normalise(a._mantissa / b._mantissa, a._exponent - b._exponent))
 
 
+@in_standard_mode
 def _ldexp(mantissa: Floats, exponent: Integers) -> Floats:
     # Beyond the clip the result is 0 or inf anyway, and not every platform has an int64 ldexp.
     with np.errstate(under="ignore", over="ignore"):
@@ -401,6 +405,7 @@ def _normalise(mantissa: Floats, exponent: Integers) -> tuple[Floats, Integers]:
     return np.where(zero, np.broadcast_to(0.0, exponent.shape), fraction), exponent
 
 
+@in_standard_mode
 def _split(values: _Operand) -> tuple[Floats, Integers]:
     """Any real numbers as finite float64 values and binary exponents."""
     if isinstance(values, WideArray):

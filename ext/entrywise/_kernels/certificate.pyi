@@ -10,6 +10,9 @@ _Parts: TypeAlias = tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.flo
 def residual_bounds(
     graph: Graph, b_parts: _Parts, x_parts: _Parts, pulse: Pulse
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]] | None: ...
+def in_row_units(
+    graph: Graph, rows: NDArray[np.int32], sizes: NDArray[np.float64]
+) -> NDArray[np.float64]: ...
 def concave_lift(x_parts: _Parts) -> _Parts: ...
 def relative_error(
     graph: Graph, x_parts: _Parts, residual: NDArray[np.float64], z_parts: _Parts, pulse: Pulse

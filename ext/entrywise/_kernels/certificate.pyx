@@ -12,7 +12,8 @@ from libc.math cimport INFINITY, M_LN2, fabs, log
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.arithmetic cimport (
-    Pair, Wide, narrow, pair, pair_add, pair_multiply, pair_scale, power_of_two, two_sum, widen,
+    Pair, Wide, index_t, narrow, pair, pair_add, pair_multiply, pair_scale, power_of_two, two_sum,
+    widen,
 )
 from entrywise._kernels.graph cimport LOOK_AHEAD, Graph, prefetch, row_exponent
 from entrywise._kernels.pulse cimport Pulse
@@ -37,6 +38,12 @@ cdef class Vector:
 
     def __init__(self, parts):
         self.mantissa, self.exponent, self.low = parts
+
+    cdef inline bint is_normal(self, Py_ssize_t i) noexcept nogil:
+        """Whether entry i is nonnegative, and in the form that the rounding analysis assumes."""
+        if self.low is not None and not fabs(self.low[i]) <= U * self.mantissa[i]:
+            return False
+        return 0.5 <= self.mantissa[i] < 1 or self.mantissa[i] == 0
 
 
 cdef inline Ball row_defect(Graph graph, Vector x, Py_ssize_t i, Wide b) noexcept nogil:
@@ -90,7 +97,7 @@ cdef inline Ball precise_row_defect(Graph graph, Vector x, Py_ssize_t i, Wide b)
             size += weight * value.high
         total = pair_add(total, pair_multiply(value, pair(weight, 0)))
     return Ball(
-        total.high, 2 * U * fabs(total.high) + (10 * terms + 100) * U * U * size + terms * UNDERFLOW
+        total.high, 2 * U * fabs(total.high) + (10 * terms + 164) * U * U * size + terms * UNDERFLOW
     )
 
 
@@ -115,18 +122,30 @@ def residual_bounds(Graph graph, b_parts, x_parts, Pulse pulse):
     cdef bint sound = True
     with nogil:
         for i in range(graph.n):
+            sound &= x.is_normal(i)
             if x.mantissa[i] > 0:
                 ball = defect(graph, x, i, Wide(b.mantissa[i], b.exponent[i]))
                 bound[i] = (fabs(ball.middle) + ball.radius) * (1 + 4 * U)
                 unit[i] = x.exponent[i] + row_exponent(graph.diagonal[i])
                 sound &= bound[i] < INFINITY
             else:
-                sound &= x.mantissa[i] == 0 and b.mantissa[i] == 0
+                sound &= b.mantissa[i] == 0
                 for k in range(graph.indptr[i], graph.indptr[i + 1]):
                     sound &= graph.weights[k] == 0 or x.mantissa[graph.indices[k]] == 0
             if i % 1024 == 1023:
                 pulse.tick(graph.indptr[i] - graph.indptr[i - 1023])
     return result if sound else None
+
+
+def in_row_units(Graph graph, const index_t[::1] rows, const double[::1] sizes):
+    """Upper bounds on sizes[k] * x_i in the unit of row i = rows[k], for any x."""
+    cdef Py_ssize_t k
+    result = np.empty(rows.shape[0])
+    cdef double[::1] scaled = result
+    for k in range(rows.shape[0]):
+        scaled[k] = narrow(widen(sizes[k], 0), row_exponent(graph.diagonal[rows[k]]))
+        scaled[k] = scaled[k] * (1 + 4 * U) + UNDERFLOW
+    return result
 
 
 def concave_lift(x_parts):
@@ -165,6 +184,9 @@ def relative_error(Graph graph, x_parts, const double[::1] residual, z_parts, Pu
     cdef int64_t gap
     with nogil:
         for i in range(graph.n):
+            if not z.is_normal(i):
+                eta = stretch = INFINITY
+                break
             if x.mantissa[i] == 0:
                 continue
             lowest = 0

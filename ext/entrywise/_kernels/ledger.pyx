@@ -7,9 +7,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 
-from entrywise._kernels.arithmetic cimport (
-    Pair, level_of, pair, pair_add, wide_add, wide_divide, wide_multiply, widen,
-)
+from entrywise._kernels.arithmetic cimport level_of, wide_divide, wide_multiply, widen
 from entrywise._kernels.graph cimport prefetch_rows
 
 from entrywise._kernels.norm_tree import WIDE
@@ -110,56 +108,10 @@ cdef class Ledger:
                         low[place] = self.x_low[vertex]
         return result
 
-    def frozen_system(self):
-        """The system on the frozen vertices alone, with estimates standing in for the others.
-
-        Returns its graph, the mantissa and exponent of its right-hand side b', and a level s.
-        If y solves it to within a factor of 2, and is 0 elsewhere, then |b - A y| <= 2^s diagonal.
-        """
-        cdef Graph graph = self.graph
-        cdef Py_ssize_t place, k, size = self.frozen_count, count = 0
-        cdef index_t vertex, other
-        cdef Pair row_sum
-        cdef Wide inflow
-        cdef double spill = self.sources.peak()
-        cdef bint has_low = graph.excess_low is not None
-        for place in range(size):
-            count += graph.indptr[self.frozen[place] + 1] - graph.indptr[self.frozen[place]]
-        cdef index_t[::1] indptr = np.zeros(size + 1, np.int32), indices = np.empty(count, np.int32)
-        cdef double[::1] weights = np.empty(count), mirror = np.empty(count)
-        cdef double[::1] excess = np.empty(size), excess_low = np.empty(size)
-        cdef double[::1] diagonal = np.empty(size), mantissa = np.empty(size)
-        cdef int64_t[::1] exponent = np.empty(size, np.int64)
-        count = 0
-        with nogil:
-            for place in range(size):
-                vertex = self.frozen[place]
-                row_sum = pair(graph.excess[vertex], graph.excess_low[vertex] if has_low else 0)
-                inflow = widen(0, 0)
-                for k in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
-                    other = graph.indices[k]
-                    if self.slot[other] < 0:
-                        indices[count] = -1 - self.slot[other]
-                        weights[count] = graph.weights[k]
-                        mirror[count] = graph.mirror[k]
-                        count += 1
-                        continue
-                    row_sum = pair_add(row_sum, pair(graph.weights[k], 0))
-                    if self.flags[other] & HAS_ESTIMATE:
-                        inflow = wide_add(
-                            inflow, wide_multiply(widen(graph.weights[k], 0), self.x[other])
-                        )
-                indptr[place + 1] = <index_t>count
-                excess[place] = row_sum.high
-                excess_low[place] = row_sum.low
-                diagonal[place] = graph.diagonal[vertex]
-                if inflow.mantissa != 0:
-                    spill = max(spill, level_of(wide_divide(inflow, widen(diagonal[place], 0))))
-                if self.flags[vertex] & HAS_B:
-                    inflow = wide_add(inflow, self.b[vertex])
-                mantissa[place] = inflow.mantissa
-                exponent[place] = inflow.exponent
-        part = Graph(indptr, indices[:count], weights[:count],
-                     None if graph.symmetric else mirror[:count], excess, excess_low, diagonal)
-        # One bit for the factor of 2 (in y, or in rounding b'), and one for all other rounding.
-        return part, np.asarray(mantissa), np.asarray(exponent), spill + 2
+    def estimates(self):
+        """(rows, mantissa, exponent) of the last estimates at vertices that are not frozen."""
+        touched = np.asarray(self.touched[:self.touched_count])
+        known = (np.asarray(self.flags)[touched] & HAS_ESTIMATE) != 0
+        rows = touched[known & (np.asarray(self.slot)[touched] >= 0)]
+        values = self.x.base[rows]
+        return rows, values["mantissa"].copy(), values["exponent"].copy()

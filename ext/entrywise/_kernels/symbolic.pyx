@@ -15,8 +15,12 @@ cdef class Plan:
         self.graph = graph
         self.rows = None
         self.order = np.arange(n, dtype=np.int32) if order is None else np.array(order, np.int32)
-        self.step = np.empty(n, np.int32)
+        self.step = np.full(n, -1, np.int32)
+        if self.order.shape[0] != n:
+            raise ValueError("the order is no permutation of the vertices")
         for k in range(n):
+            if not 0 <= self.order[k] < n or self.step[self.order[k]] >= 0:
+                raise ValueError("the order is no permutation of the vertices")
             self.step[self.order[k]] = k
             parent[k] = k + 1 if k + 1 < n else -1
             count[k] = n - k

@@ -23,6 +23,8 @@ from entrywise._input.numbers import (
     not_finite,
 )
 from entrywise._kernels import summation, validation
+from entrywise._proof.bounds import changed_rows_effect
+from entrywise._proof.noise import Noise
 from entrywise.errors import InputError
 
 # Mirror entries may differ by this many unit roundoffs, which is four to eight ulps.
@@ -56,8 +58,43 @@ class Parts(NamedTuple):
         return self.column_sums is not None or bool(self.excess.min(initial=0) >= 0)
 
 
-def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
-    """The parts of A, the rows whose sums were taken as zero, and the pairs averaged."""
+class _LineSums(NamedTuple):
+    """The exact row sums of a matrix or of its transpose, and which of them are rounding noise."""
+
+    matrix: SplitMatrix
+    high: Floats
+    low: Floats | None
+    noisy: Indices
+
+    @classmethod
+    def of(cls, matrix: SplitMatrix, roundoff: float) -> _LineSums:
+        high, low = exact_row_sums(matrix)
+        return cls(matrix, high, low, _noisy_rows(matrix, high, roundoff))
+
+    @property
+    def is_dominant(self) -> bool:
+        return bool(self.high.min(initial=0) >= 0)
+
+    @property
+    def real(self) -> Floats:
+        """The sums, with zero for noise."""
+        if not self.noisy.size:
+            return self.high
+        high = self.high.copy()
+        high[self.noisy] = 0
+        return high
+
+    def adjusted(self) -> tuple[Floats, Floats | None, Noise | None]:
+        """The sums to use, and what was removed. That is noise only, and only to gain dominance."""
+        if self.is_dominant or (real := self.real).min() < 0:
+            return self.high, self.low, None
+        low = None if self.low is None else np.where(real == 0, 0.0, self.low)
+        noise = Noise(self.noisy, self.high[self.noisy])
+        return real, low if low is not None and low.any() else None, noise
+
+
+def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Noise | None]:
+    """The parts of A, and the noise that was taken out of it."""
     matrix = read_matrix(A, "A", sign=-1.0)
     if not (
         _is_finite_and_nonnegative(matrix.weights) and _is_finite_and_nonnegative(matrix.diagonal)
@@ -65,60 +102,59 @@ def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Indices, int]:
         _check_finite(matrix, "A")
         _check_signs(matrix)
     roundoff = matrix.roundoff if adjust else 0.0
-
-    excess, excess_low, zeroed, lost_excess = _adjusted_sums(matrix, roundoff)
-    symmetric, averaged = _symmetrize(matrix, ASYMMETRY_ROUNDOFFS * roundoff)
-    if excess.min(initial=0) < 0:
-        _require_exact_weights(matrix, excess)
-        if not symmetric and (by_columns := _assemble_by_columns(matrix, roundoff)):
-            return *by_columns, 0
-    _require_nonsingular(matrix, excess, symmetric, lost_excess)
+    rows = _LineSums.of(matrix, roundoff)
+    excess, excess_low, noise = rows.adjusted()
+    symmetric, _ = _symmetrize(matrix, 0.0)
+    if not rows.is_dominant:
+        if noise is None:
+            _require_exact_weights(matrix, excess)
+        if not symmetric:
+            columns = _LineSums.of(_flipped(matrix), roundoff)
+            if _columns_serve_better(columns, rows_serve=noise is not None):
+                return _assemble_by_columns(rows, columns)
+    if noise is not None and not symmetric:
+        tolerance = ASYMMETRY_ROUNDOFFS * roundoff
+        symmetric, pairs = _symmetrize(matrix, tolerance)
+        averaging = changed_rows_effect(min(2 * pairs, excess.size), tolerance)
+        noise = noise._replace(pairs=pairs, averaging=averaging)
+    _require_nonsingular(matrix, rows.real, symmetric, rows.high)
     data_error = _data_error(matrix, excess_low if matrix.roundoff == 0 else None)
-    changed = zeroed.size or averaged or data_error
-    diagonal = _diagonal(matrix, excess, excess_low) if changed else matrix.diagonal
-    if changed and not averaged:
-        # A negative row sum may have rounded away a diagonal far smaller than the weights.
-        diagonal = np.where(excess < 0, matrix.diagonal, diagonal)
+    diagonal = matrix.diagonal
+    if noise or data_error:
+        # A negative row sum may round away a diagonal far smaller than the weights.
+        diagonal = np.where(excess < 0, diagonal, _diagonal(matrix, excess, excess_low))
     _require_positive(diagonal)
-    parts = Parts(*matrix[:3], excess, diagonal, symmetric, excess_low, data_error)
-    return parts, zeroed, averaged
+    return Parts(*matrix[:3], excess, diagonal, symmetric, excess_low, data_error), noise
 
 
-def _adjusted_sums(
-    matrix: SplitMatrix, roundoff: float
-) -> tuple[Floats, Floats | None, Indices, Indices]:
-    """Row sums without noise, the rows that were zeroed, and those of them that were positive."""
-    high, low = exact_row_sums(matrix)
-    zeroed = _noisy_rows(matrix, high, roundoff)
-    lost = zeroed
-    if zeroed.size:
-        lost = zeroed[high[zeroed] > 0]
-        high[zeroed] = 0
-        if low is not None:
-            low[zeroed] = 0
-            low = low if low.any() else None
-    return high, low, zeroed, lost
-
-
-def _assemble_by_columns(matrix: SplitMatrix, roundoff: float) -> tuple[Parts, Indices] | None:
-    """The parts and the adjusted columns, if the transpose is dominant."""
+def _flipped(matrix: SplitMatrix) -> SplitMatrix:
     indptr, indices, weights = transpose(*matrix[:3])
     flipped = SplitMatrix(indptr, indices, weights, matrix.diagonal, matrix.duplicates)
-    if matrix.diagonal_low is not None:
-        flipped = flipped._replace(
-            diagonal_low=matrix.diagonal_low, weights_low=np.zeros_like(weights)
-        )
-    column_high, column_low, zeroed, lost_excess = _adjusted_sums(flipped, roundoff)
-    if column_high.min() < 0:
-        return None
-    _require_nonsingular(flipped, column_high, False, lost_excess, "column")
-    # Zeroing a column's sum changed its diagonal entry, and so the sum of that row.
-    high, low = exact_row_sums(matrix)
-    low = np.zeros(high.size) if low is None else low
-    new_high, new_low = opposite_sums(flipped, matrix, (np.zeros(high.size), None))
-    high[zeroed], low[zeroed] = new_high[zeroed], 0 if new_low is None else new_low[zeroed]
+    if matrix.diagonal_low is None:
+        return flipped
+    return flipped._replace(diagonal_low=matrix.diagonal_low, weights_low=np.zeros_like(weights))
+
+
+def _columns_serve_better(columns: _LineSums, rows_serve: bool) -> bool:
+    """Rows that are dominant but for noise give way only to columns that need no adjustment."""
+    if not rows_serve:
+        return bool(columns.real.min() >= 0)
+    return columns.is_dominant and bool(_draining(columns.matrix, columns.real > 0, False).all())
+
+
+def _assemble_by_columns(rows: _LineSums, columns: _LineSums) -> tuple[Parts, Noise | None]:
+    matrix, flipped = rows.matrix, columns.matrix
+    _require_nonsingular(flipped, columns.real, False, columns.high, "column")
+    column_high, column_low, noise = columns.adjusted()
+    high, low = rows.high, rows.low
+    if noise is not None:
+        # Zeroing a column's sum changed its diagonal entry, and so the sum of that row.
+        low = np.zeros(high.size) if low is None else low
+        new_high, new_low = opposite_sums(flipped, matrix, (np.zeros(high.size), None))
+        high[noise.rows] = new_high[noise.rows]
+        low[noise.rows] = 0 if new_low is None else new_low[noise.rows]
     diagonal = _diagonal(flipped, column_high, column_low)
-    return Parts(*matrix[:3], high, diagonal, False, low, 0.0, (column_high, column_low)), zeroed
+    return Parts(*matrix[:3], high, diagonal, False, low, 0.0, (column_high, column_low)), noise
 
 
 def opposite_sums(rows: SplitMatrix | Parts, columns: SplitMatrix | Parts, sums: Sums) -> Sums:
@@ -150,7 +186,6 @@ def assemble_graph(weights: Any, excess: Any) -> Parts:
     symmetric, _ = _symmetrize(graph, 0.0)
     diagonal = _diagonal(graph, high, low)
     parts = Parts(*graph[:3], high, diagonal, symmetric, low, _data_error(graph, low))
-    nothing_lost = np.empty(0, np.int32)
     if high.min(initial=0) < 0:
         _require_exact_weights(graph, high)
         _require_positive(diagonal)
@@ -158,9 +193,9 @@ def assemble_graph(weights: Any, excess: Any) -> Parts:
             flipped = SplitMatrix(*transpose(*graph[:3]), diagonal)
             column_sums = opposite_sums(graph, flipped, (high, low))
             if column_sums[0].min() >= 0:
-                _require_nonsingular(flipped, column_sums[0], False, nothing_lost, "column")
+                _require_nonsingular(flipped, column_sums[0], False, column_sums[0], "column")
                 return parts._replace(column_sums=column_sums, data_error=0.0)
-    _require_nonsingular(graph, high, symmetric, nothing_lost)
+    _require_nonsingular(graph, high, symmetric, high)
     return parts
 
 
@@ -276,16 +311,18 @@ def _symmetrize(matrix: SplitMatrix, tolerance: float) -> tuple[bool, int]:
     return pairs >= 0, max(pairs, 0)
 
 
+def _draining(matrix: SplitMatrix, drains: NDArray[np.bool_], symmetric: bool) -> NDArray[np.bool_]:
+    """The vertices that have a path to one of the drains, marked in place."""
+    if not drains.all():
+        indptr, indices, _ = matrix[:3] if symmetric else transpose(*matrix[:3])
+        validation.mark_reachable(indptr, indices, drains.view(np.uint8))
+    return drains
+
+
 def _require_nonsingular(
-    matrix: SplitMatrix, excess: Floats, symmetric: bool, lost_excess: Indices, line: str = "row"
+    matrix: SplitMatrix, excess: Floats, symmetric: bool, with_noise: Floats, line: str = "row"
 ) -> None:
-    drains: NDArray[np.bool_] = excess > 0
-    if drains.all():
-        return
-    indptr, indices = matrix.indptr, matrix.indices
-    if not symmetric:
-        indptr, indices, _ = transpose(indptr, indices, matrix.weights)
-    validation.mark_reachable(indptr, indices, drains.view(np.uint8))
+    drains = _draining(matrix, excess > 0, symmetric)
     if drains.all():
         return
     vertex = np.argmin(drains)
@@ -296,17 +333,19 @@ def _require_nonsingular(
             "dominant, and no path leads from there to a row with a positive sum. Enlarge the "
             "diagonal; for I - a W, choose a below 1 / (the spectral radius of W)."
         )
-    drains[lost_excess] = True
-    validation.mark_reachable(indptr, indices, drains.view(np.uint8))
-    remedy = "Ground a vertex there by giving it a positive excess, or add a shift to the diagonal."
-    if drains.all():
+    remedy = (
+        "A plain Laplacian is singular by nature. To hold a vertex at 0, delete its row and "
+        "column: with a unit b at s, x[s] is then the effective resistance between s and that "
+        "vertex. A positive excess or a shift of the diagonal is a leak, which is another problem."
+    )
+    noise = with_noise[~drains]
+    # Noise of both signs is no leak that anybody meant, and solving with it gives nonsense.
+    if noise.min() >= 0 and _draining(matrix, drains | (with_noise > 0), symmetric).all():
         remedy += (
-            f" Some {line} sums there are positive, but so small that they were taken for rounding "
-            "noise. If they are meant, use System.from_matrix(A, adjust=False) or "
-            "System.from_graph."
+            f" Some {line} sums there are positive, but no larger than rounding noise, which alone "
+            "would decide the answer. Only if they are meant as leaks, use "
+            "System.from_matrix(A, adjust=False), or state them with System.from_graph."
         )
-    else:
-        vertex = np.argmin(drains)
     cause = (
         f"the component of vertex {vertex} has no excess (all its rows sum to zero)"
         if symmetric
@@ -342,3 +381,11 @@ def _data_error(matrix: SplitMatrix, integer_excess_low: Floats | None) -> float
     if integer_excess_low is not None:
         rounded |= integer_excess_low != 0
     return 4 * int(np.count_nonzero(rounded)) * ROUNDOFF
+
+
+def is_nearly_symmetric(parts: Parts, roundoff: float = 2.0**-24) -> bool:
+    """Whether mirror weights differ by no more than rounding, by default to float32."""
+    tolerance = ASYMMETRY_ROUNDOFFS * roundoff
+    return (
+        parts.symmetric or validation.symmetrize(*parts[:2], parts.weights.copy(), tolerance) >= 0
+    )

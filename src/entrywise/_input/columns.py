@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,12 +11,14 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._input.formats import check_size, read_triplets
+from entrywise._input.memory import require_room
 from entrywise._input.numbers import (
     ROUNDOFF,
     Floats,
     Indices,
     as_array,
     as_real,
+    as_wide,
     dense_entry_name,
     entry_name,
     exact_floats,
@@ -23,6 +26,8 @@ from entrywise._input.numbers import (
 )
 from entrywise._kernels import summation
 from entrywise.errors import InputError
+
+_BYTES_PER_STORED = 20
 
 
 class EntryOutOfRange(InputError):
@@ -39,14 +44,17 @@ class Column(NamedTuple):
     error: float = 0.0
 
 
-def read_columns(b: Any, n: int, name: str = "b") -> tuple[list[Column], bool]:
+def read_columns(
+    b: Any, n: int, name: str = "b", bytes_per_entry: float = 0
+) -> tuple[list[Column], bool]:
     """The columns of a nonnegative b of shape (n,) or (n, k), and whether it was a vector.
 
     b is dense, SciPy sparse, a WideArray or a Solution. The columns share no memory with it.
+    `bytes_per_entry` is what the caller will need besides, for a result of b's shape.
     """
     resolved = None
-    if hasattr(getattr(b, "x", None), "frexp"):
-        b, resolved = b.x, getattr(b, "resolved", None)
+    if (wide := as_wide(b)) is not None:
+        b, resolved = wide, getattr(b, "resolved", None)
     if sp.issparse(b):
         read = _read_sparse
     elif hasattr(b, "frexp"):
@@ -60,6 +68,10 @@ def read_columns(b: Any, n: int, name: str = "b") -> tuple[list[Column], bool]:
             f"Pass a vector of shape ({n},), or columns of shape ({n}, k)."
         )
     check_size(shape[-1], "columns", name)
+    if len(shape) == 2 and not sp.issparse(b):
+        stored = np.count_nonzero(b if read is _read_dense else b.frexp()[0])
+        bytes_per_entry += _BYTES_PER_STORED * int(stored) / max(math.prod(shape), 1)
+    require_room(shape, bytes_per_entry, f"Pass fewer columns of {name} at a time.")
     if resolved is not None and not resolved.all():
         place = entry_name(name, *np.unravel_index(np.argmin(resolved), shape))
         raise EntryOutOfRange(

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrywise.errors import InputError
+from entrywise.wide import WideArray
+from entrywise.wide import _holds_wide as holds_wide
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int32]
@@ -33,6 +35,8 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         place = dense_entry_name(name, values.shape)(int(np.argmax(values.mask)))
         raise InputError(f"{place} is masked. Give it a value, for example with .filled(0).")
+    if (wide := as_wide(values)) is not None:
+        return _narrowed(wide, name)
     try:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:
@@ -44,6 +48,29 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
     if from_list and (np.abs(array) >= LARGEST_EXACT_INTEGER).any():
         return np.array(values, dtype=object)
     return array
+
+
+def as_wide(values: Any) -> WideArray | None:
+    """A WideArray, the x of a Solution, or a nested list that holds some, as one. Else None."""
+    if isinstance(values, list | tuple):
+        return WideArray(values) if holds_wide(values) else None
+    wide = values if isinstance(values, WideArray | np.ndarray) else getattr(values, "x", None)
+    return wide if isinstance(wide, WideArray) else None
+
+
+def _narrowed(wide: WideArray, name: str) -> Floats:
+    mantissa, exponent = wide.frexp()
+    with np.errstate(all="ignore"):
+        floats = np.asarray(np.ldexp(mantissa, np.clip(exponent, -1100, 1100).astype(np.int32)))
+    narrow_mantissa, narrow_exponent = np.frexp(floats)
+    if (changed := (narrow_mantissa != mantissa) | (narrow_exponent != exponent)).any():
+        k = int(np.argmax(changed))
+        raise InputError(
+            f"{dense_entry_name(name, wide.shape)(k)} = {wide.reshape(-1)[k]} lies outside the "
+            "range in which float64 holds it exactly, and rounding it would change the problem. "
+            "Scale the system by a power of two; only b and x may have any range."
+        )
+    return floats
 
 
 def as_real(values: NDArray[Any], name: str, place: Callable[[int], str]) -> NDArray[Any]:

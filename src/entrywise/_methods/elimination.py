@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from functools import partial
 
 from entrywise._input.columns import Column
-from entrywise._input.numbers import ROUNDOFF
 from entrywise._kernels.elimination import Breakdown, Factor, OutOfRange
 from entrywise._kernels.graph import Graph
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.symbolic import Plan
-from entrywise._methods.certificate import prove, round_up
 from entrywise._methods.decay import FLOAT_NOISE, PRECISE_NOISE
 from entrywise._methods.graph import has_high_contrast
 from entrywise._methods.monitor import Monitor, holding
 from entrywise._methods.ordering import best_plan, quick_plan
 from entrywise._methods.vectors import Answer, Vector
+from entrywise._proof.a_priori import elimination_bound
+from entrywise._proof.certificate import prove
 from entrywise.errors import InputError
 
 # The bytes of a double, of one with a wide exponent, and of a double-double with one.
@@ -107,8 +107,10 @@ class EliminationMethod:
             x = self._substitute(factor, monitor, b)
             if self._eliminated.dominant:
                 monitor.certificate = "a priori"
-                yield Answer(x, _a_priori_bound(self.plan(monitor.pulse), factor))
-            bound = prove(
+                yield Answer(
+                    x, elimination_bound(self.plan(monitor.pulse), factor.width == PRECISE)
+                )
+            yield prove(
                 self._graph,
                 Vector.of(b, self._graph.n),
                 x,
@@ -117,7 +119,6 @@ class EliminationMethod:
                 second_solve=partial(self._substitute, factor, monitor),
                 noise=PRECISE_NOISE if factor.width == PRECISE else FLOAT_NOISE,
             )
-            yield Answer(x, bound)
             if factor.width == PRECISE:
                 return
 
@@ -133,9 +134,3 @@ class EliminationMethod:
                 f"the factor, {plan.work:.1g} operations), but memory_limit is "
                 f"{self._memory_limit:.3g}. Raise memory_limit, or use method='frontier'."
             )
-
-
-def _a_priori_bound(plan: Plan, factor: Factor) -> float:
-    if factor.width == PRECISE:
-        return round_up(2 * ROUNDOFF + 14 * 2.0**-100 * (plan.entries + plan.work))
-    return round_up(14 * ROUNDOFF * plan.entries)

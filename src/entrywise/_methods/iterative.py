@@ -9,19 +9,24 @@ from functools import cached_property, partial
 import numpy as np
 
 from entrywise._input.columns import Column
+from entrywise._kernels.graph import Graph
 from entrywise._kernels.ledger import Ledger
-from entrywise._methods.certificate import log_error, prove, round_up
 from entrywise._methods.decay import FLOAT_NOISE, PRECISE_NOISE, Effort, ThresholdDecay
 from entrywise._methods.graph import has_high_contrast, has_little_excess
 from entrywise._methods.monitor import Monitor
 from entrywise._methods.vectors import NO_ANSWER, Answer, Vector
+from entrywise._proof.certificate import prove
+from entrywise._proof.floor import (
+    LOOSEST_BOUND,
+    lifetime_from_excess,
+    lifetime_from_solve,
+    prove_above_floor,
+)
 
-# A looser answer would save little, and could not show that unresolved entries are under a floor.
-_LOOSEST_EPS = 0.1
 # Below this, the rounding of a float64 x~ is usually more than the certificate can absorb.
 _TIGHTEST_FLOAT_EPS = 1e-10
 # A larger bound on the lifetime is worth a solve to sharpen.
-_PLAUSIBLE_LIFETIME = 1e12
+_PLAUSIBLE_LIFETIME_BITS = 40
 
 
 class IterativeMethod:
@@ -33,7 +38,7 @@ class IterativeMethod:
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         """Ever more careful answers. Entries `span` bits under the largest may be left out."""
-        eps = min(eps, _LOOSEST_EPS)
+        eps = min(eps, LOOSEST_BOUND)
         effort = Effort(eps, noise=FLOAT_NOISE)
         if self._is_ill_conditioned:
             effort = Effort(eps, noise=max(min(1e-14 * eps, 1e-20), PRECISE_NOISE))
@@ -49,7 +54,7 @@ class IterativeMethod:
             effort = effort._replace(caution=caution)
             answer = self._attempt(b, eps, span, effort, guess, monitor)
             yield answer
-            if answer.bound < _LOOSEST_EPS and answer.rows is None:
+            if answer.bound < LOOSEST_BOUND and answer.rows is None:
                 guess = answer.x.positive_entries()
             tighter = 1 / min(30 * max(answer.bound / eps, 1.0), 1e9)
             effort = effort._replace(
@@ -77,53 +82,44 @@ class IterativeMethod:
                 monitor.reasons.append("the inner solver stalled")
                 return NO_ANSWER
             if span < math.inf and not (ledger.finished and ledger.frozen_count == self._graph.n):
-                return self._prove_above_floor(ledger, eps, span, effort, monitor)
+                return self._prove_above_floor(b, ledger, eps, span, effort, monitor)
             x = Vector(*ledger.answer(effort.precise, compact=False))
         b_dense = Vector.of(b, self._graph.n)
-        return Answer(x, _prove(self._decay, b_dense, x, eps, effort, monitor))
+        return _prove(self._decay, b_dense, x, eps, effort, monitor)
 
     def _prove_above_floor(
-        self, ledger: Ledger, eps: float, span: float, effort: Effort, monitor: Monitor
+        self, b: Column, ledger: Ledger, eps: float, span: float, effort: Effort, monitor: Monitor
     ) -> Answer:
-        """Prove x~ on the frozen vertices alone, then add what the others could contribute."""
-        part, mantissa, exponent, spill = ledger.frozen_system()
+        def prove_part(part: Graph, b: Vector, x: Vector) -> Answer:
+            return _prove(ThresholdDecay(part, self._decay.inner), b, x, 0.7 * eps, effort, monitor)
+
         x = Vector(*ledger.answer(effort.precise, compact=True))
-        decay = ThresholdDecay(part, self._decay.inner)
-        bound = _prove(decay, Vector(mantissa, exponent), x, 0.7 * eps, effort, monitor)
-        rows = ledger.frozen_vertices()
-        if ledger.finished:
-            return Answer(x, bound, rows, rest_is_zero=True)
-        # Whole exponents decide, since a level loses its fraction when it is huge.
-        lowest = int(x.exponent.max()) - 2 - math.ceil(span)
-        kept = x.exponent > lowest
-        outside = math.ceil(spill) + 2 - lowest + self._lifetime_bits(monitor)
-        if bound <= _LOOSEST_EPS and outside < -4:
-            bound = round_up(
-                bound + log_error(round_up(2.0 ** max(outside, -1000) * math.exp(bound)))
-            )
-        else:
-            bound = math.inf
-        return Answer(Vector(x.mantissa[kept], x.exponent[kept]), bound, rows[kept])
+        # With no source left, what is not frozen is zero, whatever a window estimated there.
+        estimates = (
+            NO_ANSWER.x.positive_entries() if ledger.finished else Column(*ledger.estimates())
+        )
+        rows, lifetime = ledger.frozen_vertices(), self._lifetime_bits(monitor)
+        return prove_above_floor(
+            self._graph, b, rows, x, estimates, span, lifetime, prove_part, monitor.pulse
+        )
 
     def _lifetime_bits(self, monitor: Monitor) -> float:
         """log2 of a bound on inv(A) @ diagonal: how many steps a random walk lasts, on average."""
         if self._lifetime is None:
-            diagonal, excess = np.asarray(self._graph.diagonal), np.asarray(self._graph.excess)
-            with np.errstate(all="ignore"):
-                lifetime = float(np.max(diagonal / np.abs(excess), initial=1))
-            if lifetime <= _PLAUSIBLE_LIFETIME:
-                self._lifetime = math.log2(lifetime) + 1e-6
-            else:
-                steps = Vector.of_floats(diagonal).positive_entries()
-                attempts = self.attempts(steps, _LOOSEST_EPS, math.inf, monitor)
-                proved = next((answer for answer in attempts if answer.bound < 0.5), None)
-                self._lifetime = math.inf if proved is None else float(proved.x.exponent.max() + 1)
+            bits = lifetime_from_excess(self._graph)
+            if bits > _PLAUSIBLE_LIFETIME_BITS:
+                steps = Vector.of_floats(np.asarray(self._graph.diagonal)).positive_entries()
+                solved = map(
+                    lifetime_from_solve, self.attempts(steps, LOOSEST_BOUND, math.inf, monitor)
+                )
+                bits = next(filter(math.isfinite, solved), bits)
+            self._lifetime = bits
         return self._lifetime
 
 
 def _prove(
     decay: ThresholdDecay, b: Vector, x: Vector, eps: float, effort: Effort, monitor: Monitor
-) -> float:
+) -> Answer:
     second_solve = partial(_solve_roughly, decay, effort._replace(eps=0.0, of_rhs=0.2), monitor)
     return prove(
         decay.graph, b, x, monitor, enough=eps, second_solve=second_solve, noise=effort.noise

@@ -57,6 +57,13 @@ class Monitor:
         finally:
             self._listener.should_stop = None
 
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Count the work of a helping solve, but keep the account of the answer itself."""
+        kept = self.method, self.certificate, self.attempts, list(self.reasons)
+        yield
+        self.method, self.certificate, self.attempts, self.reasons = kept
+
     def add_rounds(self, history: Floats, inner: Inner) -> None:
         self.histories.append(history)
         self.iterations += inner.iterations

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,7 +19,9 @@ from entrywise._methods.elimination import PRECISE, EliminationMethod, TooLarge
 from entrywise._methods.graph import graph_of
 from entrywise._methods.iterative import IterativeMethod
 from entrywise._methods.monitor import Monitor, holding
-from entrywise._methods.vectors import Answer
+from entrywise._methods.vectors import NO_ANSWER, Answer
+from entrywise._proof.bounds import with_input_error
+from entrywise._proof.noise import NoiseEffect
 from entrywise.cover import Cover
 from entrywise.inner import InnerChoice
 from entrywise.system import System
@@ -67,6 +70,33 @@ class Strategy:
         if self.method != "auto" or self.cover is not None:
             monitor.reasons.append("the caller chose the method")
         return (self._ready or self.set_up(monitor.pulse)).attempts(b, eps, span, monitor)
+
+    def best_answer(self, b: Column, eps: float, span: float, monitor: Monitor) -> Answer:
+        """The first answer that meets eps, or else the best one."""
+        best = NO_ANSWER
+        for answer in self.attempts(b, eps, span, monitor):
+            bound = with_input_error(answer.bound, self.system._parts.data_error, b)
+            if bound <= best.bound:
+                best = answer._replace(bound=bound)
+            if bound <= eps:
+                break
+        return best
+
+    def effect_on(self, answer: Answer, span: float, enough: float, monitor: Monitor) -> float:
+        """A bound on how far the system's adjustments move the exact solution."""
+        if self._noise_effect is None:
+            return 0.0
+
+        def solve(b: Column, eps: float) -> Answer:
+            return self.best_answer(b, eps, math.inf, monitor)
+
+        with monitor.aside():
+            return self._noise_effect.bound(answer, span, enough, solve, monitor.pulse)
+
+    @cached_property
+    def _noise_effect(self) -> NoiseEffect | None:
+        noise = self.system._noise
+        return None if noise is None else NoiseEffect(self.graph, noise)
 
     def set_up(self, pulse: Pulse) -> _Method:
         with holding(self._lock, pulse):

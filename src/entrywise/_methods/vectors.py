@@ -49,6 +49,10 @@ class Answer(NamedTuple):
     # The rows that x holds, if not all. The others are exactly zero, or else unresolved.
     rows: Indices | None = None
     rest_is_zero: bool = False
+    # The z of the residual certificate, if that gave the bound.
+    witness: Vector | None = None
+    # A bound on the effect of the system's adjustments, which `bound` does not include.
+    effect: float = 0.0
 
 
 NO_ANSWER = Answer(Vector.of_floats(np.zeros(0)), np.inf, np.zeros(0, np.int32))

@@ -9,11 +9,15 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
+from entrywise._input.memory import require_room
 from entrywise._input.numbers import ROUNDOFF
-from entrywise._walks.derived import at_most_one, derive, embedded
+from entrywise._walks.derived import Leaks, at_most_one, derive, embedded
 from entrywise._walks.network import Network, positions
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
+
+# The solution, and the copies that put the certain states around it.
+_BYTES_PER_ENTRY = 80
 
 
 def absorb(
@@ -29,8 +33,12 @@ def absorb(
     k = 1. Group k has no column: it only stops the walk.
     """
     k = shape[1] if len(shape) == 2 else 1
+    require_room(shape, _BYTES_PER_ENTRY, "Ask for fewer columns, by joining their sets of states.")
     network = network.without_loops().stopped_at(group >= 0)
     fate = _possible_fate(network, group, k)
+    leaks = None
+    if network.defects.any():
+        leaks = Leaks(network, network.reaching((group >= 0) & (group < k)) & (group < 0))
     forks = np.zeros(network.n, np.bool_)
     forks[network.tails[fate[network.tails] != fate[network.heads]]] = True
     undecided = network.reaching(forks)
@@ -46,7 +54,9 @@ def absorb(
         return embedded(at_most_one(x), undecided, certain).reshape(shape)
 
     rounding = 2 * ROUNDOFF + network.data_error
-    return derive(network.system(undecided), b, finish, eps, options, rounding=rounding)
+    return derive(
+        network.system(undecided), b, finish, eps, options, rounding=rounding, leaks=leaks
+    )
 
 
 def _possible_fate(network: Network, group: NDArray[np.intp], k: int) -> NDArray[np.intp]:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence, Set
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from entrywise._adjustments import warn
 from entrywise._input.arrays import SplitMatrix, read_matrix, transpose
-from entrywise._input.numbers import as_array, entry_name, not_finite
+from entrywise._input.numbers import Floats, as_array, entry_name, not_finite
 from entrywise._input.options import read_vertices
-from entrywise._walks.network import Mask, Network
+from entrywise._walks.defects import judge_rows
+from entrywise._walks.network import Network
 from entrywise.errors import InputError
 
 _NAMED_AT_MOST = 5
@@ -23,23 +26,20 @@ def read_chain(P: Any, rates: bool) -> Network:
         raise InputError("rates must be True or False. Pass the matrix as the first argument.")
     matrix = read_matrix(P, "P", sign=1.0)
     network = Network.of(matrix, "P").without_loops()
-    if not rates:
-        _check_row_sums(matrix)
-    return network
+    return network if rates else replace(network, defects=_row_defects(matrix))
 
 
-def _check_row_sums(matrix: SplitMatrix) -> None:
+def _row_defects(matrix: SplitMatrix) -> Floats:
     if not (finite := np.isfinite(matrix.diagonal)).all():
         i = int(np.argmin(finite))
         raise not_finite(entry_name("P", i, i), matrix.diagonal[i])
-    sums, near_one, near_zero = _judge_rows(matrix)
-    if near_one.all() or near_zero.all():
-        return
+    sums, near_one, near_zero, defects = judge_rows(matrix)
+    if defects is not None:
+        return defects
     like_generator = matrix.diagonal.min() < 0 and matrix.diagonal.max() <= 0
     row = int(np.argmin(near_zero if like_generator else near_one))
     flipped = SplitMatrix(*transpose(*matrix[:3]), matrix.diagonal, roundoff=matrix.roundoff)
-    _, columns_near_one, columns_near_zero = _judge_rows(flipped)
-    if columns_near_one.all() or columns_near_zero.all():
+    if judge_rows(flipped).defects is not None:
         advice = "Its columns do, so it is column-stochastic or a transposed generator: pass P.T."
     elif not matrix.diagonal.any() and ((matrix.weights == 1).all() or sums.max() > 1.01):
         advice = (
@@ -61,21 +61,6 @@ def _check_row_sums(matrix: SplitMatrix) -> None:
     )
 
 
-def _judge_rows(matrix: SplitMatrix) -> tuple[NDArray[Any], Mask, Mask]:
-    """Rough row sums, and the rows that fit a transition matrix and a generator."""
-    counts, diagonal = np.diff(matrix.indptr), matrix.diagonal
-    # A third of the digits may have been lost in making P, as they are by a matrix exponential.
-    tolerance = np.minimum(matrix.roundoff ** (2 / 3) + counts * matrix.roundoff, 0.05)
-    tolerance += (counts + 2) * 2.0**-52
-    rows = np.repeat(np.arange(counts.size), counts)
-    with np.errstate(all="ignore"):
-        sums = np.bincount(rows, matrix.weights, counts.size) + diagonal
-        balance = np.bincount(rows, matrix.weights / -diagonal[rows], counts.size)
-    near_one = (np.abs(sums - 1) <= tolerance) & (diagonal >= -tolerance)
-    near_zero = np.where(counts > 0, np.abs(balance - 1) <= tolerance, diagonal == 0)
-    return sums, near_one, near_zero
-
-
 def read_states(states: Any, n: int, name: str) -> NDArray[np.intp]:
     """An index, indices or a mask, as an index or indices."""
     array = as_array(sorted(states) if isinstance(states, Set) else states, name)
@@ -84,7 +69,19 @@ def read_states(states: Any, n: int, name: str) -> NDArray[np.intp]:
             f"{name} has shape {array.shape} and dtype {array.dtype}. Pass a state, a list of "
             f"states, or a boolean mask of shape ({n},)."
         )
-    return np.flatnonzero(array) if array.dtype.kind == "b" else read_vertices(array, n, name)
+    if array.dtype.kind == "b":
+        return np.flatnonzero(array)
+    chosen = read_vertices(array, n, name)
+    like_mask = chosen.shape == (n,) and chosen.max() <= 1 and not isinstance(states, Set | range)
+    # Both states of two make a natural class or start, but no natural target.
+    if like_mask and (np.unique(chosen).size < n or (n == 2 and name in ("target", "avoid"))):
+        warn(
+            f"{name} holds {n} integers that are all 0 or 1. They were read as the numbers of "
+            f"states. If they are a mask, pass np.asarray({name}, dtype=bool); if not, pass a set "
+            "or a range of states.",
+            UserWarning,
+        )
+    return chosen
 
 
 def read_target(states: Any, n: int, name: str) -> NDArray[np.intp]:

@@ -4,20 +4,53 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from entrywise._adjustments import UNADJUSTED, Adjustments, warn_of_chain
 from entrywise._input.numbers import Floats
 from entrywise._input.options import read_eps, refuse_floor
 from entrywise._kernels import summation
-from entrywise._methods.certificate import round_up
+from entrywise._proof.bounds import derived_bound, total
+from entrywise._proof.floor import LOOSEST_BOUND
+from entrywise._proof.noise import bits_spanned, effect_of_exposure, exposure_of
+from entrywise._walks.network import Mask, Network
 from entrywise.errors import AccuracyError, InputError
 from entrywise.solution import Solution
 from entrywise.solver import Solver
 from entrywise.system import System
 from entrywise.wide import WideArray
+
+
+@dataclass(frozen=True)
+class Leaks:
+    """The defects in a chain's rows, at the states through which the answer's walks move."""
+
+    network: Network
+    moving: Mask
+
+    def __bool__(self) -> bool:
+        return bool(self.network.defects[self.moving].any())
+
+    def weigh(
+        self, bits: float, bound: float, gain: int, eps: float, options: dict[str, Any]
+    ) -> Adjustments:
+        """Bound their effect on an answer that spans `bits`, and warn unless it fits in eps."""
+        network, shift = self.network.stopped_at(~self.moving).in_range()
+        defects = np.where(self.moving, network.defects, 0.0)
+        options = options | {"progress": None}
+        solver = Solver(network.system(self.moving), LOOSEST_BOUND, **options)
+        lost = solver._solve(WideArray(defects, shift)[self.moving])
+        exposure = exposure_of(*lost.x.frexp(), total(lost.error_bound, network.data_error))
+        effect = gain * effect_of_exposure(exposure, bits, bound)
+        rows = np.flatnonzero(defects).astype(np.int32)
+        adjustments = Adjustments(rows, 0, effect, total(bound, effect) <= eps)
+        if bound <= eps:
+            warn_of_chain(adjustments, float(defects.max()), int(defects.argmax()))
+        return adjustments
 
 
 def derive(
@@ -29,31 +62,42 @@ def derive(
     *,
     rounding: float,
     gain: int = 1,
+    leaks: Leaks | None = None,
 ) -> Solution:
     """finish(x), whose error must be at most gain * (the error of x) + rounding."""
     eps = read_eps(eps)
     refuse_floor(options)
     if options.get("cover") is not None:
         raise InputError("A cover fits one system, and this builds its own. Pass method='cover'.")
-    share = 0.999 * (eps - rounding if rounding < eps else eps) / gain
-    try:
-        solved: Solution | None = Solver._part_of(system, share, **options).solve(b)
-    except AccuracyError as error:
-        solved = error.solution
-    result, bound = None, math.inf
-    if solved is not None and solved.error_bound < math.inf:
-        bound = round_up(gain * solved.error_bound + rounding)
-        result = Solution._of(finish(solved.x), bound, solved.stats)
-        if bound <= eps:
-            return result
-    cause = "no attempt gave an answer" if solved is None else solved.stats.reason
+    # Half of eps is left for the effect of leaks.
+    share = (0.5 if leaks else 0.999) * (eps - rounding if rounding < eps else eps) / gain
+    solved = Solver._part_of(system, share, **options)._solve(b)
+    cause = solved.stats.reason
     if rounding >= eps:
         cause = "integers above 2^53 had to be rounded; convert them to float64 to accept that"
-    raise AccuracyError(
+    if solved.error_bound == math.inf:
+        raise refusal(None, eps, cause)
+    x, bound = finish(solved.x), derived_bound(solved.error_bound, gain, rounding)
+    adjustments = UNADJUSTED
+    if leaks:
+        bits = max(bits_spanned(*x.frexp()), bits_spanned(*solved.x.frexp()))
+        adjustments = leaks.weigh(bits, bound, gain, eps, options)
+        if adjustments.counted:
+            bound = total(bound, adjustments.effect or 0.0)
+    result = Solution._of(x, bound, solved.stats, adjustments)
+    if not bound <= eps:
+        raise refusal(result, eps, cause, bound)
+    return result
+
+
+def refusal(
+    best: Solution | None, eps: float, cause: str, bound: float = math.inf
+) -> AccuracyError:
+    return AccuracyError(
         f"The best bound that could be proved is {bound:.2g}, but eps is {eps:g} ({cause}). Try a "
         "larger eps, or another method or inner solver."
-        + ("" if result is None else " The best attempt is this error's .solution."),
-        result,
+        + ("" if best is None else " The best attempt is this error's .solution."),
+        best,
     )
 
 

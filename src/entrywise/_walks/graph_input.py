@@ -17,6 +17,9 @@ from entrywise._input.numbers import as_array, as_real, entry_name
 from entrywise._walks.network import Network, bad_rate
 from entrywise.errors import InputError
 
+# The solution, and the copies that turn it into ranks.
+_BYTES_PER_RANK = 120
+
 
 class Vertices(NamedTuple):
     """How the caller refers to vertices: by NetworkX node, or else by number."""
@@ -95,7 +98,7 @@ def read_personalization(given: Any, vertices: Vertices) -> Any:
     elif vertices.find(given) is not None or np.isscalar(given):
         return np.arange(vertices.n) == vertices.number(given, name)
     try:
-        columns, is_vector = read_columns(given, vertices.n, name)
+        columns, is_vector = read_columns(given, vertices.n, name, _BYTES_PER_RANK)
     except EntryOutOfRange as error:
         finding = str(error).split(", and ")[0].split(". ")[0]
         raise InputError(f"{finding}. Pass finite, nonnegative weights for the restart.") from None

@@ -33,6 +33,8 @@ class Network:
     loops: Floats
     # A bound on the error of any result that comes from rounding large integers.
     data_error: float
+    # By how much each row of the caller's chain misses its sum, where rounding cannot explain it.
+    defects: Floats
 
     @classmethod
     def of(cls, matrix: SplitMatrix, name: str) -> Network:
@@ -50,7 +52,7 @@ class Network:
             rounded |= matrix.diagonal_low != 0
         # Twice the allowance of a solve, since a result may be a ratio of two solutions.
         data_error = 8 * int(np.count_nonzero(rounded)) * ROUNDOFF
-        return cls(n, tails, matrix.indices, rates, matrix.diagonal, data_error)
+        return cls(n, tails, matrix.indices, rates, matrix.diagonal, data_error, np.zeros(n))
 
     @property
     def indptr(self) -> Indices:

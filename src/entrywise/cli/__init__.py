@@ -9,6 +9,8 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from entrywise._input.memory import NoRoom
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise.cli import certify, check, demo, solve
 from entrywise.cli.problem import check_usage
 from entrywise.errors import AccuracyError, InputError
@@ -66,12 +68,15 @@ def _abandon_broken_stdout() -> None:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
+@in_standard_mode
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
     try:
         arguments = _parse(list(sys.argv[1:] if argv is None else argv))
         arguments.run(arguments)
         sys.stdout.flush()
+    except NoRoom as error:
+        return _fail(ExitCode.OUT_OF_MEMORY, error)
     except InputError as error:
         return _fail(ExitCode.BAD_INPUT, error)
     except AccuracyError as error:

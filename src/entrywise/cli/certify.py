@@ -43,7 +43,7 @@ def _limit(text: str) -> float:
 def run(arguments: argparse.Namespace) -> None:
     with reporting(arguments) as report:
         problem = Problem(arguments)
-        report["notes"] = problem.notes
+        report.update(notes=problem.notes, warnings=problem.warnings)
         b, x = _as_columns(problem.right_hand_side()), _as_columns(problem.vectors(arguments.x))
         system = problem.system()
         with problem.in_users_terms():

@@ -8,6 +8,7 @@ import dataclasses
 import os
 import re
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -104,6 +105,7 @@ class Problem:
         names = (field.name for field in dataclasses.fields(Reading) if field.name != "notes")
         self._reading = Reading(**{name: getattr(arguments, name) for name in names})
         self.notes = self._reading.notes
+        self.warnings: list[str] = []
         with self._remarks():
             self._matrix, self.vertices, self.format = read_matrix(
                 arguments.matrix, self._reading, arguments.format
@@ -125,16 +127,21 @@ class Problem:
 
     @contextlib.contextmanager
     def in_users_terms(self) -> Iterator[None]:
-        """Reword the library's errors with the vertices of the file and the options of ours."""
-        try:
-            yield
-        except (ew.InputError, ew.AccuracyError) as error:
-            error.args = (_reword(str(error), self.vertices),)
-            raise
+        """Reword the library's errors and warnings with the file's vertices and our options."""
+        with self._remarks(), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ew.AdjustmentWarning)
+            try:
+                yield
+            except (ew.InputError, ew.AccuracyError) as error:
+                error.args = (_reword(str(error), self.vertices),)
+                raise
+        for warning in caught:
+            self.warnings.append(_reword(str(warning.message), self.vertices))
+            print(f"entrywise: warning: {self.warnings[-1]}", file=sys.stderr)
 
     def system(self) -> ew.System:
         excess = self._excess()
-        with self._remarks(), self.in_users_terms():
+        with self.in_users_terms():
             if excess is not None:
                 return ew.System.from_graph(self._matrix, excess)
             system = ew.System.from_matrix(self._matrix, adjust=not self._arguments.no_adjust)
@@ -142,7 +149,8 @@ class Problem:
                 self.notes.append(
                     f"the matrix was adjusted for rounding noise: {adjusted.zeroed_rows.size} row "
                     f"sums were taken as zero and {adjusted.symmetrized_pairs} pairs were made "
-                    "symmetric. Bounds refer to the adjusted matrix; --no-adjust turns this off"
+                    "symmetric. A bound counts the effect, unless a warning follows; --no-adjust "
+                    "turns this off"
                 )
         return system
 

@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _solve(problem: Problem, arguments: argparse.Namespace, report: dict[str, Any]) -> ew.Solution:
-    report["notes"] = problem.notes
+    report.update(notes=problem.notes, warnings=problem.warnings)
     system = problem.system()
     report["system"] = describe(system)
     b = problem.right_hand_side()
@@ -124,6 +124,7 @@ def _solve(problem: Problem, arguments: argparse.Namespace, report: dict[str, An
 
 
 def _account(solution: ew.Solution, eps: float) -> dict[str, Any]:
+    adjustments = solution.adjustments
     logs = solution.x.log10()
     logs = logs[np.isfinite(logs)]
     return {
@@ -132,5 +133,11 @@ def _account(solution: ew.Solution, eps: float) -> dict[str, Any]:
         "shape": list(solution.shape),
         "resolved": int(np.count_nonzero(solution.resolved)),
         "log10_range": [float(logs.min()), float(logs.max())] if logs.size else None,
+        "adjustments": {
+            "zeroed_row_sums": adjustments.zeroed_rows.size,
+            "symmetrized_pairs": adjustments.symmetrized_pairs,
+            "effect": adjustments.effect,
+            "counted": adjustments.counted,
+        },
         "stats": scalar_stats(solution.stats),
     }

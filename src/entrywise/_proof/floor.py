@@ -1,0 +1,67 @@
+"""Proving the large entries of a solution without looking at the whole graph."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from entrywise._input.columns import Column
+from entrywise._input.numbers import Indices
+from entrywise._kernels.graph import Graph
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.restriction import Restriction
+from entrywise._methods.vectors import Answer, Vector
+from entrywise._proof.bounds import log_error, round_up, total
+
+# A looser answer could not show that unresolved entries are under the floor.
+LOOSEST_BOUND = 0.1
+
+
+def lifetime_from_excess(graph: Graph) -> float:
+    """log2 of a bound on the lifetime max(inv(A) diagonal), for a dominant A."""
+    with np.errstate(all="ignore"):
+        ratios = np.asarray(graph.diagonal) / np.abs(graph.excess)
+    return math.log2(np.max(ratios, initial=1)) + 1e-6
+
+
+def lifetime_from_solve(steps: Answer) -> float:
+    """The same, from an answer for b = diagonal."""
+    return float(steps.x.exponent.max() + 1) if steps.bound < 0.5 else math.inf
+
+
+def prove_above_floor(
+    graph: Graph,
+    b: Column,
+    rows: Indices,
+    x: Vector,
+    estimates: Column,
+    span: float,
+    lifetime_bits: float,
+    prove_part: Callable[[Graph, Vector, Vector], Answer],
+    pulse: Pulse,
+) -> Answer:
+    """The entries of x, given at `rows`, that lie within `span` bits of the largest.
+
+    A finite bound also shows that all other entries are under that floor. `estimates` at the
+    neighbours of `rows` make the bound smaller if they are good, and never make it false.
+    """
+    if not (graph.dominant and (x.mantissa > 0).all()):
+        return Answer(x, math.inf, rows)
+    part = Restriction(graph, rows, b, estimates, pulse)
+    bound = prove_part(part.graph, Vector(*part.b), x).bound
+    spill = part.spill(x.mantissa, x.exponent)
+    if spill is None:
+        return Answer(x, bound, rows, rest_is_zero=True)
+    if not rows.size:
+        return Answer(x, math.inf, rows)
+    # Whole exponents decide, since a level loses its fraction when it is huge.
+    lowest = int(x.exponent.max()) - 2 - math.ceil(span)
+    kept = x.exponent > lowest
+    outside = spill - lowest + lifetime_bits
+    if bound <= LOOSEST_BOUND and outside < -4:
+        bound = total(bound, log_error(round_up(2.0 ** max(outside, -1000) * math.exp(bound))))
+    else:
+        bound = math.inf
+    return Answer(Vector(x.mantissa[kept], x.exponent[kept]), bound, rows[kept])

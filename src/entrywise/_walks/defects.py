@@ -1,0 +1,92 @@
+"""The row sums of a chain: which miss by rounding, which by a defect, and which by too much."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from entrywise._input.arrays import SplitMatrix
+from entrywise._input.formats import expand_indptr
+from entrywise._input.numbers import ROUNDOFF, Floats
+from entrywise._kernels import summation
+from entrywise._walks.network import Mask
+
+_FLOAT32_ROUNDOFF = 2.0**-24
+# Fewer digits are too coarse to tell from a leak, and more look like any float64.
+_PRINTED_DIGITS = range(9, 15)
+# A precision that was only inferred explains no defect above this share of the way out of a state.
+_PLAUSIBLE_SHARE = 1e-3
+
+
+class RowSums(NamedTuple):
+    sums: Floats
+    # The rows that fit a transition matrix, and those that fit a generator.
+    near_one: Mask
+    near_zero: Mask
+    # If all rows fit one kind: the size of each row's defect, or 0 where rounding explains it.
+    defects: Floats | None = None
+
+
+class _Precision(NamedTuple):
+    """What numbers went through before they were stored: a narrower float, or decimal text."""
+
+    roundoff: float = 0.0
+    # Half a unit of the last significant digit, and of the last decimal place.
+    relative: float = 0.0
+    absolute: float = 0.0
+
+
+def judge_rows(matrix: SplitMatrix) -> RowSums:
+    judged = _judged_at(matrix, _Precision())
+    if judged.defects is None or judged.defects.any():
+        judged = _judged_at(matrix, _inferred_precision(matrix))
+    return judged
+
+
+def _judged_at(matrix: SplitMatrix, past: _Precision) -> RowSums:
+    counts, diagonal = np.diff(matrix.indptr), matrix.diagonal
+    sums, low = summation.row_sums(diagonal, 1.0, matrix.indptr, matrix.weights)
+    roundoff = max(matrix.roundoff, past.roundoff)
+    # A third of the digits may have been lost in making P, as they are by a matrix exponential.
+    lost = roundoff ** (2 / 3) + counts * roundoff + (counts + 2) * 2 * ROUNDOFF
+    printed = 2 * (counts + 1) * past.absolute
+    size = np.abs(diagonal)
+    with np.errstate(all="ignore"):
+        off_one = np.abs(sums - 1 + (0 if low is None else low))
+        tolerance = np.minimum(lost + np.maximum(past.relative, printed), 0.05)
+        near_one = (off_one <= tolerance) & (diagonal >= -tolerance)
+        tolerance = np.minimum(lost + np.maximum(2 * past.relative, printed / size), 0.05)
+        near_zero = np.where(counts > 0, np.abs(sums / size) <= tolerance, diagonal == 0)
+        if not (near_one.all() or near_zero.all()):
+            return RowSums(sums, near_one, near_zero)
+
+        defects, scale = (off_one, np.ones(size.size)) if near_one.all() else (np.abs(sums), size)
+        explained = (counts + 2) * max(matrix.roundoff, 2 * ROUNDOFF) * scale
+        if any(past):
+            exits = np.bincount(expand_indptr(matrix.indptr), matrix.weights, size.size)
+            possible = ((counts + 2) * past.roundoff + 2 * past.relative) * scale + printed
+            in_diagonal = max(past.roundoff / 2, past.relative / 10) * size
+            explained += np.minimum(possible, in_diagonal + _PLAUSIBLE_SHARE * exits)
+    return RowSums(sums, near_one, near_zero, np.where(defects > explained, defects, 0.0))
+
+
+def _inferred_precision(matrix: SplitMatrix) -> _Precision:
+    if not matrix.roundoff:
+        return _Precision()
+    values = np.abs(np.concatenate([matrix.weights, matrix.diagonal[matrix.diagonal != 0]]))
+    with np.errstate(all="ignore"):
+        widened = matrix.roundoff < _FLOAT32_ROUNDOFF and (values.astype("f4") == values).all()
+        leading = values / 10.0 ** np.floor(np.log10(values) + 1)
+        return _Precision(
+            _FLOAT32_ROUNDOFF if widened else 0.0, 10 * _half_unit(leading), _half_unit(values)
+        )
+
+
+def _half_unit(values: Floats) -> float:
+    """Half a unit of the last decimal place, if the values look printed. Otherwise 0."""
+    for digits in _PRINTED_DIGITS:
+        scaled = values * 10.0**digits
+        if (np.abs(scaled - np.rint(scaled)) <= 6 * ROUNDOFF * scaled).all():
+            return 0.5 * 10.0**-digits if scaled.max(initial=0) < 1e15 else 0.0
+    return 0.0
