@@ -73,9 +73,19 @@ class Scripted(Executor):
         return task
 
 
-class Dense:
+class Jacobi:
+    """Uses no BLAS, whose bits may differ in a Dask worker, where it has just one thread."""
+
     def prepare(self, matrix):
-        return lambda rhs, rtol: np.linalg.solve(matrix.toarray(), rhs)
+        diagonal = matrix.diagonal()
+
+        def solve(rhs, rtol):
+            x = rhs / diagonal
+            for _ in range(100):
+                x += (rhs - matrix @ x) / diagonal
+            return x
+
+        return solve
 
 
 class Broken:
@@ -109,7 +119,7 @@ def test_an_executor_gives_the_bits_of_a_serial_solve(executor, method):
 
 @pytest.mark.parametrize("b", [PROBLEM.b, np.zeros((480, 0)), COLUMNS[:, [0, 0, 3]]])
 def test_options_and_shapes_reach_the_workers(executor, b):
-    options = {"floor": 1e-5, "inner": Dense(), "eps": 1e-3}
+    options = {"floor": 1e-5, "inner": Jacobi(), "eps": 1e-3}
     spread = ew.solve(SYSTEM, b, executor=executor, **options)
     serial = ew.solve(SYSTEM, b, **options)
     np.testing.assert_equal(spread.x.frexp(), serial.x.frexp())
@@ -154,7 +164,7 @@ def test_tasks_that_the_executor_cancels_do_not_hang_the_solve():
 
 
 def test_an_inner_solver_that_does_not_pickle_works_only_on_threads():
-    inner, executor = Dense(), Scripted()
+    inner, executor = Jacobi(), Scripted()
     inner.lock = threading.Lock()
     with pytest.raises(ew.InputError, match="inner solver has to pickle"):
         ew.solve(SYSTEM, COLUMNS, inner=inner, executor=executor)
@@ -166,7 +176,7 @@ def test_an_inner_solver_that_does_not_pickle_works_only_on_threads():
 
 def test_an_inner_solver_that_the_workers_cannot_import(dask_client, monkeypatch):
     notebook = types.ModuleType("only_in_this_process")
-    notebook.Inner = type("Inner", (Dense,), {"__module__": notebook.__name__})
+    notebook.Inner = type("Inner", (Jacobi,), {"__module__": notebook.__name__})
     monkeypatch.setitem(sys.modules, notebook.__name__, notebook)
     with pytest.raises(ew.InputError, match="worker cannot load"):
         ew.solve(SYSTEM, COLUMNS, inner=notebook.Inner(), executor=dask_client.get_executor())
