@@ -2,7 +2,8 @@
 
 The levels are built one by one from PyAMG's parts, not by its driver. That way a hierarchy can
 be interrupted or abandoned, a stalled coarsening is never made dense, and PyAMG neither prints
-nor touches the warning filters or the random state.
+nor touches the warning filters or the random state. Nothing here calls the BLAS, whose bits depend
+on its thread count.
 """
 
 from __future__ import annotations
@@ -72,7 +73,7 @@ def _interpolation(matrix: Matrix, pulse: Pulse, work_limit: float) -> Matrix | 
     pulse.beat()
     # The second pass and classical interpolation search the rows of a vertex's neighbours.
     degrees = np.diff(model.indptr).astype(np.float64)
-    thorough = np.diff(strength.indptr) ** 2.0 @ degrees < 50 * work_limit
+    thorough = np.sum(np.diff(strength.indptr) ** 2.0 * degrees) < 50 * work_limit
     splitting = RS(strength, second_pass=bool(thorough))
     pulse.beat()
     if not 0 < splitting.sum() < 0.9 * matrix.shape[0]:
@@ -81,7 +82,7 @@ def _interpolation(matrix: Matrix, pulse: Pulse, work_limit: float) -> Matrix | 
     interpolation: Matrix = interpolate(model, strength, splitting)
     pulse.beat()
     widths = np.diff(interpolation.indptr).astype(np.float64)
-    work = np.repeat(widths, np.diff(matrix.indptr)) @ widths[matrix.indices]
+    work = np.sum(np.repeat(widths, np.diff(matrix.indptr)) * widths[matrix.indices])
     return interpolation if work < work_limit and np.isfinite(interpolation.data).all() else None
 
 
@@ -108,8 +109,21 @@ def _dense_inverse(matrix: Matrix) -> Floats | None:
     scaled = matrix.toarray() / diagonal[:, None]
     # Rounding may have made the matrix singular, or slightly worse.
     np.fill_diagonal(scaled, 1 + 2.0**-50)
-    try:
-        inverse: Floats = np.ascontiguousarray(np.linalg.inv(scaled) / diagonal)
-    except np.linalg.LinAlgError:
-        return None
+    inverse: Floats = np.ascontiguousarray(_gauss_jordan(scaled) / diagonal)
     return inverse if np.isfinite(inverse).all() and (inverse.diagonal() > 0).all() else None
+
+
+def _gauss_jordan(square: Floats) -> Floats:
+    """The inverse, by partial pivoting. A zero pivot leaves entries that are not finite."""
+    # A column of the inverse takes the place of each column that is eliminated.
+    work, rows = square.copy(), np.arange(len(square))
+    for k in range(len(work)):
+        if (best := k + int(np.abs(work[k:, k]).argmax())) != k:
+            work[[k, best]], rows[[k, best]] = work[[best, k]], rows[[best, k]]
+        column = work[:, k].copy()
+        work[:, k] = 0
+        work[k, k] = 1
+        pivot_row = work[k] / column[k]
+        work -= column[:, None] * pivot_row
+        work[k] = pivot_row
+    return work[:, np.argsort(rows)]
