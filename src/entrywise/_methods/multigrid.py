@@ -64,11 +64,14 @@ def _is_usable(matrix: Matrix) -> bool:
 
 def _interpolation(matrix: Matrix, pulse: Pulse, work_limit: float) -> Matrix | None:
     # Imported here because it takes longer than most solves that need no hierarchy.
+    import pyamg
     from pyamg.classical.interpolate import classical_interpolation, direct_interpolation
     from pyamg.classical.split import RS
     from pyamg.strength import classical_strength_of_connection
 
-    model = _dominant_model(matrix)
+    # PyAMG takes sparse arrays from 5.3 on.
+    container = sp.csr_matrix if pyamg.__version__.startswith("5.2.") else sp.csr_array
+    model = container(_dominant_model(matrix))
     strength = classical_strength_of_connection(model, theta=0.25, block=False)
     pulse.beat()
     # The second pass and classical interpolation search the rows of a vertex's neighbours.
@@ -79,7 +82,7 @@ def _interpolation(matrix: Matrix, pulse: Pulse, work_limit: float) -> Matrix | 
     if not 0 < splitting.sum() < 0.9 * matrix.shape[0]:
         return None
     interpolate = classical_interpolation if thorough else direct_interpolation
-    interpolation: Matrix = interpolate(model, strength, splitting)
+    interpolation: Matrix = sp.csr_array(interpolate(model, strength, splitting))
     pulse.beat()
     widths = np.diff(interpolation.indptr).astype(np.float64)
     work = np.sum(np.repeat(widths, np.diff(matrix.indptr)) * widths[matrix.indices])
