@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy
 import scipy.sparse as sp
 
 from entrywise import InputError, WideArray
@@ -20,7 +21,12 @@ def wide(b):
 
 
 def sparse(format):
-    return lambda b: sp.coo_array(b).asformat(format)
+    def convert(b):
+        if format == "csr" and np.ndim(b) == 1 and scipy.__version__.startswith("1.13."):
+            pytest.skip("SciPy has CSR vectors from 1.14 on")
+        return sp.coo_array(b).asformat(format)
+
+    return convert
 
 
 VECTOR_FORMS = {
