@@ -2,7 +2,8 @@
 
 The levels are built one by one from PyAMG's parts, not by its driver. That way a hierarchy can
 be interrupted or abandoned, a stalled coarsening is never made dense, and PyAMG neither prints
-nor touches the warning filters or the random state.
+nor touches the warning filters or the random state. Nothing here calls the BLAS, whose bits depend
+on its thread count.
 """
 
 from __future__ import annotations
@@ -63,25 +64,28 @@ def _is_usable(matrix: Matrix) -> bool:
 
 def _interpolation(matrix: Matrix, pulse: Pulse, work_limit: float) -> Matrix | None:
     # Imported here because it takes longer than most solves that need no hierarchy.
+    import pyamg
     from pyamg.classical.interpolate import classical_interpolation, direct_interpolation
     from pyamg.classical.split import RS
     from pyamg.strength import classical_strength_of_connection
 
-    model = _dominant_model(matrix)
+    # PyAMG takes sparse arrays from 5.3 on.
+    container = sp.csr_matrix if pyamg.__version__.startswith("5.2.") else sp.csr_array
+    model = container(_dominant_model(matrix))
     strength = classical_strength_of_connection(model, theta=0.25, block=False)
     pulse.beat()
     # The second pass and classical interpolation search the rows of a vertex's neighbours.
     degrees = np.diff(model.indptr).astype(np.float64)
-    thorough = np.diff(strength.indptr) ** 2.0 @ degrees < 50 * work_limit
+    thorough = np.sum(np.diff(strength.indptr) ** 2.0 * degrees) < 50 * work_limit
     splitting = RS(strength, second_pass=bool(thorough))
     pulse.beat()
     if not 0 < splitting.sum() < 0.9 * matrix.shape[0]:
         return None
     interpolate = classical_interpolation if thorough else direct_interpolation
-    interpolation: Matrix = interpolate(model, strength, splitting)
+    interpolation: Matrix = sp.csr_array(interpolate(model, strength, splitting))
     pulse.beat()
     widths = np.diff(interpolation.indptr).astype(np.float64)
-    work = np.repeat(widths, np.diff(matrix.indptr)) @ widths[matrix.indices]
+    work = np.sum(np.repeat(widths, np.diff(matrix.indptr)) * widths[matrix.indices])
     return interpolation if work < work_limit and np.isfinite(interpolation.data).all() else None
 
 
@@ -108,8 +112,21 @@ def _dense_inverse(matrix: Matrix) -> Floats | None:
     scaled = matrix.toarray() / diagonal[:, None]
     # Rounding may have made the matrix singular, or slightly worse.
     np.fill_diagonal(scaled, 1 + 2.0**-50)
-    try:
-        inverse: Floats = np.ascontiguousarray(np.linalg.inv(scaled) / diagonal)
-    except np.linalg.LinAlgError:
-        return None
+    inverse: Floats = np.ascontiguousarray(_gauss_jordan(scaled) / diagonal)
     return inverse if np.isfinite(inverse).all() and (inverse.diagonal() > 0).all() else None
+
+
+def _gauss_jordan(square: Floats) -> Floats:
+    """The inverse, by partial pivoting. A zero pivot leaves entries that are not finite."""
+    # A column of the inverse takes the place of each column that is eliminated.
+    work, rows = square.copy(), np.arange(len(square))
+    for k in range(len(work)):
+        if (best := k + int(np.abs(work[k:, k]).argmax())) != k:
+            work[[k, best]], rows[[k, best]] = work[[best, k]], rows[[best, k]]
+        column = work[:, k].copy()
+        work[:, k] = 0
+        work[k, k] = 1
+        pivot_row = work[k] / column[k]
+        work -= column[:, None] * pivot_row
+        work[k] = pivot_row
+    return work[:, np.argsort(rows)]
