@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from entrywise._kernels.frontier import Rule
+from entrywise._kernels.solve.frontier import Rule
 from measure import seconds
 from plots import new_figure, save
 from settings import Record, Settings
@@ -14,10 +14,10 @@ from tables import figure, table
 from workloads import Problem, heat2d, screened
 
 import entrywise as ew
-from entrywise._input.columns import read_columns
-from entrywise._methods.decay import Effort, ThresholdDecay
-from entrywise._methods.graph import graph_of
-from entrywise._methods.monitor import Monitor
+from entrywise._base.monitor import Monitor
+from entrywise._proof.parts import graph_of
+from entrywise._read.columns import read_columns
+from entrywise._solve.decay import Effort, ThresholdDecay
 
 LENGTHS = 1000, 2000, 5000, 10_000
 

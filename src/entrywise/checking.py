@@ -1,19 +1,17 @@
 """`certify`: a proven bound for anybody's answer."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any
 
-from entrywise._adjustments import warn_of_matrix
-from entrywise._input.columns import EntryOutOfRange, read_columns
-from entrywise._methods.monitor import Monitor
-from entrywise._methods.vectors import Vector
+from entrywise._base.adjustments import warn_of_matrix
+from entrywise._base.errors import InputError
+from entrywise._base.monitor import Monitor
+from entrywise._base.vectors import Vector
 from entrywise._proof.bounds import distance, total, with_input_error
-from entrywise._proof.certificate import prove
 from entrywise._proof.float_mode import in_standard_mode
-from entrywise.errors import InputError
+from entrywise._proof.residual import prove
+from entrywise._read.columns import EntryOutOfRange, read_columns
 from entrywise.solver import Solver
 
 # One pass that proves this is good enough, and a second solve aims at it.
@@ -43,19 +41,19 @@ def certify(A: Any, b: Any, x: Any) -> float:
         return math.inf
     if (len(x_columns), x_is_vector) != (len(b_columns), b_is_vector):
         raise InputError("x and b differ in shape. Pass one column of x for each column of b.")
-    strategy = solver._strategy
+    engine = solver._engine
     worst = effect = 0.0
     for b_column, x_column in zip(b_columns, x_columns, strict=True):
         candidate = Vector.of(x_column, system.n)
-        answer = prove(strategy.graph, Vector.of(b_column, system.n), candidate, Monitor())
+        answer = prove(system._model.graph, Vector.of(b_column, system.n), candidate, Monitor())
         bound = with_input_error(answer.bound, system._parts.data_error, b_column)
         if bound > _RESOLUTION:
-            answer = strategy.best_answer(b_column, _RESOLUTION, math.inf, Monitor())
+            answer = engine.best_answer(b_column, _RESOLUTION, math.inf, Monitor())
             if answer.bound < math.inf:
                 bound = min(bound, answer.bound + distance(x_column, answer.x.positive_entries()))
         worst = max(worst, total(bound, x_column.error))
         if worst < math.inf:
-            effect = max(effect, strategy.effect_on(answer, math.inf, _RESOLUTION, Monitor()))
+            effect = max(effect, engine.effect_on(answer, math.inf, _RESOLUTION, Monitor()))
     if effect <= max(worst, _QUIET_EFFECT):
         return total(worst, effect)
     warn_of_matrix(replace(system.adjustments, effect=effect))

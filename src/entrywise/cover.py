@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._input.numbers import Indices
-from entrywise._kernels.cover import CoverRule, ExpandedSet
-from entrywise._kernels.window import Window
-from entrywise._state import State, check_version, versioned
+from entrywise._base.state import State, check_version, versioned
+from entrywise._base.types import Indices
+from entrywise._kernels.solve.cover import CoverRule, ExpandedSet
+from entrywise._kernels.solve.window import Window
 
 _PICKLED_NUMBERS = "n", "r_in", "r_out", "gap_digits"
 

@@ -9,21 +9,19 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._distance_scale import DistanceScale
-from entrywise._input.assembly import is_nearly_symmetric
-from entrywise._input.columns import Column
-from entrywise._input.numbers import Floats, Indices
-from entrywise._input.options import check_rng, read_digits, read_eps
-from entrywise._kernels.components import ComponentFinder
-from entrywise._methods.decay import Effort, ThresholdDecay
-from entrywise._methods.graph import graph_of, has_high_contrast
-from entrywise._methods.iterative import IterativeMethod
-from entrywise._methods.monitor import Monitor
-from entrywise._methods.vectors import Answer, Vector
+from entrywise._base.errors import InputError
+from entrywise._base.monitor import Monitor
+from entrywise._base.types import Floats, Indices
+from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._kernels.solve.components import ComponentFinder
 from entrywise._proof.float_mode import in_standard_mode
+from entrywise._read.assembly import is_nearly_symmetric
+from entrywise._read.distance_scale import DistanceScale
+from entrywise._read.options import check_rng, read_digits, read_eps
+from entrywise._solve.decay import Effort, ThresholdDecay
+from entrywise._solve.inner import InnerChoice, check_inner
+from entrywise._solve.iterative import IterativeMethod
 from entrywise.cover import Cover, Trial
-from entrywise.errors import InputError
-from entrywise.inner import InnerChoice, check_inner
 from entrywise.system import System, as_system
 
 _BITS_PER_DIGIT = math.log2(10)
@@ -95,7 +93,7 @@ def low_diameter_cover(
         uncovered = uncovered[~is_covered[uncovered]]
         schedule.learn(count, balls, uncovered.size)
 
-    scale = DistanceScale.of(system)
+    scale = DistanceScale.of(system._parts)
     none = np.empty(0, np.int32)
     joined = _Balls(*(np.concatenate(parts) for parts in zip(*found, [none] * 6, strict=True)))
     return Cover(
@@ -160,10 +158,10 @@ class _Oracle:
 
     def __init__(self, system: System, inner: InnerChoice) -> None:
         self._diagonal = system._parts.diagonal
-        graph = graph_of(system._parts)
+        graph = system._model.graph
         self._decay = ThresholdDecay(graph, inner)
-        self._certified = IterativeMethod(self._decay)
-        self._needs_proof = has_high_contrast(graph)
+        self._certified = IterativeMethod(system._model, inner)
+        self._needs_proof = system._model.has_high_contrast
         self._headroom = _HEADROOM
         self._components = ComponentFinder(graph)
 

@@ -6,22 +6,20 @@ edge attribute: a missing one counts as 1, and None gives every edge 1. Parallel
 The options are those of `Solver`, without `floor` and `cover`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
 
-from entrywise._input.numbers import ROUNDOFF
-from entrywise._input.options import check_choice, is_number
+from entrywise._base.errors import InputError
+from entrywise._proof.double_double import binary_exponent, times
 from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.walks import NORMALISING_GAIN, pagerank_rounding
+from entrywise._read.options import check_choice, is_number
 from entrywise._walks.absorption import absorb
 from entrywise._walks.derived import derive, normalised
-from entrywise._walks.double_double import binary_exponent, times
 from entrywise._walks.graph_input import read_graph, read_labels, read_personalization
-from entrywise.errors import InputError
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
@@ -75,9 +73,8 @@ def personalized_pagerank(
         return normalised((x.T * to_rank).T)
 
     system = network.system(everywhere, (excess, excess_low), transposed=True)
-    # Four roundings in a rank and the error of n excesses count twice, as the sum has them too.
-    rounding = 12 * ROUNDOFF + network.n * 2.0**-96 + network.data_error
-    return derive(system, b, finish, eps, options, rounding=rounding, gain=2)
+    rounding = pagerank_rounding(network.n) + network.data_error
+    return derive(system, b, finish, eps, options, rounding=rounding, gain=NORMALISING_GAIN)
 
 
 @in_standard_mode

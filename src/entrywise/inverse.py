@@ -10,14 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from entrywise._adjustments import merge_adjustments
-from entrywise._distance_scale import DistanceScale
-from entrywise._input.options import is_number, read_eps, read_vertices, refuse_floor
+from entrywise._base.adjustments import merge_adjustments
+from entrywise._base.errors import InputError
 from entrywise._proof.bounds import quotient_bound
 from entrywise._proof.float_mode import in_standard_mode
-from entrywise._walks.derived import at_most_one, refusal
+from entrywise._proof.walks import at_most_one
+from entrywise._read.distance_scale import DistanceScale
+from entrywise._read.options import is_number, read_eps, read_vertices, refuse_floor
+from entrywise._walks.derived import refusal
 from entrywise.cover_construction import require_sddm
-from entrywise.errors import InputError
 from entrywise.solution import Solution
 from entrywise.solver import Solver, _accepted
 from entrywise.stats import merge
@@ -56,7 +57,7 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
     adjustments = entries.adjustments
     if adjustments:
         adjustments = replace(adjustments, effect=2 * (adjustments.effect or 0.0))
-    chances = at_most_one(entries.x[0] / entries.x[1])
+    chances = WideArray._adopt(*at_most_one(*(entries.x[0] / entries.x[1]).frexp()))
     bound = quotient_bound(entries.error_bound)
     return _accepted(Solution._of(chances, bound, entries.stats, adjustments), eps)
 
@@ -76,7 +77,7 @@ def probability_distance(
         raise InputError(f"base is {base!r}. Pass a finite number above 1, or None for n U.")
     system = as_system(A)
     require_sddm(system)
-    scale = DistanceScale.of(system) if base is None else DistanceScale(math.log(base), 0.0)
+    scale = DistanceScale.of(system._parts) if base is None else DistanceScale(math.log(base), 0.0)
     entries = _entries(system, _read_pairs(pairs, system.n), read_eps(eps), options)
     if not entries.error_bound <= eps:
         raise refusal(None, eps, entries.stats.reason, entries.error_bound)

@@ -6,8 +6,6 @@ is just checked against them, and ``rates=True`` skips that check. A set of stat
 indices or a boolean mask. The options are those of `Solver`, without `floor` and `cover`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
@@ -15,13 +13,14 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._input.numbers import ROUNDOFF
+from entrywise._base.errors import InputError
+from entrywise._base.types import Mask
 from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.walks import NORMALISING_GAIN, NORMALISING_ROUNDING
 from entrywise._walks.absorption import absorb
 from entrywise._walks.chain_input import name_classes, read_chain, read_states, read_target
 from entrywise._walks.derived import Leaks, derive, embedded, normalised
-from entrywise._walks.network import Mask, Network
-from entrywise.errors import InputError
+from entrywise._walks.network import Network
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
@@ -163,9 +162,16 @@ def stationary_distribution(
 
     system = network.system(inside, transposed=True)
     leaks = Leaks(given, inside)
-    rounding = 3 * ROUNDOFF + network.data_error
+    rounding = NORMALISING_ROUNDING + network.data_error
     return derive(
-        system, inflow[inside], finish, eps, options, rounding=rounding, gain=2, leaks=leaks
+        system,
+        inflow[inside],
+        finish,
+        eps,
+        options,
+        rounding=rounding,
+        gain=NORMALISING_GAIN,
+        leaks=leaks,
     )
 
 

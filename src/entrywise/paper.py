@@ -1,14 +1,12 @@
 """The constants of Farfan, Ghadiri and Yang, as the paper states them. No solver uses them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral
 
-from entrywise._input.options import is_number
-from entrywise.errors import InputError
+from entrywise._base.errors import InputError
+from entrywise._read.options import is_number
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,15 +1,13 @@
 """Telling the caller how far a solve has come."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from entrywise._base.errors import InputError
 from entrywise._proof.float_mode import require_standard_mode
-from entrywise.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from entrywise._adjustments import UNADJUSTED, Adjustments
-from entrywise._input.memory import require_room
-from entrywise._methods.vectors import Answer, Vector
-from entrywise._state import State, check_version, versioned
+from entrywise._base.adjustments import UNADJUSTED, Adjustments
+from entrywise._base.memory import require_room
+from entrywise._base.state import State, check_version, versioned
+from entrywise._base.vectors import Answer, Vector
 from entrywise.stats import Stats
 from entrywise.wide import WideArray
 

@@ -10,9 +10,15 @@ from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 from uuid import uuid4
 
-from entrywise._adjustments import UNADJUSTED, Adjustments, warn_of_matrix
-from entrywise._input.columns import Column, read_columns
-from entrywise._input.options import (
+from entrywise._base.adjustments import UNADJUSTED, Adjustments, warn_of_matrix
+from entrywise._base.errors import InputError
+from entrywise._base.monitor import Monitor
+from entrywise._base.state import State, check_version, versioned
+from entrywise._base.vectors import Answer, Column
+from entrywise._proof.bounds import total
+from entrywise._proof.float_mode import in_standard_mode
+from entrywise._read.columns import read_columns
+from entrywise._read.options import (
     SMALLEST_EPS,
     check_choice,
     check_rng,
@@ -22,17 +28,12 @@ from entrywise._input.options import (
     read_memory_limit,
     read_workers,
 )
-from entrywise._methods.monitor import Monitor
-from entrywise._methods.strategy import Strategy
-from entrywise._methods.vectors import Answer
-from entrywise._parallel import map_columns
-from entrywise._proof.bounds import total
-from entrywise._proof.float_mode import in_standard_mode
-from entrywise._state import State, check_version, versioned
+from entrywise._solve.engine import Engine, FactorKind
+from entrywise._solve.inner import InnerChoice, check_inner
+from entrywise._spread.columns import map_columns
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
-from entrywise.errors import AccuracyError, InputError
-from entrywise.inner import InnerChoice, check_inner
+from entrywise.errors import AccuracyError
 from entrywise.progress import ProgressChoice, check_progress, track
 from entrywise.solution import Solution
 from entrywise.stats import Stats, merge, summarize
@@ -83,8 +84,21 @@ class Solver:
             _check_cover(cover, system, method)
         elif method == "cover":
             cover = low_diameter_cover(system, eps, inner=inner, rng=rng)
-        self._strategy = Strategy(system, method, inner, cover, limit)
-        self._strategy.set_up(Monitor().pulse)
+        self._hold(system, cover, method, inner, limit)
+        self._engine.set_up(Monitor().pulse)
+
+    def _hold(
+        self,
+        system: System,
+        cover: Cover | None,
+        method: str,
+        inner: InnerChoice,
+        memory_limit: float | None,
+        factor: FactorKind = "none",
+    ) -> None:
+        self._system, self._cover = system, cover
+        rule = None if cover is None else cover._rule
+        self._engine = Engine(system._model, method, inner, rule, memory_limit, factor)
 
     @classmethod
     def _part_of(cls, A: Any, eps: float, **options: Any) -> Solver:
@@ -96,12 +110,12 @@ class Solver:
     @property
     def cover(self) -> Cover | None:
         """The cover in use, if the method is "cover"."""
-        return self._strategy.cover
+        return self._cover
 
     @property
     def system(self) -> System:
         """The system that is solved."""
-        return self._strategy.system
+        return self._system
 
     @property
     def eps(self) -> float:
@@ -155,7 +169,7 @@ class Solver:
 
     def _count_effect(self, answers: list[Answer]) -> tuple[list[Answer], Adjustments]:
         """Bounds for the matrix as it was passed, if they all meet eps."""
-        if self.system._noise is None:
+        if self.system._model.noise is None:
             return answers, UNADJUSTED
         widened = [answer._replace(bound=total(answer.bound, answer.effect)) for answer in answers]
         counted = all(answer.bound <= self._eps for answer in widened)
@@ -171,28 +185,28 @@ class Solver:
     @in_standard_mode
     def _solve_column(self, b: Column, span: float, monitor: Monitor) -> tuple[Answer, Stats]:
         eps = self._eps
-        best = self._strategy.best_answer(b, eps, span, monitor)
+        best = self._engine.best_answer(b, eps, span, monitor)
         effect = math.inf
         if best.bound <= eps:
-            effect = self._strategy.effect_on(best, span, max(eps - best.bound, eps / 2), monitor)
+            effect = self._engine.effect_on(best, span, max(eps - best.bound, eps / 2), monitor)
         if effect < 0.9 * eps and total(best.bound, effect) > eps:
             # The effect fits once the answer itself leaves room for it.
-            closer = self._strategy.best_answer(b, 0.99 * (eps - effect), span, monitor)
+            closer = self._engine.best_answer(b, 0.99 * (eps - effect), span, monitor)
             best = closer if closer.bound < best.bound else best
         best = best._replace(x=best.x._replace(low=None), witness=None, effect=effect)
-        return best, summarize(monitor, custom_inner=not isinstance(self._strategy.inner, str))
+        return best, summarize(monitor, custom_inner=not isinstance(self._engine.inner, str))
 
     def __getstate__(self) -> State:
         return versioned(
             system=self.system,
             eps=self._eps,
-            method=self._strategy.method,
-            inner=self._strategy.inner,
+            method=self._engine.method,
+            inner=self._engine.inner,
             floor_bits=self._span,
             cover=self.cover,
-            memory_limit=self._strategy.memory_limit,
+            memory_limit=self._engine.memory_limit,
             workers=self._workers,
-            factor=self._strategy.factor,
+            factor=self._engine.factor,
         )
 
     def __setstate__(self, state: State) -> None:
@@ -200,10 +214,10 @@ class Solver:
         self._eps, self._span, self._workers = state["eps"], state["floor_bits"], state["workers"]
         self._progress = None
         names = "system", "method", "inner", "cover", "memory_limit", "factor"
-        self._strategy = Strategy(**{name: state[name] for name in names})
+        self._hold(**{name: state[name] for name in names})
 
     def __repr__(self) -> str:
-        return f"<Solver: n={self.system.n}, eps={self._eps:g}, method={self._strategy.method!r}>"
+        return f"<Solver: n={self.system.n}, eps={self._eps:g}, method={self._engine.method!r}>"
 
 
 def _accepted(solution: Solution, eps: float) -> Solution:

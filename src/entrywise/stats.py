@@ -1,7 +1,5 @@
 """The account that a solution gives of how it was found."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._methods.monitor import Monitor
+from entrywise._base.monitor import Monitor
 
 _ROUND = np.dtype(
     [("active", np.int64), ("frozen", np.int64), ("threshold", np.float64), ("norm", np.float64)]

@@ -1,7 +1,5 @@
 """`save` and `load`: a solution in a versioned .npz file."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 import os
@@ -11,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._adjustments import UNADJUSTED, Adjustments
-from entrywise._atomic import open_atomic
-from entrywise._methods.vectors import Answer, Vector
-from entrywise._npy import read_array, read_members
-from entrywise.errors import InputError
+from entrywise._base.adjustments import UNADJUSTED, Adjustments
+from entrywise._base.atomic import open_atomic
+from entrywise._base.errors import InputError
+from entrywise._base.vectors import Answer, Vector
+from entrywise._read.npy import read_array, read_members
 from entrywise.solution import Solution
 from entrywise.stats import Stats, merge
 from entrywise.wide import WideArray

@@ -9,15 +9,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from entrywise._adjustments import UNADJUSTED
-from entrywise._adjustments import Adjustments as Adjustments
-from entrywise._input.assembly import Parts, assemble_graph, assemble_matrix
-from entrywise._methods.graph import graph_of
-from entrywise._methods.status import require_m_matrix
+from entrywise._base.adjustments import UNADJUSTED
+from entrywise._base.adjustments import Adjustments as Adjustments
+from entrywise._base.errors import InputError
+from entrywise._base.state import State, check_version, versioned
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.noise import Noise
-from entrywise._state import State, check_version, versioned
-from entrywise.errors import InputError
+from entrywise._proof.parts import Parts
+from entrywise._read.assembly import assemble_graph, assemble_matrix
+from entrywise._read.model import Model
+from entrywise._solve.status import require_m_matrix
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
@@ -54,8 +55,7 @@ class System:
     """
 
     # On read-only arrays.
-    _parts: Parts
-    _noise: Noise | None
+    _model: Model
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError("Use System.from_matrix(A) or System.from_graph(weights, excess).")
@@ -94,7 +94,7 @@ class System:
     def _checked(cls, parts: Parts, noise: Noise | None) -> System:
         system = cls._adopt(parts, noise)
         if not parts.is_dominant:
-            require_m_matrix(graph_of(parts))
+            require_m_matrix(system._model)
         return system
 
     @classmethod
@@ -106,7 +106,11 @@ class System:
 
     def _hold(self, parts: Parts, noise: Noise | None) -> None:
         sealed = (_sealed(part) if isinstance(part, np.ndarray) else part for part in parts)
-        vars(self).update(_parts=Parts._make(sealed), _noise=noise)
+        vars(self).update(_model=Model(Parts._make(sealed), noise))
+
+    @property
+    def _parts(self) -> Parts:
+        return self._model.parts
 
     @property
     def n(self) -> int:
@@ -144,7 +148,7 @@ class System:
     @property
     def adjustments(self) -> Adjustments:
         """What `from_matrix` took for rounding noise."""
-        noise = self._noise
+        noise = self._model.noise
         return UNADJUSTED if noise is None else Adjustments(noise.rows, noise.pairs)
 
     @in_standard_mode
@@ -157,7 +161,7 @@ class System:
     def __getstate__(self) -> State:
         return versioned(
             **{name: getattr(self._parts, name) for name in _PICKLED_PARTS},
-            noise=None if self._noise is None else self._noise._asdict(),
+            noise=None if self._model.noise is None else self._model.noise._asdict(),
         )
 
     def __setstate__(self, state: State) -> None:

@@ -15,10 +15,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from entrywise import _decimal
-from entrywise._decimal import Floats, Integers
+from entrywise._base import decimals
+from entrywise._base.errors import InputError
+from entrywise._base.types import Floats, Integers
 from entrywise._proof.float_mode import in_standard_mode
-from entrywise.errors import InputError
 
 _Operand: TypeAlias = "WideArray | ArrayLike | Fraction | Decimal"
 _Axes: TypeAlias = "int | tuple[int, ...] | None"
@@ -89,17 +89,17 @@ class WideArray:
                     "a rectangular array of strings (pass numbers to WideArray itself)"
                 )
         try:
-            mantissa, exponent = _decimal.parse_many(flat)
-        except _decimal.TextError as error:
+            mantissa, exponent = decimals.parse_many(flat)
+        except decimals.TextError as error:
             raise InputError(f"{_place(error.index, texts.shape)}: {error}") from None
         return cls._adopt(*_normalise(mantissa.reshape(texts.shape), exponent.reshape(texts.shape)))
 
     @in_standard_mode
-    def to_text(self, digits: int = _decimal.ROUND_TRIP_DIGITS) -> Any:
+    def to_text(self, digits: int = decimals.ROUND_TRIP_DIGITS) -> Any:
         """Scientific notation, nested as by `ndarray.tolist`. 17 digits read back exactly."""
         if not isinstance(digits, numbers.Integral) or digits < 1:
             raise InputError(f"digits is {digits!r}; give a positive integer")
-        texts = _decimal.format_many(self._mantissa.ravel(), self._exponent.ravel(), int(digits))
+        texts = decimals.format_many(self._mantissa.ravel(), self._exponent.ravel(), int(digits))
         return np.array(texts, dtype=object).reshape(self.shape).tolist()
 
     def frexp(self) -> tuple[Floats, Integers]:
@@ -150,7 +150,7 @@ class WideArray:
     def _layout(self, separator: str, prefix: str = "") -> str:
         def entry(i: Any) -> str:
             mantissa, exponent = float(self._mantissa.flat[i]), int(self._exponent.flat[i])
-            return _decimal.format_one(mantissa, exponent, _PRINTED_DIGITS)
+            return decimals.format_one(mantissa, exponent, _PRINTED_DIGITS)
 
         positions = np.arange(self.size).reshape(self.shape)
         return np.array2string(
@@ -178,7 +178,7 @@ class WideArray:
         if kind in ("f", "%"):  # fixed notation shows nothing of a tiny number anyway
             return format(math.copysign(0, mantissa) if exponent < 0 else float(self), spec)
         digits = int(precision or (6 if kind else _PRINTED_DIGITS)) + (kind == "e")
-        text = _decimal.format_one(abs(mantissa), exponent, max(digits, 1))
+        text = decimals.format_one(abs(mantissa), exponent, max(digits, 1))
         if kind == "g":
             text = re.sub(r"\.?0*e", "e", text)
         text = text.upper() if match["kind"].isupper() else text
@@ -446,7 +446,7 @@ def _split_objects(array: NDArray[Any]) -> tuple[Floats, Integers]:
             texts.flat[i] = str(value)
         elif isinstance(value, numbers.Rational):
             ratio = Fraction(int(value.numerator), int(value.denominator))
-            mantissa.flat[i], exponent.flat[i] = _decimal.split_fraction(ratio)
+            mantissa.flat[i], exponent.flat[i] = decimals.split_fraction(ratio)
         elif (isinstance(value, float | np.floating | np.bool) and np.isfinite(value)) or (
             isinstance(value, WideArray) and not value.ndim
         ):

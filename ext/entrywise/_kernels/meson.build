@@ -26,38 +26,31 @@ py.extension_module(
   install: true,
 )
 
-kernels = [
-  'audit',
-  'blocks',
-  'certificate',
-  'components',
-  'cover',
-  'decay',
-  'elimination',
-  'float_mode',
-  'frontier',
-  'graph',
-  'krylov',
-  'ledger',
-  'norm_tree',
-  'preconditioners',
-  'pulse',
-  'restriction',
-  'window',
-  'summation',
-  'symbolic',
-  'validation',
-]
+kernels = {
+  '': ['pulse'],
+  'read': ['csr'],
+  'solve': [
+    'audit', 'components', 'cover', 'decay', 'frontier', 'krylov', 'ledger', 'minimum_degree',
+    'norm_tree', 'preconditioners', 'refiner', 'window',
+  ],
+  'proof': [
+    'adjacency', 'elimination', 'float_mode', 'products', 'residual', 'restriction', 'structure',
+    'summation', 'symbolic',
+  ],
+}
 
-foreach name : kernels
-  py.extension_module(
-    name, name + '.pyx',
-    cython_args: cython_args + ['--module-name', 'entrywise._kernels.' + name],
-    c_args: exact_arithmetic,
-    dependencies: libm,
-    subdir: 'entrywise/_kernels',
-    install: true,
-  )
-  py.install_sources(name + '.pyi', subdir: 'entrywise/_kernels')
+foreach folder, names : kernels
+  package = ('entrywise/_kernels' / folder).strip('/')
+  foreach name : names
+    py.extension_module(
+      name, folder / name + '.pyx',
+      cython_args: cython_args + ['--module-name', (package / name).replace('/', '.')],
+      c_args: exact_arithmetic,
+      dependencies: libm,
+      subdir: package,
+      install: true,
+    )
+    py.install_sources(folder / name + '.pyi', subdir: package)
+  endforeach
+  py.install_sources(folder / '__init__.py', subdir: package)
 endforeach
-py.install_sources('__init__.py', subdir: 'entrywise/_kernels')

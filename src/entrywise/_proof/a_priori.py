@@ -1,9 +1,7 @@
 """The bound of subtraction-free elimination, which needs no residual."""
 
-from __future__ import annotations
-
-from entrywise._input.numbers import ROUNDOFF
-from entrywise._kernels.symbolic import Plan
+from entrywise._base.types import ROUNDOFF
+from entrywise._kernels.proof.symbolic import Plan
 from entrywise._proof.bounds import total
 
 # 13 for each entry of the factor, and one more for terms of second order.

@@ -1,13 +1,11 @@
 """Arithmetic on error bounds. A bound is on |ln(x~ / x)|, so the bounds of steps add up."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from entrywise._input.columns import Column
-from entrywise._input.numbers import ROUNDOFF
+from entrywise._base.types import ROUNDOFF
+from entrywise._base.vectors import Column
 
 
 def round_up(bound: float) -> float:
@@ -28,11 +26,6 @@ def log_error(relative: float) -> float:
 def with_input_error(bound: float, data_error: float, b: Column) -> float:
     """A bound for the stored system and b, as one for the integers that they were rounded from."""
     return total(bound, data_error, b.error)
-
-
-def changed_rows_effect(rows: int, relative: float) -> float:
-    """How far an inverse moves when the weights and excess of some rows of a dominant matrix do."""
-    return round_up(2 * rows * relative)
 
 
 def quotient_bound(bound: float) -> float:

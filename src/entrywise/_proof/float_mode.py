@@ -1,13 +1,11 @@
 """Keeping a thread's arithmetic in the mode that the proofs assume."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from entrywise._kernels.float_mode import SavedMode, is_standard, make_standard
-from entrywise.errors import InputError
+from entrywise._base.errors import InputError
+from entrywise._kernels.proof.float_mode import SavedMode, is_standard, make_standard
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -1,18 +1,15 @@
 """Proving the large entries of a solution without looking at the whole graph."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from entrywise._input.columns import Column
-from entrywise._input.numbers import Indices
-from entrywise._kernels.graph import Graph
+from entrywise._base.types import Indices
+from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._kernels.proof.adjacency import Graph
+from entrywise._kernels.proof.restriction import Restriction
 from entrywise._kernels.pulse import Pulse
-from entrywise._kernels.restriction import Restriction
-from entrywise._methods.vectors import Answer, Vector
 from entrywise._proof.bounds import log_error, round_up, total
 
 # A looser answer could not show that unresolved entries are under the floor.

@@ -4,21 +4,17 @@ The passed matrix is A + diag(delta), apart from its averaged weights. Each boun
 |ln| of the ratio of the two exact solutions.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from entrywise._input.columns import Column
-from entrywise._input.numbers import ROUNDOFF, Floats, Indices
-from entrywise._kernels import certificate
-from entrywise._kernels.graph import Graph
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers
+from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._kernels.proof import residual
+from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.pulse import Pulse
-from entrywise._methods.vectors import Answer, Vector
 from entrywise._proof.bounds import log_error, round_up, total
 from entrywise._proof.floor import LOOSEST_BOUND
 
@@ -70,8 +66,8 @@ class NoiseEffect:
             return math.inf
         rows = self._noise.rows
         sizes = np.zeros(self._graph.n)
-        sizes[rows] = certificate.in_row_units(self._graph, rows, np.abs(self._noise.sums))
-        first = certificate.relative_error(self._graph, answer.x, sizes, answer.witness, pulse)
+        sizes[rows] = residual.in_row_units(self._graph, rows, np.abs(self._noise.sums))
+        first = residual.relative_error(self._graph, answer.x, sizes, answer.witness, pulse)
         return log_error(_series(first * math.exp(self._noise.averaging + 2 * error)))
 
     def _from_exposure(self, answer: Answer, error: float, span: float, solve: Solve) -> float:
@@ -108,7 +104,12 @@ class NoiseEffect:
         return log_error(round_up(first * math.exp(error) + ratio * _series(ratio)))
 
 
-def exposure_of(mantissa: Floats, exponent: NDArray[np.int64], bound: float) -> float:
+def averaging_effect(pairs: int, n: int, tolerance: float) -> float:
+    """How far the inverse moves when mirror entries within this relative distance are averaged."""
+    return round_up(2 * min(2 * pairs, n) * tolerance)
+
+
+def exposure_of(mantissa: Floats, exponent: Integers, bound: float) -> float:
     """A bound on the exposure max(inv(A) |delta|), from an answer for b = |delta|."""
     if not bound < 1:
         return math.inf
@@ -116,7 +117,7 @@ def exposure_of(mantissa: Floats, exponent: NDArray[np.int64], bound: float) -> 
     return round_up(float(sizes.max(initial=0.0)) * math.exp(bound))
 
 
-def bits_spanned(mantissa: Floats, exponent: NDArray[np.int64]) -> float:
+def bits_spanned(mantissa: Floats, exponent: Integers) -> float:
     """A bound on log2 of the largest entry over the least positive one."""
     positive = exponent[mantissa > 0]
     return float(np.ptp(positive)) + 1 if positive.size else 0.0

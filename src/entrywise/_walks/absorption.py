@@ -1,7 +1,5 @@
 """Where a random walk stops: hitting and absorption probabilities, and harmonic labels."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -9,10 +7,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
-from entrywise._input.memory import require_room
-from entrywise._input.numbers import ROUNDOFF
-from entrywise._walks.derived import Leaks, at_most_one, derive, embedded
-from entrywise._walks.network import Network, positions
+from entrywise._base.memory import require_room
+from entrywise._proof.parts import positions
+from entrywise._proof.walks import ABSORPTION_ROUNDING, at_most_one
+from entrywise._walks.derived import Leaks, derive, embedded
+from entrywise._walks.network import Network
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
@@ -51,9 +50,11 @@ def absorb(
 
     def finish(x: WideArray) -> WideArray:
         certain = (fate[:, None] == np.arange(k)).astype(np.float64)
-        return embedded(at_most_one(x), undecided, certain).reshape(shape)
+        return embedded(WideArray._adopt(*at_most_one(*x.frexp())), undecided, certain).reshape(
+            shape
+        )
 
-    rounding = 2 * ROUNDOFF + network.data_error
+    rounding = ABSORPTION_ROUNDING + network.data_error
     return derive(
         network.system(undecided), b, finish, eps, options, rounding=rounding, leaks=leaks
     )

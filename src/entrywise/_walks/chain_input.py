@@ -1,7 +1,5 @@
 """The caller's Markov chain, and sets of its states."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence, Set
 from dataclasses import replace
 from typing import Any
@@ -9,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._adjustments import warn
-from entrywise._input.arrays import SplitMatrix, read_matrix, transpose
-from entrywise._input.numbers import Floats, as_array, entry_name, not_finite
-from entrywise._input.options import read_vertices
+from entrywise._base.errors import InputError, warn
+from entrywise._base.sparse import SplitMatrix, transpose
+from entrywise._base.types import Floats
+from entrywise._read.arrays import read_matrix
+from entrywise._read.options import read_vertices
+from entrywise._read.values import as_array, entry_name, not_finite
 from entrywise._walks.defects import judge_rows
 from entrywise._walks.network import Network
-from entrywise.errors import InputError
 
 _NAMED_AT_MOST = 5
 

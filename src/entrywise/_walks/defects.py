@@ -1,16 +1,12 @@
 """The row sums of a chain: which miss by rounding, which by a defect, and which by too much."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from entrywise._input.arrays import SplitMatrix
-from entrywise._input.formats import expand_indptr
-from entrywise._input.numbers import ROUNDOFF, Floats
-from entrywise._kernels import summation
-from entrywise._walks.network import Mask
+from entrywise._base.sparse import SplitMatrix, expand_indptr
+from entrywise._base.types import ROUNDOFF, Floats, Mask
+from entrywise._kernels.proof import summation
 
 _FLOAT32_ROUNDOFF = 2.0**-24
 # Fewer digits are too coarse to tell from a leak, and more look like any float64.

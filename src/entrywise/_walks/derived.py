@@ -1,24 +1,22 @@
 """Results that follow from one solve, with a bound that covers the steps around it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from entrywise._adjustments import UNADJUSTED, Adjustments, warn_of_chain
-from entrywise._input.numbers import Floats
-from entrywise._input.options import read_eps, refuse_floor
-from entrywise._kernels import summation
+from entrywise._base.adjustments import UNADJUSTED, Adjustments, warn_of_chain
+from entrywise._base.errors import InputError
+from entrywise._base.types import Floats, Mask
 from entrywise._proof.bounds import derived_bound, total
 from entrywise._proof.floor import LOOSEST_BOUND
 from entrywise._proof.noise import bits_spanned, effect_of_exposure, exposure_of
-from entrywise._walks.network import Mask, Network
-from entrywise.errors import AccuracyError, InputError
+from entrywise._proof.walks import column_totals
+from entrywise._read.options import read_eps, refuse_floor
+from entrywise._walks.network import Network
+from entrywise.errors import AccuracyError
 from entrywise.solution import Solution
 from entrywise.solver import Solver
 from entrywise.system import System
@@ -101,7 +99,7 @@ def refusal(
     )
 
 
-def embedded(x: WideArray, rows: NDArray[np.bool_], others: Floats) -> WideArray:
+def embedded(x: WideArray, rows: Mask, others: Floats) -> WideArray:
     """`others`, with these rows replaced by x."""
     mantissa, small_exponent = np.frexp(others)
     exponent = small_exponent.astype(np.int64)
@@ -109,19 +107,6 @@ def embedded(x: WideArray, rows: NDArray[np.bool_], others: Floats) -> WideArray
     return WideArray._adopt(mantissa, exponent)
 
 
-def at_most_one(x: WideArray) -> WideArray:
-    """Probabilities without overshoot. This only moves an entry towards the truth."""
-    mantissa, exponent = x.frexp()
-    return WideArray._adopt(np.where(exponent > 0, 0.5, mantissa), np.minimum(exponent, 1))
-
-
 def normalised(x: WideArray) -> WideArray:
-    """Each column over its sum, which must be positive, to within three roundoffs at any length."""
-    mantissa, exponent = (part.reshape(len(x), x.size // len(x)).T for part in x.frexp())
-    top = exponent.max(axis=1, where=mantissa > 0, initial=-(2**60))
-    # What underflows here is under 2^-1000 of the sum.
-    with np.errstate(under="ignore"):
-        terms = np.ldexp(mantissa, np.clip(exponent - top[:, None], -1100, 0).astype(np.int32))
-    whole = np.array([0, len(x)], np.int32)
-    sums = [summation.row_sums(np.zeros(1), 1.0, whole, row.copy())[0][0] for row in terms]
-    return x / WideArray(np.array(sums), top).reshape(x.shape[1:])
+    """Each column over its sum, which must be positive."""
+    return x / WideArray(*column_totals(*x.frexp()))

@@ -1,7 +1,5 @@
 """The caller's graph, as a matrix or from NetworkX, and values given by vertex."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Hashable, Mapping
 from numbers import Integral
@@ -11,11 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._input.arrays import read_matrix
-from entrywise._input.columns import EntryOutOfRange, read_columns
-from entrywise._input.numbers import as_array, as_real, entry_name
+from entrywise._base.errors import InputError
+from entrywise._read.arrays import read_matrix
+from entrywise._read.columns import EntryOutOfRange, read_columns
+from entrywise._read.values import as_array, as_real, entry_name
 from entrywise._walks.network import Network, bad_rate
-from entrywise.errors import InputError
 
 # The solution, and the copies that turn it into ranks.
 _BYTES_PER_RANK = 120

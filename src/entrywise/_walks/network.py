@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from entrywise._input.arrays import SplitMatrix, transpose
-from entrywise._input.assembly import Parts, Sums, opposite_sums
-from entrywise._input.formats import expand_indptr
-from entrywise._input.numbers import ROUNDOFF, Floats, Indices, entry_name, not_finite
-from entrywise._kernels import summation, validation
-from entrywise.errors import InputError
+from entrywise._base.errors import InputError
+from entrywise._base.sparse import SplitMatrix, expand_indptr, transpose
+from entrywise._base.types import Floats, Indices, Mask, Sums
+from entrywise._kernels.proof import structure, summation
+from entrywise._proof.parts import subsystem, transposed_parts
+from entrywise._proof.walks import scale_rows, walk_data_error
+from entrywise._read.values import entry_name, not_finite
 from entrywise.system import System
-
-Mask: TypeAlias = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -46,13 +45,9 @@ class Network:
             k = int(np.argmin(valid))
             raise bad_rate(entry_name(name, *matrix.position(k)), rates[k])
         tails = expand_indptr(matrix.indptr)
-        rounded = np.zeros(n, np.bool_)
-        if matrix.weights_low is not None and matrix.diagonal_low is not None:
-            rounded[tails[matrix.weights_low != 0]] = True
-            rounded |= matrix.diagonal_low != 0
-        # Twice the allowance of a solve, since a result may be a ratio of two solutions.
-        data_error = 8 * int(np.count_nonzero(rounded)) * ROUNDOFF
-        return cls(n, tails, matrix.indices, rates, matrix.diagonal, data_error, np.zeros(n))
+        return cls(
+            n, tails, matrix.indices, rates, matrix.diagonal, walk_data_error(matrix), np.zeros(n)
+        )
 
     @property
     def indptr(self) -> Indices:
@@ -73,7 +68,7 @@ class Network:
         """The states that have a path to one of these, or are one."""
         indptr, indices, _ = transpose(self.indptr, self.heads, self.rates)
         marked = states.copy()
-        validation.mark_reachable(indptr, indices, marked.view(np.uint8))
+        structure.mark_reachable(indptr, indices, marked.view(np.uint8))
         return marked
 
     def closed_classes(self) -> list[NDArray[np.intp]]:
@@ -107,20 +102,15 @@ class Network:
         np.maximum.at(largest, self.tails, self.rates)
         exponent = np.frexp(largest)[1]
         highest = 1020 - (self.rates.size + self.n).bit_length() - headroom
-        if level and validation.symmetrize(self.indptr, self.heads, self.rates, 0.0) < 0:
+        if level and structure.symmetrize(self.indptr, self.heads, self.rates, 0.0) < 0:
             lowest = min(int(exponent.max(where=largest > 0, initial=lowest)), highest)
         shift = np.where(largest > 0, np.clip(exponent, lowest, highest) - exponent, 0)
         if not shift.any():
             return self, shift
-        with np.errstate(under="ignore"):
-            rates, loops = np.ldexp(self.rates, shift[self.tails]), np.ldexp(self.loops, shift)
-            damaged = np.ldexp(loops, -shift) != self.loops
-            damaged[self.tails[np.ldexp(rates, -shift[self.tails]) != self.rates]] = True
-        if damaged.any():
-            raise InputError(
-                f"The entries of row {np.argmax(damaged)} span nearly the whole range of float64, "
-                "so no scale holds both their sum and the least of them. Drop or raise the least."
-            )
+        rates, loops = (
+            scale_rows(self.rates, self.tails, shift),
+            scale_rows(self.loops, np.arange(self.n), shift),
+        )
         return replace(self, rates=rates, loops=loops), shift
 
     def system(self, inside: Mask, excess: Sums | None = None, transposed: bool = False) -> System:
@@ -130,27 +120,10 @@ class Network:
         """
         if excess is None:
             excess = self.with_edges(~inside[self.heads]).row_sums()
-        high, low = excess[0][inside], None if excess[1] is None else excess[1][inside]
-        inner = self.with_edges(inside[self.tails] & inside[self.heads])
-        indptr = np.append(inner.indptr[:-1][inside], inner.rates.size).astype(np.int32)
-        arrays = indptr, positions(inside)[inner.heads], inner.rates
-        diagonal, _ = summation.row_sums(high, 1.0, indptr, inner.rates)
-        symmetric = validation.symmetrize(*arrays, 0.0) >= 0
-        parts = Parts(*arrays, high, diagonal, symmetric, low)
-        return System._adopt(_transposed(parts) if transposed and not symmetric else parts)
-
-
-def _transposed(parts: Parts) -> Parts:
-    flipped = SplitMatrix(*transpose(*parts[:3]), parts.diagonal)
-    sums = parts.excess, parts.excess_low
-    high, low = opposite_sums(parts, flipped, sums)
-    column_sums = sums if high.min(initial=0) < 0 else None
-    return Parts(*flipped[:3], high, parts.diagonal, False, low, 0.0, column_sums)
-
-
-def positions(states: Mask) -> Indices:
-    """The number that each of these states has among them."""
-    return (np.cumsum(states) - 1).astype(np.int32)
+        parts = subsystem((self.indptr, self.heads, self.rates), inside, excess)
+        return System._adopt(
+            transposed_parts(parts) if transposed and not parts.symmetric else parts
+        )
 
 
 def bad_rate(place: str, value: Any) -> InputError:

@@ -1,7 +1,5 @@
 """The `entrywise` command: its subcommands, messages and exit codes."""
 
-from __future__ import annotations
-
 import argparse
 import enum
 import os
@@ -9,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from entrywise._input.memory import NoRoom
+from entrywise._base.memory import NoRoom
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise.cli import certify, check, demo, solve
 from entrywise.cli.problem import check_usage

@@ -1,7 +1,5 @@
 """`entrywise certify`: a proven bound for anybody's answer."""
 
-from __future__ import annotations
-
 import argparse
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """`entrywise check`: is this matrix supported, and if not, where and why."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`entrywise demo`: a deep decay, beside its closed form and SciPy's answers."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

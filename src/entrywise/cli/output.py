@@ -1,7 +1,5 @@
 """What every command needs for writing: bounds that stay true, and safe output files."""
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import decimal
@@ -13,7 +11,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any, BinaryIO
 
-from entrywise._atomic import open_atomic
+from entrywise._base.atomic import open_atomic
 from entrywise.cli.problem import input_paths
 from entrywise.errors import AccuracyError, InputError
 

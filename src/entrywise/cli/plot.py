@@ -1,7 +1,5 @@
 """The picture of a solve: the sizes of the entries, and the active set by round."""
 
-from __future__ import annotations
-
 import os
 from typing import Any, BinaryIO
 

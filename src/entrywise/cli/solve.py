@@ -1,7 +1,5 @@
 """`entrywise solve`: a system from files, and its solution with a proven bound."""
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import re

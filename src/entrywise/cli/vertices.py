@@ -1,7 +1,5 @@
 """What the user's files call the rows of a system."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A solution as plain text, as a table with vertex names, or as a .npz archive."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import BinaryIO

@@ -1,14 +1,12 @@
 """Rows of plain numbers, through the compiled parsers of SciPy and NumPy."""
 
-from __future__ import annotations
-
 import io
 import re
 
 import numpy as np
 import scipy.io
 
-from entrywise._decimal import Floats
+from entrywise._base.types import Floats
 
 _NUMBER = rb"-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)

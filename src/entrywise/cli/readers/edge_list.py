@@ -1,7 +1,5 @@
 """Edge lists: two vertices on a line, and perhaps a weight."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

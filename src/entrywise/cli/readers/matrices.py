@@ -1,7 +1,5 @@
 """Telling the format of a matrix or a graph from its content."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import scipy.sparse as sp

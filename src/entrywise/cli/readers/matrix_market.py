@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._input.formats import INDEX_LIMIT
+from entrywise._base.sparse import INDEX_LIMIT
 from entrywise.cli.readers.table import Table
 from entrywise.errors import InputError
 

@@ -1,14 +1,12 @@
 """Dense arrays in .npy or .npz files, and SciPy's sparse .npz files."""
 
-from __future__ import annotations
-
 from types import SimpleNamespace
 from typing import Any
 
 import scipy.sparse as sp
 
-from entrywise._input.formats import read_triplets
-from entrywise._npy import NPY_MAGIC, ZIP_MAGIC, Arrays, read_archive, read_array
+from entrywise._read.formats import read_triplets
+from entrywise._read.npy import NPY_MAGIC, ZIP_MAGIC, Arrays, read_archive, read_array
 from entrywise.errors import InputError
 from entrywise.storage import VERSION_KEY
 

@@ -1,7 +1,5 @@
 """The bytes of an input file, unpacked and decoded."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip

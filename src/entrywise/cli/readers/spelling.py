@@ -1,10 +1,8 @@
 """The ways in which people and programs spell a number."""
 
-from __future__ import annotations
-
 import re
 
-from entrywise._decimal import TextError
+from entrywise._base.decimals import TextError
 
 PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 

@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise import _decimal
-from entrywise._decimal import Floats, TextError
+from entrywise._base import decimals
+from entrywise._base.decimals import TextError
+from entrywise._base.types import Floats
 from entrywise.cli.readers.bulk import parse_rows
 from entrywise.cli.readers.source import Reading, as_utf8
 from entrywise.cli.readers.spelling import looks_numeric, standardise
@@ -269,7 +270,7 @@ class Table:
             return WideArray(self._bulk[:, columns])
         texts = self._standard(columns)
         try:
-            return WideArray(*_decimal.parse_many(texts)).reshape(-1, len(columns))
+            return WideArray(*decimals.parse_many(texts)).reshape(-1, len(columns))
         except TextError as error:
             raise self.row_error(error.index // len(columns), str(error)) from None
         except InputError as error:

@@ -1,7 +1,5 @@
 """Values on the vertices: a right-hand side, a candidate solution or an excess."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._npy import ZIP_MAGIC, read_array, read_members
+from entrywise._read.npy import ZIP_MAGIC, read_array, read_members
 from entrywise.cli.readers.matrix_market import find_banner, read_matrix_market
 from entrywise.cli.readers.numpy_files import is_numpy_file, read_numpy_file
 from entrywise.cli.readers.source import Reading, read_bytes

@@ -1,0 +1,66 @@
+from libc.stdint cimport int64_t
+
+from entrywise._kernels.proof.arithmetic cimport exponent_of, index_t
+
+
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define entrywise_prefetch(address) __builtin_prefetch(address)
+    #else
+    #define entrywise_prefetch(address) ((void)0)
+    #endif
+    """
+    void prefetch "entrywise_prefetch"(const void* address) noexcept nogil
+
+
+cdef enum:
+    # How many entries before its use a scattered value is fetched.
+    LOOK_AHEAD = 24
+
+
+cdef class Graph:
+    cdef readonly Py_ssize_t n
+    cdef readonly bint symmetric
+    # CSR without a diagonal. The pattern is symmetric, so a weight can be 0.
+    cdef readonly const index_t[::1] indptr
+    cdef readonly const index_t[::1] indices
+    cdef readonly const double[::1] weights
+    # The weight of the opposite edge: mirror[k] is w_ji where weights[k] is w_ij.
+    cdef readonly const double[::1] mirror
+    # excess + excess_low is the row sum of A. excess_low is None where it would be all zero.
+    cdef readonly const double[::1] excess
+    cdef readonly const double[::1] excess_low
+    # Rounded, so only ever used as a scale.
+    cdef readonly const double[::1] diagonal
+    # No excess is negative.
+    cdef readonly bint dominant
+    # The graph of the transpose, if A is not dominant but that is. Otherwise None.
+    cdef public Graph dominant_transpose
+
+
+cdef inline int64_t row_exponent(double diagonal) noexcept nogil:
+    """Rows are divided by 2 to this power, which brings the diagonal near 1 without rounding."""
+    return min(exponent_of(diagonal), 1022)
+
+
+cdef inline void prefetch_rows(
+    Graph graph, const index_t* vertices, Py_ssize_t remaining, bint with_weights
+) noexcept nogil:
+    """Call at each step along a list of vertices, whose rows lie all over memory."""
+    cdef index_t start
+    if remaining > 16:
+        prefetch(&graph.indptr[vertices[16]])
+        start = graph.indptr[vertices[8]]
+        if start < graph.indices.shape[0]:
+            prefetch(&graph.indices[start])
+            if with_weights:
+                prefetch(&graph.weights[start])
+
+
+cdef inline void prefetch_neighbours(
+    Graph graph, index_t vertex, const index_t* values
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
+        prefetch(values + graph.indices[k])

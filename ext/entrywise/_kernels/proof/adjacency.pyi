@@ -1,0 +1,24 @@
+from entrywise._base.types import Floats, Indices
+
+class Graph:
+    n: int
+    symmetric: bool
+    dominant: bool
+    dominant_transpose: Graph | None
+    indptr: memoryview
+    indices: memoryview
+    weights: memoryview
+    mirror: memoryview
+    excess: memoryview
+    excess_low: memoryview | None
+    diagonal: memoryview
+    def __init__(
+        self,
+        indptr: Indices,
+        indices: Indices,
+        weights: Floats,
+        mirror: Floats | None,
+        excess: Floats,
+        excess_low: Floats | None,
+        diagonal: Floats,
+    ) -> None: ...

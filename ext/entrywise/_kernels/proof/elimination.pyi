@@ -1,0 +1,23 @@
+from entrywise._kernels.proof.adjacency import Graph
+from entrywise._kernels.proof.symbolic import Plan
+from entrywise._kernels.pulse import Pulse
+
+from entrywise._base.types import Floats, Indices, Integers
+
+class OutOfRange(ArithmeticError): ...
+class Breakdown(ArithmeticError): ...
+
+class Factor:
+    plan: Plan
+    width: int
+    def __init__(self, plan: Plan, graph: Graph, width: int, pulse: Pulse) -> None: ...
+    @staticmethod
+    def peak_bytes(plan: Plan, width: int) -> int: ...
+    def solve(
+        self,
+        rows: Indices,
+        b_mantissa: Floats,
+        b_exponent: Integers,
+        transposed: bool,
+        pulse: Pulse,
+    ) -> tuple[Floats, Integers, Floats | None]: ...

@@ -1,0 +1,96 @@
+"""Transposes, symmetry and reachability, on CSR arrays whose indices are in range."""
+
+import numpy as np
+
+from libc.math cimport fabs
+from libc.stdint cimport uint8_t
+
+from entrywise._kernels.proof.arithmetic cimport index_t
+
+
+def group_by_row(
+    Py_ssize_t n, const index_t[::1] rows, const index_t[::1] columns, const double[::1] values
+):
+    """CSR arrays of the triplets. Each row keeps its order and its duplicates."""
+    cdef Py_ssize_t i, k, place, count = rows.shape[0]
+    arrays = np.zeros(n + 1, np.int32), np.empty(count, np.int32), np.empty(count)
+    cdef index_t[::1] indptr = arrays[0], indices = arrays[1]
+    cdef double[::1] data = arrays[2]
+    with nogil:
+        for k in range(count):
+            indptr[rows[k]] += 1
+        for i in range(n):
+            indptr[i + 1] += indptr[i]
+        for k in range(count - 1, -1, -1):
+            place = indptr[rows[k]] - 1
+            indptr[rows[k]] = <index_t>place
+            indices[place] = columns[k]
+            data[place] = values[k]
+    return arrays
+
+
+cdef Py_ssize_t match_mirrors(
+    const index_t[::1] indptr,
+    const index_t[::1] indices,
+    double[::1] weights,
+    index_t[::1] cursor,
+    double tolerance,
+    bint average,
+) noexcept nogil:
+    """The number of unequal mirror pairs, or -1 if one is incomplete or beyond the tolerance."""
+    cdef Py_ssize_t i, j, k, mirror, unequal = 0
+    cdef double smaller, gap
+    for i in range(cursor.shape[0]):
+        cursor[i] = indptr[i]
+    for i in range(cursor.shape[0]):
+        # Earlier rows have moved the cursor past the entries that they mirror.
+        for k in range(cursor[i], indptr[i + 1]):
+            j = indices[k]
+            mirror = cursor[j]
+            if j < i or mirror == indptr[j + 1] or indices[mirror] != i:
+                return -1
+            cursor[j] += 1
+            if weights[k] != weights[mirror]:
+                smaller = min(weights[k], weights[mirror])
+                gap = fabs(weights[k] - weights[mirror])
+                if gap / smaller > tolerance:
+                    return -1
+                unequal += 1
+                if average:
+                    weights[k] = weights[mirror] = smaller + gap / 2
+    return unequal
+
+
+def symmetrize(
+    const index_t[::1] indptr, const index_t[::1] indices, double[::1] weights, double tolerance
+):
+    """Average the positive weights with their mirrors, if all agree to a relative tolerance.
+
+    Returns the number of pairs that differed; or -1, having changed nothing.
+    """
+    cdef index_t[::1] cursor = np.empty(indptr.shape[0] - 1, np.int32)
+    cdef Py_ssize_t unequal
+    with nogil:
+        unequal = match_mirrors(indptr, indices, weights, cursor, tolerance, False)
+        if unequal > 0:
+            match_mirrors(indptr, indices, weights, cursor, tolerance, True)
+    return unequal
+
+
+def mark_reachable(const index_t[::1] indptr, const index_t[::1] indices, uint8_t[::1] marked):
+    """Mark every vertex to which a path leads from a marked one."""
+    cdef Py_ssize_t i, k, head = 0, tail = 0, n = marked.shape[0]
+    cdef index_t[::1] queue = np.empty(n, np.int32)
+    with nogil:
+        for i in range(n):
+            if marked[i]:
+                queue[tail] = <index_t>i
+                tail += 1
+        while head < tail < n:
+            i = queue[head]
+            head += 1
+            for k in range(indptr[i], indptr[i + 1]):
+                if not marked[indices[k]]:
+                    marked[indices[k]] = True
+                    queue[tail] = indices[k]
+                    tail += 1

@@ -1,0 +1,16 @@
+from entrywise._base.types import Floats, Indices
+
+def rows_are_sorted(indptr: Indices, indices: Indices) -> bool: ...
+def split_sparse(
+    indptr: Indices, indices: Indices, data: Floats, sign: float, keep_low: bool
+) -> tuple[Indices, Indices, Floats, Floats, Indices, Floats | None, Floats | None]: ...
+def split_dense(matrix: Floats, sign: float) -> tuple[Indices, Indices, Floats, Floats]: ...
+def rows_within_rounding(
+    indptr: Indices,
+    duplicates: Indices | None,
+    diagonal: Floats,
+    sums: Floats,
+    roundoff: float,
+    extra_roundings: int,
+) -> Indices: ...
+def dense_is_symmetric(matrix: Floats) -> bool: ...

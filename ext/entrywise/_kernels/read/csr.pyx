@@ -1,0 +1,159 @@
+"""The loops that turn a matrix into clean CSR arrays.
+
+Callers have checked that every index is in range and that every count fits an index_t.
+"""
+
+import numpy as np
+
+from libc.math cimport fabs
+
+from entrywise._kernels.proof.arithmetic cimport Pair, index_t, pair
+from entrywise._kernels.proof.summation cimport exact_sum
+
+cdef enum:
+    TILE = 32
+
+
+def rows_are_sorted(const index_t[::1] indptr, const index_t[::1] indices):
+    """Whether no row's indices ever descend."""
+    cdef Py_ssize_t i, k
+    cdef bint descends = False
+    with nogil:
+        for i in range(indptr.shape[0] - 1):
+            for k in range(<Py_ssize_t>indptr[i] + 1, indptr[i + 1]):
+                descends |= indices[k] < indices[k - 1]
+            if descends:
+                break
+    return not descends
+
+
+def split_sparse(
+    const index_t[::1] indptr,
+    const index_t[::1] indices,
+    const double[::1] data,
+    double sign,
+    bint keep_low,
+):
+    """Add up the duplicates of sorted rows, drop zeros and take out the diagonal.
+
+    Returns indptr, indices, sign * off-diagonal entries, the diagonal, the duplicates in each
+    row, and what rounding took from the off-diagonal and diagonal entries (None unless kept).
+    """
+    cdef Py_ssize_t n = indptr.shape[0] - 1, count = indices.shape[0]
+    cdef Py_ssize_t i, k, first, end, terms, kept = 0
+    cdef index_t j
+    cdef Pair entry
+    arrays = [
+        np.zeros(n + 1, np.int32),
+        np.empty(count, np.int32),
+        np.empty(count),
+        np.zeros(n),
+        np.zeros(n, np.int32),
+        np.empty(count) if keep_low else None,
+        np.zeros(n) if keep_low else None,
+    ]
+    cdef index_t[::1] starts = arrays[0], columns = arrays[1], duplicates = arrays[4]
+    cdef double[::1] weights = arrays[2], diagonal = arrays[3]
+    cdef double[::1] weights_low = arrays[5], diagonal_low = arrays[6]
+    with nogil:
+        for i in range(n):
+            k, end = indptr[i], indptr[i + 1]
+            while k < end:
+                first, j = k, indices[k]
+                entry = pair(data[k], 0)
+                k += 1
+                if k < end and indices[k] == j:
+                    terms = data[first] != 0
+                    while k < end and indices[k] == j:
+                        terms += data[k] != 0
+                        k += 1
+                    entry = exact_sum(0, 1, &data[first], k - first)
+                    duplicates[i] += <index_t>max(terms - 1, 0)
+                if j == i:
+                    diagonal[i] = entry.high
+                    if keep_low:
+                        diagonal_low[i] = entry.low
+                elif entry.high != 0:
+                    columns[kept] = j
+                    weights[kept] = sign * entry.high
+                    if keep_low:
+                        weights_low[kept] = sign * entry.low
+                    kept += 1
+            starts[i + 1] = <index_t>kept
+    for k in (1, 2, 5):
+        if arrays[k] is not None:
+            arrays[k] = arrays[k][:kept]
+    return tuple(arrays)
+
+
+def split_dense(const double[:, ::1] matrix, double sign):
+    """indptr, indices and sign * values of the nonzeros off the diagonal, and the diagonal."""
+    cdef Py_ssize_t i, j, n = matrix.shape[0], kept = 0
+    cdef const double *row
+    indptr_array, diagonal_array = np.zeros(n + 1, np.int32), np.empty(n)
+    cdef index_t[::1] indptr = indptr_array
+    cdef double[::1] diagonal = diagonal_array
+    with nogil:
+        for i in range(n):
+            row = &matrix[i, 0]
+            for j in range(n):
+                kept += row[j] != 0
+            kept -= row[i] != 0
+            indptr[i + 1] = <index_t>kept
+            diagonal[i] = row[i]
+    indices_array, weights_array = np.zeros(kept, np.int32), np.empty(kept)
+    cdef index_t[::1] indices = indices_array
+    cdef double[::1] weights = weights_array
+    cdef Py_ssize_t end
+    with nogil:
+        for i in range(n):
+            row = &matrix[i, 0]
+            kept, end = indptr[i], indptr[i + 1]
+            for j in range(n):
+                if kept == end:
+                    break
+                # Writing every entry and keeping some avoids a branch that cannot be predicted.
+                indices[kept] = <index_t>j
+                weights[kept] = sign * row[j]
+                kept += (row[j] != 0) & (j != i)
+    return indptr_array, indices_array, weights_array, diagonal_array
+
+
+def rows_within_rounding(
+    const index_t[::1] indptr,
+    const index_t[::1] duplicates,
+    const double[::1] diagonal,
+    const double[::1] sums,
+    double roundoff,
+    int extra_roundings,
+):
+    """The rows with a nonzero sum that the rounding of their own assembly can explain."""
+    cdef Py_ssize_t i, degree, found = 0, n = sums.shape[0]
+    cdef bint has_duplicates = duplicates is not None
+    rows_array = np.empty(n, np.int32)
+    cdef index_t[::1] rows = rows_array
+    with nogil:
+        for i in range(n):
+            degree = indptr[i + 1] - indptr[i] + extra_roundings
+            if has_duplicates:
+                degree += duplicates[i]
+            if 0 < fabs(sums[i]) <= degree * roundoff * diagonal[i]:
+                rows[found] = <index_t>i
+                found += 1
+    return rows_array[:found]
+
+
+def dense_is_symmetric(const double[:, ::1] matrix):
+    """Whether the matrix equals its transpose. Compares tiles that fit the cache."""
+    cdef Py_ssize_t i, j, top = 0, left, n = matrix.shape[0]
+    cdef bint differs = False
+    with nogil:
+        while top < n and not differs:
+            left = 0
+            while left <= top:
+                for i in range(top, min(top + TILE, n)):
+                    for j in range(left, min(left + TILE, i)):
+                        differs |= matrix[i, j] != matrix[j, i]
+                left += TILE
+            top += TILE
+    return not differs

@@ -1,0 +1,11 @@
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.solve.frontier import Rule
+from entrywise._kernels.solve.refiner import Refiner
+
+from entrywise._base.types import Floats
+
+class Decay:
+    rounds: int
+    def __init__(self, rule: Rule, refiner: Refiner) -> None: ...
+    def history(self) -> Floats: ...
+    def run(self, effort: dict[str, float], span: float, ceiling: float, pulse: Pulse) -> bool: ...

@@ -1,0 +1,28 @@
+from entrywise._kernels.proof.arithmetic cimport index_t
+from entrywise._kernels.proof.adjacency cimport Graph
+from entrywise._kernels.solve.ledger cimport Ledger
+from entrywise._kernels.solve.window cimport Window
+
+
+cdef class Rule:
+    cdef Window window
+    cdef Ledger ledger
+    cdef Graph graph
+    # How often, since `restart`, the rule had to go beyond its own definition of H.
+    cdef readonly Py_ssize_t widenings
+
+    cdef void restart(self) noexcept nogil
+    cdef void select(self, double source_level, double rim_level, int failures) noexcept nogil
+    cdef void learn(self, double drop, Py_ssize_t last) noexcept nogil
+    cdef void admit_sources(self, double level) noexcept nogil
+    cdef void admit_reachable(self, const index_t* allowed) noexcept nogil
+
+
+cdef class FrontierRule(Rule):
+    # The expected fall in level from a vertex to the next.
+    cdef double rate
+    # By place in the window: the expected level, and the edges between it and a source.
+    cdef double[::1] expected
+    cdef index_t[::1] hops
+
+    cdef void grow(self, double rim_level, int failures) noexcept nogil

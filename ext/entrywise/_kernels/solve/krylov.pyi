@@ -1,0 +1,28 @@
+from collections.abc import Callable
+
+import numpy as np
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.solve.preconditioners import Level
+from entrywise._kernels.solve.window import Window
+from scipy.sparse import csr_array
+
+from entrywise._base.types import Floats
+
+class Inner:
+    iterations: int
+    hierarchies: int
+
+class ExternalInner(Inner):
+    def __init__(
+        self,
+        window: Window,
+        prepare_solver: Callable[[csr_array[np.float64]], Callable[[Floats, float], Floats]],
+    ) -> None: ...
+
+class KrylovInner(Inner):
+    def __init__(
+        self,
+        window: Window,
+        build_hierarchy: Callable[[csr_array[np.float64], Pulse], Level | None],
+        always_multigrid: bool,
+    ) -> None: ...

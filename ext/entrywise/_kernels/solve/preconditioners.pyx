@@ -1,0 +1,229 @@
+"""Preconditioned forms of a window's matrix, for the Krylov methods to iterate on."""
+
+import numpy as np
+
+from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD
+from entrywise._kernels.solve.window cimport Triangle, row_product
+
+# The share of the fill that is dropped. The rest moves to the diagonal, which keeps the row
+# sums. That pays on symmetric systems; on directed graphs much of it does harm.
+cdef double SYMMETRIC_DROP = 0.002
+cdef double DIRECTED_DROP = 0.3
+
+
+cdef class Operator:
+    """The window's matrix as it is."""
+
+    def __init__(self, Window window):
+        self.window = window
+
+    cdef void enter(self, double* rhs) noexcept nogil:
+        """Turn a right-hand side of the window into one of this operator."""
+
+    cdef void leave(self, double* solution) noexcept nogil:
+        """Turn a solution of this operator into one of the window."""
+
+    cdef double multiply(self, const double* vector, double* product) noexcept nogil:
+        """Apply the operator; return the inner product of `vector` and `product`."""
+        cdef Py_ssize_t i
+        cdef double total = 0
+        for i in range(self.window.size):
+            product[i] = (
+                self.window.excess[i] * vector[i]
+                + row_flux(self.window.lower, i, vector) + row_flux(self.window.upper, i, vector)
+            )
+            total += self.metric[i] * vector[i] * product[i]
+        return total
+
+    cdef double* precondition(self, double* residual) noexcept nogil:
+        """The result is valid until the next call, and may be `residual` itself."""
+        return residual
+
+
+cdef inline double row_flux(Triangle triangle, Py_ssize_t i, const double* x) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(triangle.indptr[i], triangle.indptr[i + 1]):
+        total += triangle.weights[k] * (x[i] - x[triangle.indices[k]])
+    return total
+
+
+cdef class IncompleteFactor(Operator):
+    """(P - U)^-1 A (P - L)^-1 P, for A = D - L - U and the pivots P of an elimination without fill.
+
+    The elimination runs from the rim towards the sources, so it is exact on a tree, and the
+    last sweep of a solve runs downhill. As A = (P - U) + (P - L) - (2 P - D), the two sweeps
+    give the product with A for free (Eisenstat's trick).
+    """
+
+    def __init__(self, Window window):
+        Operator.__init__(self, window)
+        self.scratch = np.empty(0)
+
+    cdef int factorize(self) except -1 nogil:
+        cdef Py_ssize_t i, j, k
+        cdef double ground, onward, pivot, weight, back
+        cdef double dropped = SYMMETRIC_DROP if self.window.graph.symmetric else DIRECTED_DROP
+        if not self.window.graph.dominant:
+            # Only without any move are the pivots of every M-matrix sure to be positive.
+            dropped = 1
+        if self.scratch.shape[0] < self.window.size:
+            with gil:
+                self.inverse_pivot, self.pivot_weight, self.remainder, self.scratch = np.empty(
+                    (4, self.window.x.shape[0])
+                )
+        for i in range(self.window.size - 1, -1, -1):
+            ground = self.window.excess[i]
+            onward = 0
+            for k in range(self.window.lower.indptr[i], self.window.lower.indptr[i + 1]):
+                onward += self.window.lower.weights[k]
+            # Of the flux into an eliminated j, scratch[j] would be lost if none returned to i.
+            for k in range(self.window.upper.indptr[i], self.window.upper.indptr[i + 1]):
+                j = self.window.upper.indices[k]
+                weight = self.window.upper.weights[k]
+                if self.window.graph.symmetric:
+                    back = weight * self.window.row_weight[i] / self.pivot_weight[j]
+                else:
+                    back = self.window.return_share[k] * (2 - self.remainder[j])
+                ground += weight * (self.scratch[j] - dropped * back)
+            pivot = ground + onward
+            if not pivot > 1e-12 * self.window.diagonal[i]:
+                pivot = self.window.diagonal[i]
+                ground = pivot - onward
+            self.inverse_pivot[i] = 1 / pivot
+            self.scratch[i] = (ground + dropped * onward) * self.inverse_pivot[i]
+            self.remainder[i] = 2 - self.window.diagonal[i] * self.inverse_pivot[i]
+            self.pivot_weight[i] = pivot * self.window.row_weight[i]
+        self.metric = &self.pivot_weight[0]
+        self.cost = self.window.entries + 4 * self.window.size
+        return 0
+
+    cdef void enter(self, double* rhs) noexcept nogil:
+        cdef Py_ssize_t i, ahead = LOOK_AHEAD * self.window.scattered
+        for i in range(self.window.size - 1, -1, -1):
+            rhs[i] += row_product(self.window.upper, i, rhs, -ahead)
+            rhs[i] *= self.inverse_pivot[i]
+
+    cdef void leave(self, double* solution) noexcept nogil:
+        cdef Py_ssize_t i, ahead = LOOK_AHEAD * self.window.scattered
+        for i in range(self.window.size):
+            solution[i] += (
+                row_product(self.window.lower, i, solution, ahead) * self.inverse_pivot[i]
+            )
+
+    cdef double multiply(self, const double* vector, double* product) noexcept nogil:
+        if self.window.scattered:
+            return both_sweeps(self, vector, product, LOOK_AHEAD)
+        return both_sweeps(self, vector, product, 0)
+
+
+cdef inline double both_sweeps(
+    IncompleteFactor factor, const double* vector, double* product, Py_ssize_t ahead
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double* uphill = &factor.scratch[0]
+    cdef double total = 0
+    for i in range(factor.window.size):
+        product[i] = (
+            vector[i]
+            + row_product(factor.window.lower, i, product, ahead) * factor.inverse_pivot[i]
+        )
+    for i in range(factor.window.size - 1, -1, -1):
+        uphill[i] = (
+            vector[i] - factor.remainder[i] * product[i]
+            + row_product(factor.window.upper, i, uphill, -ahead) * factor.inverse_pivot[i]
+        )
+        product[i] += uphill[i]
+        total += factor.pivot_weight[i] * vector[i] * product[i]
+    return total
+
+
+cdef class Rows:
+    def __init__(self, matrix):
+        self.indptr = matrix.indptr.astype(np.int32, copy=False)
+        self.indices = matrix.indices.astype(np.int32, copy=False)
+        self.data = matrix.data
+
+
+cdef class Level:
+    """One level of a multigrid hierarchy. Every row of `matrix` is sorted and has a diagonal."""
+
+    def __init__(self, matrix, interpolation, Level coarser, inverse):
+        self.size = matrix.shape[0]
+        self.matrix = Rows(matrix)
+        rows = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(matrix.indptr))
+        middle = np.flatnonzero(matrix.indices == rows).astype(np.int32)
+        if len(middle) != self.size:
+            raise ValueError("a multigrid level lacks a diagonal entry")
+        self.middle = middle
+        self.inverse_diagonal = 1 / matrix.data[middle]
+        self.interpolation = None if coarser is None else Rows(interpolation)
+        self.coarser = coarser
+        self.inverse = inverse
+        self.rhs, self.x = np.empty((2, self.size))
+        self.cost = 3 * matrix.nnz + (0 if coarser is None else coarser.cost)
+
+    cdef void cycle(self) noexcept nogil:
+        """One V-cycle from zero: Gauss-Seidel forwards, the coarser level, then backwards."""
+        cdef Py_ssize_t i, k
+        cdef double total
+        if self.inverse is not None:
+            for i in range(self.size):
+                total = 0
+                for k in range(self.size):
+                    total += self.inverse[i, k] * self.rhs[k]
+                self.x[i] = total
+            return
+        for i in range(self.size):
+            total = span_product(self.matrix, self.matrix.indptr[i], self.middle[i], &self.x[0])
+            self.x[i] = (self.rhs[i] - total) * self.inverse_diagonal[i]
+        if self.coarser is not None:
+            for i in range(self.coarser.size):
+                self.coarser.rhs[i] = 0
+            for i in range(self.size):
+                # The sweep left just the upper triangle's share of the residual.
+                total = span_product(
+                    self.matrix, self.middle[i] + 1, self.matrix.indptr[i + 1], &self.x[0]
+                )
+                for k in range(self.interpolation.indptr[i], self.interpolation.indptr[i + 1]):
+                    self.coarser.rhs[self.interpolation.indices[k]] -= (
+                        self.interpolation.data[k] * total
+                    )
+            self.coarser.cycle()
+            for i in range(self.size):
+                self.x[i] += span_product(
+                    self.interpolation, self.interpolation.indptr[i],
+                    self.interpolation.indptr[i + 1], &self.coarser.x[0],
+                )
+        for i in range(self.size - 1, -1, -1):
+            total = span_product(
+                self.matrix, self.matrix.indptr[i], self.matrix.indptr[i + 1], &self.x[0]
+            )
+            self.x[i] += (self.rhs[i] - total) * self.inverse_diagonal[i]
+
+
+cdef inline double span_product(
+    Rows rows, Py_ssize_t first, Py_ssize_t end, const double* x
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(first, end):
+        total += rows.data[k] * x[rows.indices[k]]
+    return total
+
+
+cdef class Multigrid(Operator):
+    """The window's matrix, preconditioned by a hierarchy built on `window.matrix()`."""
+
+    def __init__(self, Window window, Level finest not None):
+        Operator.__init__(self, window)
+        self.finest = finest
+        self.metric = &window.row_weight[0]
+        self.cost = window.entries + finest.cost
+
+    cdef double* precondition(self, double* residual) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.window.size):
+            self.finest.rhs[i] = residual[i] * self.metric[i]
+        self.finest.cycle()
+        return &self.finest.x[0]

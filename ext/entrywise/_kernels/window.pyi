@@ -1,8 +1,0 @@
-import numpy as np
-from entrywise._kernels.ledger import Ledger
-from scipy.sparse import csr_array
-
-class Window:
-    size: int
-    def __init__(self, ledger: Ledger) -> None: ...
-    def matrix(self) -> csr_array[np.float64]: ...

@@ -1,0 +1,33 @@
+"""The error and the warning that any part may give. Their public home is `entrywise.errors`."""
+
+import sys
+import warnings
+from typing import Any
+
+
+class InputError(ValueError):
+    """The input is not supported. The message names the place, the cause and the remedy."""
+
+    __module__ = "entrywise.errors"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle must not name the private kinds of this error, which may not last.
+        kind = InputError if type(self).__module__.startswith("entrywise.") else type(self)
+        return kind, self.args, vars(self)
+
+
+class AdjustmentWarning(UserWarning):
+    """The problem that was solved is not quite the one that was passed, and that may matter.
+
+    The message says what was changed, about how much it matters, and how to avoid it.
+    """
+
+    __module__ = "entrywise.errors"
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called into the package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "entrywise":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

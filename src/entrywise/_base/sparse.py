@@ -1,0 +1,55 @@
+"""Square matrices as plain CSR arrays with 32-bit indices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from entrywise._base.errors import InputError
+from entrywise._base.types import Floats, Indices
+from entrywise._kernels.proof import structure
+
+INDEX_LIMIT = 2**31
+
+
+class SplitMatrix(NamedTuple):
+    """A diagonal, and the other entries as sorted CSR without zeros or duplicates."""
+
+    indptr: Indices
+    indices: Indices
+    weights: Floats
+    diagonal: Floats
+    # How many stored entries of each row were added to another one.
+    duplicates: Indices | None = None
+    # What rounding took from large integers. Both are present or neither is.
+    weights_low: Floats | None = None
+    diagonal_low: Floats | None = None
+    # The unit roundoff of the caller's dtype; zero for integers.
+    roundoff: float = 0.0
+    known_symmetric: bool = False
+
+    def position(self, k: int) -> tuple[int, int]:
+        """The row and column of weights[k]."""
+        return row_of(self.indptr, k), int(self.indices[k])
+
+
+def check_size(count: int, what: str, name: str) -> None:
+    """Refuse a count that 32-bit indices cannot reach."""
+    if count >= INDEX_LIMIT:
+        raise InputError(
+            f"{name} has too many {what}: indices are 32-bit, so the limit is 2^31 - 1 = "
+            f"{INDEX_LIMIT - 1}. Split the problem into smaller ones."
+        )
+
+
+def expand_indptr(indptr: Indices) -> Indices:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(indptr.size - 1, dtype=np.int32), np.diff(indptr))
+
+
+def transpose(indptr: Indices, indices: Indices, data: Floats) -> tuple[Indices, Indices, Floats]:
+    """The CSR arrays of a square matrix's transpose, with sorted rows."""
+    return structure.group_by_row(indptr.size - 1, indices, expand_indptr(indptr), data)
+
+
+def row_of(indptr: Indices, k: int) -> int:
+    return int(np.searchsorted(indptr, k, side="right")) - 1

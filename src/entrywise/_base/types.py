@@ -1,0 +1,15 @@
+"""The array types, and the unit roundoff u of float64."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int32]
+Integers: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+# The high and low parts of double-doubles. The low part is None if the high one is exact.
+Sums: TypeAlias = tuple[Floats, Floats | None]
+
+ROUNDOFF = 2.0**-53

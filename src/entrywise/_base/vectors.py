@@ -1,0 +1,66 @@
+"""The vectors and answers that pass between the methods, the certificate and the solver."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from entrywise._base.types import Floats, Indices, Integers
+
+
+class Column(NamedTuple):
+    """The positive entries of a vector: mantissa * 2^exponent in the ascending rows."""
+
+    rows: Indices
+    mantissa: Floats
+    exponent: Integers
+    # A bound on the relative error of the entries, from rounding large integers.
+    error: float = 0.0
+
+
+class Vector(NamedTuple):
+    """(mantissa + low) * 2^exponent, with a mantissa in [0.5, 1) or all three parts 0."""
+
+    mantissa: Floats
+    exponent: Integers
+    low: Floats | None = None
+
+    @classmethod
+    def of(cls, column: Column, n: int) -> Vector:
+        if column.rows.size == n:
+            return cls(column.mantissa, column.exponent)
+        dense = cls(np.zeros(n), np.zeros(n, np.int64))
+        dense.mantissa[column.rows] = column.mantissa
+        dense.exponent[column.rows] = column.exponent
+        return dense
+
+    @classmethod
+    def of_floats(cls, values: Floats) -> Vector:
+        mantissa, exponent = np.frexp(values)
+        return cls(mantissa, exponent.astype(np.int64))
+
+    def positive_entries(self) -> Column:
+        rows = np.flatnonzero(self.mantissa > 0).astype(np.int32)
+        return Column(rows, self.mantissa[rows], self.exponent[rows])
+
+    def levels(self) -> Floats:
+        """log2 of the entries, which must be positive."""
+        return np.log2(self.mantissa) + self.exponent
+
+
+class Answer(NamedTuple):
+    """One column of a solution, with the bound that was proved for it."""
+
+    x: Vector
+    bound: float
+    # The rows that x holds, if not all. The others are exactly zero, or else unresolved.
+    rows: Indices | None = None
+    rest_is_zero: bool = False
+    # The z of the residual certificate, if that gave the bound.
+    witness: Vector | None = None
+    # A bound on the effect of the system's adjustments, which `bound` does not include.
+    effect: float = 0.0
+
+
+NO_ANSWER = Answer(Vector.of_floats(np.zeros(0)), np.inf, np.zeros(0, np.int32))

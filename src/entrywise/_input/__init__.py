@@ -1,1 +1,0 @@
-"""Checking what the caller passes, and turning it into clean arrays."""

@@ -1,0 +1,140 @@
+"""The exact form of a system, weights and excess, and the ways to get it without a rounding."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from entrywise._base.errors import InputError
+from entrywise._base.sparse import SplitMatrix, check_size, expand_indptr, transpose
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Mask, Sums
+from entrywise._kernels.proof import structure, summation
+from entrywise._kernels.proof.adjacency import Graph
+
+
+class Parts(NamedTuple):
+    """The arrays and facts that make up a System."""
+
+    # Contiguous. Rows are sorted, without duplicates, zeros or a diagonal.
+    indptr: Indices
+    indices: Indices
+    weights: Floats
+    excess: Floats
+    # weights @ 1 + excess, rounded: finite and positive.
+    diagonal: Floats
+    symmetric: bool
+    # excess + excess_low is the row sum to a relative 2^-100. None if excess is exact.
+    excess_low: Floats | None = None
+    # A bound on the entrywise error of a solution that comes from rounding large integers.
+    data_error: float = 0.0
+    # High and low parts, kept only where a row sum is negative but no column sum is.
+    column_sums: Sums | None = None
+
+    @property
+    def is_dominant(self) -> bool:
+        """By rows or by columns. That and the checks here make A a nonsingular M-matrix."""
+        return self.column_sums is not None or bool(self.excess.min(initial=0) >= 0)
+
+
+def graph_of(parts: Parts) -> Graph:
+    """The arrays on a symmetric pattern, with each weight beside its opposite."""
+    if parts.symmetric:
+        return Graph(*parts[:3], None, parts.excess, parts.excess_low, parts.diagonal)
+    # As the two parts of complex numbers, both directions merge in one exact addition.
+    n = parts.excess.size
+    arrays = parts.weights.astype(np.complex128), parts.indices, parts.indptr
+    forward = sp.csr_array(arrays, shape=(n, n))
+    backward = forward.T.tocsr()
+    backward.data.imag, backward.data.real = backward.data.real, 0
+    both = forward + backward
+    check_size(both.nnz, "edges, counted in both directions", "A")
+    pattern = both.indptr.astype(np.int32, copy=False), both.indices.astype(np.int32, copy=False)
+    weights, mirror = np.ascontiguousarray(both.data.real), np.ascontiguousarray(both.data.imag)
+    graph = Graph(*pattern, weights, mirror, parts.excess, parts.excess_low, parts.diagonal)
+    if parts.column_sums is not None:
+        high, low = parts.column_sums
+        graph.dominant_transpose = Graph(*pattern, mirror, weights, high, low, parts.diagonal)
+    return graph
+
+
+def exact_row_sums(matrix: SplitMatrix) -> tuple[Floats, Floats | None]:
+    """diagonal - weights @ 1 as high + low, to a relative 2^-100. low is None if high is exact.
+
+    A sum below the range of float64 is minus infinity.
+    """
+    if matrix.weights_low is None or matrix.diagonal_low is None:
+        return summation.row_sums(matrix.diagonal, -1.0, matrix.indptr, matrix.weights)
+    # Low parts are integers, and their magnitudes add up to less than 2^43: this sum is exact.
+    n = matrix.diagonal.size
+    check_size(matrix.weights.size + n, "stored entries", "A")
+    lows, _ = summation.row_sums(matrix.diagonal_low, -1.0, matrix.indptr, matrix.weights_low)
+    terms = np.insert(matrix.weights, matrix.indptr[:-1], -lows)
+    indptr = (matrix.indptr + np.arange(n + 1)).astype(np.int32)
+    return summation.row_sums(matrix.diagonal, -1.0, indptr, terms)
+
+
+def opposite_sums(rows: SplitMatrix | Parts, columns: SplitMatrix | Parts, sums: Sums) -> Sums:
+    """The column sums of a matrix, from its weights, their transpose and its row sums."""
+    high, low = sums
+    shape = high.size, high.size
+    blocks = [
+        sp.csr_array((rows.weights, rows.indices, rows.indptr), shape),
+        sp.csr_array((-columns.weights, columns.indices, columns.indptr), shape),
+        sp.csr_array(np.zeros((high.size, 1)) if low is None else low[:, None]),
+    ]
+    terms = sp.hstack(blocks, format="csr")
+    check_size(terms.nnz, "edges, counted in both directions", "A")
+    return summation.row_sums(high, 1.0, terms.indptr.astype(np.int32), terms.data)
+
+
+def diagonal_of(matrix: SplitMatrix, excess: Floats, excess_low: Floats | None) -> Floats:
+    diagonal, _ = summation.row_sums(excess, 1.0, matrix.indptr, matrix.weights)
+    if excess_low is not None:
+        # It matters where a negative excess cancels the weights.
+        diagonal += np.where(excess < 0, excess_low, 0)
+    if not np.isfinite(diagonal).all():
+        raise InputError(
+            f"The weights and excess of row {np.argmin(np.isfinite(diagonal))} add up to more "
+            "than float64 can hold. Scale the system down by a power of two."
+        )
+    return diagonal
+
+
+def data_error_of(matrix: SplitMatrix, integer_excess_low: Floats | None) -> float:
+    """A bound on |ln| of the change in any entry of the inverse from rounding large integers.
+
+    By the matrix-tree theorem, a relative change of u in the weights and excess of one row
+    moves an entry of the inverse by about 2 u at most. The bound allows twice that.
+    """
+    if matrix.weights_low is None and integer_excess_low is None:
+        return 0.0
+    rounded = np.zeros(matrix.diagonal.size, np.bool_)
+    if matrix.weights_low is not None:
+        rounded[expand_indptr(matrix.indptr)[matrix.weights_low != 0]] = True
+    if integer_excess_low is not None:
+        rounded |= integer_excess_low != 0
+    return 4 * int(np.count_nonzero(rounded)) * ROUNDOFF
+
+
+def transposed_parts(parts: Parts) -> Parts:
+    flipped = SplitMatrix(*transpose(*parts[:3]), parts.diagonal)
+    sums = parts.excess, parts.excess_low
+    high, low = opposite_sums(parts, flipped, sums)
+    column_sums = sums if high.min(initial=0) < 0 else None
+    return Parts(*flipped[:3], high, parts.diagonal, False, low, 0.0, column_sums)
+
+
+def subsystem(rates: tuple[Indices, Indices, Floats], inside: Mask, excess: Sums) -> Parts:
+    """The system of the rates among the vertices inside, with this excess on them."""
+    indptr, heads, weights = rates
+    kept = inside[heads] & inside[expand_indptr(indptr)]
+    indptr = np.append(0, np.cumsum(kept))[indptr[np.append(inside, True)]].astype(np.int32)
+    arrays = indptr, positions(inside)[heads[kept]], weights[kept]
+    high, low = excess[0][inside], None if excess[1] is None else excess[1][inside]
+    diagonal, _ = summation.row_sums(high, 1.0, indptr, arrays[2])
+    return Parts(*arrays, high, diagonal, structure.symmetrize(*arrays, 0.0) >= 0, low)
+
+
+def positions(states: Mask) -> Indices:
+    """The number that each of these states has among them."""
+    return (np.cumsum(states) - 1).astype(np.int32)

@@ -1,0 +1,57 @@
+"""Proving a bound for a given x~ from its residual."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from entrywise._base.monitor import Monitor
+from entrywise._base.types import ROUNDOFF
+from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._kernels.proof import residual
+from entrywise._kernels.proof.adjacency import Graph
+from entrywise._kernels.pulse import Pulse
+from entrywise._proof.bounds import log_error, total
+
+
+def prove(
+    graph: Graph,
+    b: Vector,
+    x: Vector,
+    monitor: Monitor,
+    *,
+    enough: float = math.inf,
+    second_solve: Callable[[Column], Vector | None] | None = None,
+    noise: float = 0.0,
+) -> Answer:
+    """x, with a bound for x.mantissa * 2^x.exponent that may be infinite.
+
+    If one pass does not prove `enough`, `second_solve` is given |residual| + noise * diagonal * x.
+    It should return a solution whose own residual is under half of that in every row.
+    """
+    with monitor.certifying():
+        bounds = residual.residual_bounds(graph, b, x, monitor.pulse)
+        if bounds is None:
+            return Answer(x, math.inf)
+        sizes, units = bounds
+
+        def witnessed_by(z: Vector) -> Answer:
+            bound = log_error(residual.relative_error(graph, x, sizes, z, monitor.pulse))
+            # One roundoff for dropping the low part of x, and one for terms of second order.
+            return Answer(x, total(bound, 2 * ROUNDOFF), witness=z)
+
+        first = witnessed_by(Vector(*residual.concave_lift(x)))
+        monitor.certificate = "one pass"
+        if first.bound <= enough or second_solve is None:
+            return first
+        monitor.certificate = "second solve"
+        rows = np.flatnonzero(x.mantissa).astype(np.int32)
+        z = second_solve(Column(rows, sizes[rows] + noise, units[rows]))
+        second = first if z is None else witnessed_by(z)
+        return second if second.bound < first.bound else first
+
+
+def shows_m_matrix(graph: Graph, z: Vector, pulse: Pulse) -> bool:
+    """Whether z > 0 and A z > 0, which makes A a nonsingular M-matrix."""
+    is_positive = bool((z.mantissa > 0).all())
+    return is_positive and residual.relative_error(graph, z, np.zeros(graph.n), z, pulse) == 0

@@ -1,0 +1,59 @@
+"""The roundings around the solve in a question about a random walk."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from entrywise._base.errors import InputError
+from entrywise._base.sparse import SplitMatrix
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers
+from entrywise._kernels.proof import summation
+from entrywise._proof.parts import data_error_of
+
+# The right-hand side of an absorption problem is a sum of rates, rounded once.
+ABSORPTION_ROUNDING = 2 * ROUNDOFF
+# Dividing by a sum costs these roundoffs, and counts the error of the entries twice.
+NORMALISING_ROUNDING = 3 * ROUNDOFF
+NORMALISING_GAIN = 2
+
+
+def pagerank_rounding(n: int) -> float:
+    """Four roundings in a rank and the error of n excesses count twice, as the sum has them too."""
+    return 12 * ROUNDOFF + n * 2.0**-96
+
+
+def walk_data_error(matrix: SplitMatrix) -> float:
+    """Twice the allowance of a solve, since a result may be a ratio of two solutions."""
+    return 2 * data_error_of(matrix, matrix.diagonal_low)
+
+
+def scale_rows(values: Floats, rows: NDArray[Any], shift: Indices) -> Floats:
+    """values[k] * 2^shift[rows[k]], exactly."""
+    with np.errstate(under="ignore"):
+        scaled = np.ldexp(values, shift[rows])
+        damaged = np.ldexp(scaled, -shift[rows]) != values
+    if damaged.any():
+        raise InputError(
+            f"The entries of row {rows[np.argmax(damaged)]} span nearly the whole range of "
+            "float64, so no scale holds both their sum and the least. Drop or raise the least."
+        )
+    return np.asarray(scaled)
+
+
+def at_most_one(mantissa: Floats, exponent: Integers) -> tuple[Floats, Integers]:
+    """Probabilities without overshoot. This only moves an entry towards the truth."""
+    return np.where(exponent > 0, 0.5, mantissa), np.minimum(exponent, 1)
+
+
+def column_totals(mantissa: Floats, exponent: Integers) -> tuple[Floats, Integers]:
+    """The sum of each column of nonnegative wide numbers, to within two roundoffs at any length."""
+    n, count, shape = len(mantissa), mantissa[0].size, mantissa.shape[1:]
+    mantissa, exponent = mantissa.reshape(n, count).T, exponent.reshape(n, count).T
+    top = exponent.max(axis=1, where=mantissa > 0, initial=-(2**60))
+    # What underflows here is under 2^-1000 of the sum.
+    with np.errstate(under="ignore"):
+        terms = np.ldexp(mantissa, np.clip(exponent - top[:, None], -1100, 0).astype(np.int32))
+    whole = np.array([0, n], np.int32)
+    sums = [summation.row_sums(np.zeros(1), 1.0, whole, row.copy())[0][0] for row in terms]
+    return np.reshape(sums, shape), top.reshape(shape)

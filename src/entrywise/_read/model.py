@@ -1,0 +1,47 @@
+"""A system as the solvers see it: its graph, and cheap evidence of how hard it is."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from entrywise._kernels.proof.adjacency import Graph
+from entrywise._proof.noise import Noise
+from entrywise._proof.parts import Parts, graph_of
+
+# Weights that span more digits mislead iterations in float64.
+_HIGH_CONTRAST = 5
+# With a smaller share of excess in the diagonal, walks last so long that A is ill-conditioned.
+_LITTLE_EXCESS = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Each fact is found when it is first needed, and kept."""
+
+    parts: Parts
+    noise: Noise | None = None
+
+    @property
+    def n(self) -> int:
+        return self.parts.excess.size
+
+    @cached_property
+    def graph(self) -> Graph:
+        return graph_of(self.parts)
+
+    @cached_property
+    def contrast(self) -> float:
+        """The decimal digits that the weights span."""
+        weights = self.parts.weights
+        return math.log10(weights.max()) - math.log10(weights.min()) if weights.size else 0.0
+
+    @property
+    def has_high_contrast(self) -> bool:
+        return self.contrast > _HIGH_CONTRAST
+
+    @cached_property
+    def has_little_excess(self) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(self.parts.excess.sum() < _LITTLE_EXCESS * self.parts.diagonal.sum())

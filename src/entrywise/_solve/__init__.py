@@ -1,0 +1,1 @@
+"""Step 3: finding answers. A fault here can cost time or a refusal, never a false bound."""

@@ -1,0 +1,63 @@
+"""What elimination may cost, at each of the prices that the policy is willing to pay."""
+
+import math
+
+from entrywise._kernels.pulse import Pulse
+from entrywise._read.model import Model
+from entrywise._solve.ordering import Planner
+
+# The passes over the matrix after which the decay is suspected of stalling. Fewer would order
+# graphs that the decay is about to finish.
+DECAY_PASSES = 700
+# From this many digits in the weights, one failed attempt of the decay predicts the others.
+HOPELESS_CONTRAST = 14
+# Up to these sizes, the fixed cost of the decay exceeds a factor of any system, and of a dense one.
+_SMALL = 300
+_SMALL_IF_DENSE = 2500
+# Up to this size an ordering costs too little to be worth predicting.
+_ALWAYS_ORDERED = 5000
+# Flops for each entry of the matrix that match an easy decay and a hard one.
+_QUICK_WORK = 5e3
+_CHEAP_WORK = 5e4
+# Bytes for each entry of the matrix. More would trade the decay's small memory for speed.
+_CHEAP_BYTES = 400
+# The widest breadth-first fronts at which an ordering is tried. Wider ones would mostly waste
+# it, but they overrate irregular graphs, so a slow or failed decay raises the limit.
+_CHEAP_FRONT = 2200
+_WAY_OUT_FRONT = 6000
+_BEARABLE_FRONT = 30_000
+# Some minutes, as a last resort before a refusal.
+_BEARABLE_WORK = 3e12
+
+
+class Costs:
+    def __init__(self, model: Model, planner: Planner) -> None:
+        self._planner = planner
+        self._n, self._entries = model.n, len(model.graph.indices)
+        self._size = self._n + self._entries
+        self.is_small = self._n <= _SMALL
+        self.is_small_and_dense = self._n <= _SMALL_IF_DENSE and self._entries > self._n**2 / 8
+
+    def work_of(self, passes: float) -> float:
+        """In the units of a pulse, and never under some tens of milliseconds."""
+        return passes * self._size + 1e7
+
+    def is_forest(self, pulse: Pulse) -> bool:
+        return self._entries < 2 * self._n and self._planner.quick(pulse).entries < 4 * self._n
+
+    def is_quick(self, pulse: Pulse) -> bool:
+        return self._fits(_CHEAP_FRONT, _QUICK_WORK * self._size + 1e9, pulse)
+
+    def is_cheap(self, pulse: Pulse) -> bool:
+        return self._fits(_CHEAP_FRONT, _CHEAP_WORK * self._size + 5e9, pulse)
+
+    def is_way_out(self, pulse: Pulse) -> bool:
+        """Cheap, on a closer look."""
+        return self._fits(_WAY_OUT_FRONT, _CHEAP_WORK * self._size + 5e9, pulse)
+
+    def is_bearable(self, pulse: Pulse) -> bool:
+        return self._planner.fits(_BEARABLE_FRONT, _BEARABLE_WORK, math.inf, pulse)
+
+    def _fits(self, front: float, work: float, pulse: Pulse) -> bool:
+        front = front if self._n > _ALWAYS_ORDERED else math.inf
+        return self._planner.fits(front, work, _CHEAP_BYTES * self._size + 3e8, pulse)

@@ -1,0 +1,91 @@
+"""Threshold decay without a proof: the compiled loop and the memory that it reuses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from entrywise._base.monitor import Monitor
+from entrywise._base.vectors import Column
+from entrywise._kernels.proof.adjacency import Graph
+from entrywise._kernels.solve.decay import Decay
+from entrywise._kernels.solve.frontier import FrontierRule, Rule
+from entrywise._kernels.solve.ledger import Ledger
+from entrywise._kernels.solve.refiner import RowRefiner
+from entrywise._kernels.solve.window import Window
+from entrywise._solve.inner import InnerChoice, inner_kernel
+
+# The least residuals, relative to diagonal * x, that the two precisions reach.
+FLOAT_NOISE = 2.0**-51
+PRECISE_NOISE = 2.0**-99
+
+
+class Effort(NamedTuple):
+    """How hard a run tries. refiner.pxd explains the fields."""
+
+    eps: float
+    of_rhs: float = 0.0
+    noise: float = FLOAT_NOISE
+    caution: float = 1.0
+
+    @property
+    def precise(self) -> bool:
+        return self.noise < FLOAT_NOISE
+
+
+class ThresholdDecay:
+    """The decay loop on one graph, with one rule for the active set. Safe across threads."""
+
+    def __init__(
+        self, graph: Graph, inner: InnerChoice, rule: Callable[[Window], Rule] = FrontierRule
+    ) -> None:
+        self.graph = graph
+        self.inner = inner
+        self._rule = rule
+        self._idle: list[_Workspace] = []
+
+    @contextmanager
+    def run(
+        self,
+        b: Column,
+        effort: Effort,
+        monitor: Monitor,
+        *,
+        span: float = math.inf,
+        ceiling: float = math.inf,
+        guess: Column | None = None,
+    ) -> Iterator[Ledger | None]:
+        """Solve down to `span` bits under the largest entry, or under 2^ceiling if lower.
+
+        Lends out the result, which is None if the inner solver stalled.
+        """
+        try:
+            space = self._idle.pop()
+        except IndexError:
+            space = _Workspace(self.graph, self.inner, self._rule)
+        space.ledger.reset(b.rows, b.mantissa, b.exponent)
+        if guess is not None:
+            space.ledger.suggest(guess.rows, guess.mantissa, guess.exponent)
+        try:
+            options = effort._asdict() | {"precise": effort.precise}
+            solved = space.loop.run(options, span, ceiling, monitor.pulse)
+        finally:
+            monitor.add_rounds(
+                space.loop.history(), space.inner.iterations, space.inner.hierarchies
+            )
+        if space.rule.widenings:
+            monitor.reasons.append("the cover's gap was too small, so windows were widened")
+        yield space.ledger if solved else None
+        # After an exception the workspace may be half updated, so it is dropped.
+        self._idle.append(space)
+
+
+class _Workspace:
+    def __init__(self, graph: Graph, inner: InnerChoice, rule: Callable[[Window], Rule]) -> None:
+        self.ledger = Ledger(graph)
+        window = Window(self.ledger)
+        self.inner = inner_kernel(inner, window)
+        self.rule = rule(window)
+        self.loop = Decay(self.rule, RowRefiner(window, self.inner))

@@ -1,0 +1,114 @@
+"""The method behind a `Solver`, set up once, when it is first needed."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+from entrywise._base.monitor import Monitor, holding
+from entrywise._base.vectors import NO_ANSWER, Answer, Column
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.solve.frontier import Rule
+from entrywise._kernels.solve.window import Window
+from entrywise._proof.bounds import with_input_error
+from entrywise._proof.noise import NoiseEffect
+from entrywise._read.model import Model
+from entrywise._read.options import read_memory_limit
+from entrywise._solve.elimination import PRECISE, EliminationMethod, TooLarge
+from entrywise._solve.inner import InnerChoice
+from entrywise._solve.iterative import IterativeMethod
+from entrywise._solve.policy import Policy
+
+FactorKind: TypeAlias = Literal["none", "double", "double-double"]
+_Method: TypeAlias = Policy | EliminationMethod | IterativeMethod
+
+
+class Engine:
+    """Safe across threads. A copy is told its original's `factor`, so as to give the same bits."""
+
+    def __init__(
+        self,
+        model: Model,
+        method: str,
+        inner: InnerChoice,
+        cover_rule: Callable[[Window], Rule] | None,
+        memory_limit: float | None,
+        factor: FactorKind = "none",
+    ) -> None:
+        self.model = model
+        self.method = method
+        self.inner = inner
+        self._cover_rule = cover_rule
+        self.memory_limit = memory_limit
+        self._first_factor = factor
+        self._lock = threading.RLock()
+        self._ready: _Method | None = None
+
+    @property
+    def factor(self) -> FactorKind:
+        """The kind of factor that is at hand."""
+        if self._ready is None:
+            return self._first_factor
+        method = self._ready.elimination if isinstance(self._ready, Policy) else self._ready
+        factor = method.kept_factor if isinstance(method, EliminationMethod) else None
+        if factor is None:
+            return "none"
+        return "double-double" if factor.width == PRECISE else "double"
+
+    def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
+        if self.method != "auto" or self._cover_rule is not None:
+            monitor.reasons.append("the caller chose the method")
+        return (self._ready or self.set_up(monitor.pulse)).attempts(b, eps, span, monitor)
+
+    def best_answer(self, b: Column, eps: float, span: float, monitor: Monitor) -> Answer:
+        """The first answer that meets eps, or else the best one."""
+        best = NO_ANSWER
+        for answer in self.attempts(b, eps, span, monitor):
+            bound = with_input_error(answer.bound, self.model.parts.data_error, b)
+            if bound <= best.bound:
+                best = answer._replace(bound=bound)
+            if bound <= eps:
+                break
+        return best
+
+    def effect_on(self, answer: Answer, span: float, enough: float, monitor: Monitor) -> float:
+        """A bound on how far the system's adjustments move the exact solution."""
+        if self._noise_effect is None:
+            return 0.0
+
+        def solve(b: Column, eps: float) -> Answer:
+            return self.best_answer(b, eps, math.inf, monitor)
+
+        with monitor.aside():
+            return self._noise_effect.bound(answer, span, enough, solve, monitor.pulse)
+
+    @cached_property
+    def _noise_effect(self) -> NoiseEffect | None:
+        noise = self.model.noise
+        return None if noise is None else NoiseEffect(self.model.graph, noise)
+
+    def set_up(self, pulse: Pulse) -> _Method:
+        with holding(self._lock, pulse):
+            if self._ready is None:
+                self._ready = self._build(pulse)
+            return self._ready
+
+    def _build(self, pulse: Pulse) -> _Method:
+        if self._cover_rule is not None or self.method == "frontier":
+            return IterativeMethod(self.model, self.inner, self._cover_rule)
+        memory_limit = read_memory_limit(self.memory_limit)
+        precise = self._first_factor == "double-double"
+        if self.method == "elimination":
+            elimination = EliminationMethod(self.model, memory_limit)
+            elimination.factor(pulse, precise)
+            return elimination
+        auto = Policy(self.model, self.inner, memory_limit)
+        if self._first_factor != "none":
+            # On a smaller machine, the copy does without.
+            with suppress(TooLarge):
+                auto.elimination.factor(pulse, precise)
+        return auto

@@ -1,0 +1,78 @@
+"""From the caller's `inner=` to the kernel that solves on a window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from entrywise._base.errors import InputError
+from entrywise._base.types import Floats
+from entrywise._kernels.solve.krylov import ExternalInner, Inner, KrylovInner
+from entrywise._kernels.solve.window import Window
+from entrywise._proof.float_mode import require_standard_mode
+from entrywise._solve.multigrid import build_hierarchy
+
+
+@runtime_checkable
+class InnerSolver(Protocol):
+    """What an object needs to be passed as ``inner=``.
+
+    Its answers are checked and refined, so a poor one costs time or raises `AccuracyError`,
+    but never makes a solution wrong.
+    """
+
+    def prepare(self, matrix: sp.csr_array[np.float64], /) -> Callable[[Floats, float], ArrayLike]:
+        """Set up for one window, and return a function ``(rhs, rtol) -> x``.
+
+        `matrix` is a scaled principal submatrix of A, yours to keep or change. The function is
+        called one or more times with a right-hand side of either sign, whose largest entry has
+        size 1, and should cut the norm of the residual by the factor `rtol`.
+        """
+
+
+InnerChoice: TypeAlias = Literal["auto", "amg"] | InnerSolver
+
+
+def check_inner(inner: object) -> None:
+    known = inner in ("auto", "amg") if isinstance(inner, str) else isinstance(inner, InnerSolver)
+    if not known or isinstance(inner, type):
+        raise InputError(
+            f"inner is {inner!r}. Pass 'auto', 'amg', or an object with a method prepare(matrix) "
+            "that returns a function (rhs, rtol) -> x."
+        )
+
+
+def inner_kernel(inner: InnerChoice, window: Window) -> Inner:
+    if isinstance(inner, str):
+        insist = inner == "amg"
+        return KrylovInner(window, partial(build_hierarchy, insist=insist), insist)
+    return ExternalInner(window, partial(_prepare_checked, inner))
+
+
+def _prepare_checked(
+    inner: InnerSolver, matrix: sp.csr_array[np.float64]
+) -> Callable[[Floats, float], Floats]:
+    size = matrix.shape[0]
+    solve = inner.prepare(matrix)
+    require_standard_mode()
+    if not callable(solve):
+        raise InputError(f"inner.prepare returned {solve!r}. Return a function (rhs, rtol) -> x.")
+
+    def checked(rhs: Floats, rtol: float) -> Floats:
+        result = solve(rhs, rtol)
+        require_standard_mode()
+        # SciPy's iterative solvers return (x, info), which is easy to pass on by mistake.
+        x = np.asarray(None if isinstance(result, tuple) else result)
+        if x.shape != (size,) or x.dtype.kind not in "fiu":
+            raise InputError(
+                f"The inner solver returned a {type(result).__name__} of shape {x.shape} and "
+                f"dtype {x.dtype}. Return just the real vector x, of shape ({size},)."
+            )
+        return x.astype(np.float64, copy=False)
+
+    return checked

@@ -1,0 +1,141 @@
+"""Certified threshold decay: solve, prove, and try harder until the proof meets eps."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from entrywise._base.monitor import Monitor
+from entrywise._base.vectors import NO_ANSWER, Answer, Column, Vector
+from entrywise._kernels.proof.adjacency import Graph
+from entrywise._kernels.solve.frontier import FrontierRule, Rule
+from entrywise._kernels.solve.ledger import Ledger
+from entrywise._kernels.solve.window import Window
+from entrywise._proof.floor import (
+    LOOSEST_BOUND,
+    lifetime_from_excess,
+    lifetime_from_solve,
+    prove_above_floor,
+)
+from entrywise._proof.residual import prove
+from entrywise._read.model import Model
+from entrywise._solve.decay import FLOAT_NOISE, PRECISE_NOISE, Effort, ThresholdDecay
+from entrywise._solve.inner import InnerChoice
+
+# Below this, the rounding of a float64 x~ is usually more than the certificate can absorb.
+_TIGHTEST_FLOAT_EPS = 1e-10
+# A larger bound on the lifetime is worth a solve to sharpen.
+_PLAUSIBLE_LIFETIME_BITS = 40
+# The halo of each attempt, against the first. The last has no rim, at the price of large windows.
+_CAUTIONS = 1.0, 1.3, 2.5, 1e4
+# A new attempt aims this far under what the last one lacked: iterations, to spare a third attempt.
+_MARGIN = 30
+_GREATEST_STEP = 1e9
+# Under a floor, the decay goes this much deeper than the proof needs at best, for the same reason.
+_SPILL_BITS = 11
+
+
+class IterativeMethod:
+    def __init__(
+        self, model: Model, inner: InnerChoice, cover_rule: Callable[[Window], Rule] | None = None
+    ) -> None:
+        self._model = model
+        self._graph = model.graph
+        self._decay = ThresholdDecay(model.graph, inner, cover_rule or FrontierRule)
+        self._name = "cover" if cover_rule else "frontier"
+        self._lifetime: float | None = None
+
+    def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
+        """Ever more careful answers. Entries `span` bits under the largest may be left out."""
+        eps = min(eps, LOOSEST_BOUND)
+        effort = self._first_effort(eps)
+        monitor.method = self._name
+        guess = None
+        if not self._graph.dominant:
+            # The proof under a floor adds weights to the excess, which must not cancel.
+            span = math.inf
+        for caution in _CAUTIONS:
+            monitor.attempts += 1
+            effort = effort._replace(caution=caution)
+            answer = self._attempt(b, eps, span, effort, guess, monitor)
+            yield answer
+            if answer.bound < LOOSEST_BOUND and answer.rows is None:
+                guess = answer.x.positive_entries()
+            tighter = 1 / min(_MARGIN * max(answer.bound / eps, 1.0), _GREATEST_STEP)
+            effort = effort._replace(
+                eps=effort.eps * tighter, noise=max(effort.noise * tighter, PRECISE_NOISE)
+            )
+
+    def _first_effort(self, eps: float) -> Effort:
+        """Double-doubles from the start where float64 would most likely fail."""
+        if self._model.has_little_excess and self._model.has_high_contrast:
+            return Effort(eps, noise=max(min(1e-14 * eps, 1e-20), PRECISE_NOISE))
+        return Effort(eps, noise=1e-10 * eps if eps < _TIGHTEST_FLOAT_EPS else FLOAT_NOISE)
+
+    def _attempt(
+        self,
+        b: Column,
+        eps: float,
+        span: float,
+        effort: Effort,
+        guess: Column | None,
+        monitor: Monitor,
+    ) -> Answer:
+        reach = span
+        if span < math.inf:
+            reach += self._lifetime_bits(monitor) - math.log2(effort.eps) + _SPILL_BITS
+        with self._decay.run(b, effort, monitor, span=reach, guess=guess) as ledger:
+            if ledger is None:
+                monitor.reasons.append("the inner solver stalled")
+                return NO_ANSWER
+            if span < math.inf and not (ledger.finished and ledger.frozen_count == self._graph.n):
+                return self._prove_above_floor(b, ledger, eps, span, effort, monitor)
+            x = Vector(*ledger.answer(effort.precise, compact=False))
+        b_dense = Vector.of(b, self._graph.n)
+        return _prove(self._decay, b_dense, x, eps, effort, monitor)
+
+    def _prove_above_floor(
+        self, b: Column, ledger: Ledger, eps: float, span: float, effort: Effort, monitor: Monitor
+    ) -> Answer:
+        def prove_part(part: Graph, b: Vector, x: Vector) -> Answer:
+            return _prove(ThresholdDecay(part, self._decay.inner), b, x, 0.7 * eps, effort, monitor)
+
+        x = Vector(*ledger.answer(effort.precise, compact=True))
+        # With no source left, what is not frozen is zero, whatever a window estimated there.
+        estimates = (
+            NO_ANSWER.x.positive_entries() if ledger.finished else Column(*ledger.estimates())
+        )
+        rows, lifetime = ledger.frozen_vertices(), self._lifetime_bits(monitor)
+        return prove_above_floor(
+            self._graph, b, rows, x, estimates, span, lifetime, prove_part, monitor.pulse
+        )
+
+    def _lifetime_bits(self, monitor: Monitor) -> float:
+        """log2 of a bound on inv(A) @ diagonal: how many steps a random walk lasts, on average."""
+        if self._lifetime is None:
+            bits = lifetime_from_excess(self._graph)
+            if bits > _PLAUSIBLE_LIFETIME_BITS:
+                steps = Vector.of_floats(np.asarray(self._graph.diagonal)).positive_entries()
+                solved = map(
+                    lifetime_from_solve, self.attempts(steps, LOOSEST_BOUND, math.inf, monitor)
+                )
+                bits = next(filter(math.isfinite, solved), bits)
+            self._lifetime = bits
+        return self._lifetime
+
+
+def _prove(
+    decay: ThresholdDecay, b: Vector, x: Vector, eps: float, effort: Effort, monitor: Monitor
+) -> Answer:
+    second_solve = partial(_solve_roughly, decay, effort._replace(eps=0.0, of_rhs=0.2), monitor)
+    return prove(
+        decay.graph, b, x, monitor, enough=eps, second_solve=second_solve, noise=effort.noise
+    )
+
+
+def _solve_roughly(
+    decay: ThresholdDecay, effort: Effort, monitor: Monitor, b: Column
+) -> Vector | None:
+    with decay.run(b, effort, monitor) as ledger:
+        return None if ledger is None else Vector(*ledger.answer(effort.precise, compact=False))

@@ -1,0 +1,125 @@
+"""Proving that a matrix with negative row sums is a nonsingular M-matrix all the same.
+
+It is one exactly if the spectral radius of weights / diagonal is below 1, and exactly if some
+z > 0 has A z > 0.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from entrywise._base.errors import InputError
+from entrywise._base.memory import default_memory_limit
+from entrywise._base.monitor import Monitor
+from entrywise._base.types import Floats
+from entrywise._base.vectors import Vector
+from entrywise._kernels.proof.adjacency import Graph
+from entrywise._proof.residual import shows_m_matrix
+from entrywise._read.model import Model
+from entrywise._solve.policy import Policy
+
+_POWER_STEPS = 16
+_POWER_ROUNDS = 6
+# A radius is only said to exceed 1 if rounding cannot explain it.
+_MARGIN = 1 + 1e-9
+# This close to the limit, an iteration would only stall.
+_HOPELESS_GAP = 1e-13
+
+
+def require_m_matrix(model: Model) -> None:
+    """Return only if the status is proved. Every diagonal entry must be positive."""
+    graph, monitor = model.graph, Monitor()
+    diagonal = np.asarray(graph.diagonal)
+    arrays = np.asarray(graph.weights), np.asarray(graph.indices), np.asarray(graph.indptr)
+    weights = sp.csr_array(arrays, shape=(graph.n, graph.n))
+
+    method = Policy(model, "auto", default_memory_limit(), in_doubt=True)
+
+    # Power iteration settles the clear cases, of either kind.
+    y, radius = np.ones(graph.n), 0.0
+    with np.errstate(all="ignore"):
+        for done in range(2 * _POWER_ROUNDS):
+            if done == _POWER_ROUNDS:
+                if method.costs.is_cheap(monitor.pulse):
+                    break
+                if graph.symmetric:
+                    y = _sharpened(weights, diagonal, y, monitor)
+            for _ in range(_POWER_STEPS):
+                y += _product(weights, y) / diagonal
+                y /= y.max()
+                monitor.pulse.beat()
+            if not y.min() > 0:
+                break
+            if shows_m_matrix(graph, Vector.of_floats(y), monitor.pulse):
+                return
+            if (radius := _least_radius(weights, diagonal, y, graph.symmetric)) > _MARGIN:
+                raise refusal(graph, f"is at least {radius:.10g}")
+
+    attempts = method.attempts
+    if radius > 1 - _HOPELESS_GAP:
+        if not method.costs.is_cheap(monitor.pulse):
+            raise refusal(graph, f"is 1 or more, to within {_HOPELESS_GAP:g}")
+        attempts = method.elimination.attempts
+    # A finite bound for any solve comes with a z that proves the status.
+    steps = Vector.of_floats(diagonal).positive_entries()
+    if any(answer.bound < math.inf for answer in attempts(steps, 0.1, math.inf, monitor)):
+        return
+    if (vertex := method.elimination.bad_pivot) is not None:
+        raise refusal(graph, f"is 1 or more, to within rounding (the pivot at {vertex} fails)")
+    raise refusal(graph, "could not be proved to be: A is past that limit or too close to it")
+
+
+def refusal(graph: Graph, finding: str) -> InputError:
+    row = int(np.argmin(graph.excess))
+    return InputError(
+        f"A is not a provably nonsingular M-matrix: it is indefinite or singular. The sum of row "
+        f"{row} is {graph.excess[row]:.6g}, so A is not diagonally dominant. Then the spectral "
+        f"radius of weights / diagonal must be below the limit of 1, but it {finding}. Enlarge "
+        "the diagonal; for I - a W, choose a below 1 / (the spectral radius of W). If negative row "
+        "sums are just rounding noise, state the weights and excess with System.from_graph."
+    )
+
+
+def _least_radius(
+    weights: sp.csr_array[np.float64], diagonal: Floats, y: Floats, symmetric: bool
+) -> float:
+    """A lower bound on the spectral radius, from an approximate Perron vector."""
+    if symmetric:
+        return float(y @ _product(weights, y) / (y @ (diagonal * y)))
+    # After Collatz and Wielandt: it is at least the least growth of any nonnegative vector.
+    overall = float(np.min(_product(weights, y) / (diagonal * y)))
+    for _ in range(_POWER_STEPS):
+        growth = np.where(y > 0, _product(weights, y) / (diagonal * y), math.inf)
+        if growth.min() > _MARGIN:
+            return float(growth.min()) if y.any() else overall
+        y = np.where(growth > _MARGIN, y, 0.0)
+    return overall
+
+
+def _sharpened(
+    weights: sp.csr_array[np.float64], diagonal: Floats, y: Floats, monitor: Monitor
+) -> Floats:
+    """A better Perron vector of a symmetric system, if Lanczos finds one soon."""
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+    root = np.sqrt(diagonal)
+
+    def apply(v: Any) -> Floats:
+        monitor.pulse.beat()
+        return _product(weights, v / root) / root
+
+    operator = LinearOperator(weights.shape, matvec=apply, dtype=np.float64)
+    try:
+        _, vectors = eigsh(operator, 1, which="LA", v0=y * root, maxiter=20, tol=1e-6)
+    except ArpackError:
+        return y
+    better = np.abs(vectors[:, 0]) / root
+    return np.asarray(better / better.max() + 1e-30 * y)
+
+
+def _product(weights: sp.csr_array[np.float64], y: Floats) -> Floats:
+    return np.asarray(weights @ y)

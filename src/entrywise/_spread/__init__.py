@@ -1,0 +1,1 @@
+"""Spreading the columns of b over threads and processes."""
