@@ -13,9 +13,8 @@ from typing import Any, Literal
 import numpy as np
 
 from entrywise._base.errors import InputError
-from entrywise._proof.double_double import binary_exponent, times
 from entrywise._proof.float_mode import in_standard_mode
-from entrywise._proof.walks import NORMALISING_GAIN, pagerank_rounding
+from entrywise._proof.walks import NORMALISING_GAIN, binary_exponent, pagerank_rounding, times
 from entrywise._read.options import check_choice, is_number
 from entrywise._walks.absorption import absorb
 from entrywise._walks.derived import derive, normalised

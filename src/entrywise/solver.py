@@ -28,7 +28,7 @@ from entrywise._read.options import (
     read_memory_limit,
     read_workers,
 )
-from entrywise._solve.engine import Engine, FactorKind
+from entrywise._solve.engine import Engine
 from entrywise._solve.inner import InnerChoice, check_inner
 from entrywise._spread.columns import map_columns
 from entrywise.cover import Cover
@@ -84,21 +84,13 @@ class Solver:
             _check_cover(cover, system, method)
         elif method == "cover":
             cover = low_diameter_cover(system, eps, inner=inner, rng=rng)
-        self._hold(system, cover, method, inner, limit)
+        self._hold(system, cover, method=method, inner=inner, memory_limit=limit)
         self._engine.set_up(Monitor().pulse)
 
-    def _hold(
-        self,
-        system: System,
-        cover: Cover | None,
-        method: str,
-        inner: InnerChoice,
-        memory_limit: float | None,
-        factor: FactorKind = "none",
-    ) -> None:
+    def _hold(self, system: System, cover: Cover | None, **options: Any) -> None:
         self._system, self._cover = system, cover
         rule = None if cover is None else cover._rule
-        self._engine = Engine(system._model, method, inner, rule, memory_limit, factor)
+        self._engine = Engine(system._model, rule, **options)
 
     @classmethod
     def _part_of(cls, A: Any, eps: float, **options: Any) -> Solver:
@@ -213,8 +205,8 @@ class Solver:
         check_version(state, self)
         self._eps, self._span, self._workers = state["eps"], state["floor_bits"], state["workers"]
         self._progress = None
-        names = "system", "method", "inner", "cover", "memory_limit", "factor"
-        self._hold(**{name: state[name] for name in names})
+        names = "system", "method", "inner", "cover", "memory_limit"
+        self._hold(**{name: state[name] for name in names}, first_factor=state["factor"])
 
     def __repr__(self) -> str:
         return f"<Solver: n={self.system.n}, eps={self._eps:g}, method={self._engine.method!r}>"

@@ -28,19 +28,6 @@ def _sealed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     return np.frombuffer(array.data.toreadonly(), array.dtype)
 
 
-_PICKLED_PARTS = (
-    "indptr",
-    "indices",
-    "weights",
-    "excess",
-    "diagonal",
-    "symmetric",
-    "excess_low",
-    "data_error",
-    "column_sums",
-)
-
-
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class System:
     """The nonsingular M-matrix ``A = diag(weights @ 1 + excess) - weights``.
@@ -126,12 +113,8 @@ class System:
     def weights(self) -> sp.csr_array[np.float64]:
         """Minus the off-diagonal part of A, as canonical CSR on read-only arrays."""
         # New objects each time, so that nothing a caller does to them reaches the kernels.
-        arrays = (
-            _sealed(self._parts.weights),
-            _sealed(self._parts.indices),
-            _sealed(self._parts.indptr),
-        )
-        weights = sp.csr_array(arrays, shape=self.shape)
+        indptr, indices, values = self._parts[:3]
+        weights = sp.csr_array((_sealed(values), _sealed(indices), _sealed(indptr)), self.shape)
         weights.has_canonical_format = True
         return weights
 
@@ -160,7 +143,7 @@ class System:
 
     def __getstate__(self) -> State:
         return versioned(
-            **{name: getattr(self._parts, name) for name in _PICKLED_PARTS},
+            **self._parts._asdict(),
             noise=None if self._model.noise is None else self._model.noise._asdict(),
         )
 
@@ -171,7 +154,7 @@ class System:
             # Format 1 did not keep the size of an adjustment, so nothing bounds its effect.
             rows, pairs = state["zeroed_rows"], state["symmetrized_pairs"]
             noise = Noise(rows, np.zeros(rows.size), pairs, np.inf) if rows.size or pairs else None
-        self._hold(Parts(**{name: state[name] for name in _PICKLED_PARTS}), noise)
+        self._hold(Parts(**{name: state[name] for name in Parts._fields if name in state}), noise)
 
     def __repr__(self) -> str:
         edges = self._parts.weights.size // 2 if self.symmetric else self._parts.weights.size

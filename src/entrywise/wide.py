@@ -33,6 +33,16 @@ _FORMAT = re.compile(
 )
 
 
+def _arithmetic(
+    operation: Callable[[WideArray, WideArray], WideArray],
+) -> Callable[[WideArray, _Operand], WideArray]:
+    return lambda self, other: self._combine(other, operation)
+
+
+def _comparison(relation: Callable[[Any, Any], Any]) -> Callable[[Any, object], Any]:
+    return lambda self, other: self._compare(other, relation)
+
+
 class WideArray:
     """An immutable array of the numbers `mantissa * 2**exponent`.
 
@@ -285,41 +295,18 @@ class WideArray:
         return self._adopt(np.abs(self._mantissa), self._exponent)
 
     def _combine(self, other: object, operation: Callable[[WideArray, WideArray], Any]) -> Any:
-        if not isinstance(other, _OPERAND_TYPES):
+        if not isinstance(other, (*_OPERAND_TYPES, list, tuple)):
             return NotImplemented
         wide = other if isinstance(other, WideArray) else WideArray(other)
         _check_broadcast(self.shape, wide.shape, "the operands")
         return operation(self, wide)
 
-    def _arithmetic(
-        self, other: object, operation: Callable[[WideArray, WideArray], WideArray]
-    ) -> WideArray:
-        result: WideArray = self._combine(other, operation)
-        return result
-
-    def __add__(self, other: _Operand) -> WideArray:
-        return self._arithmetic(other, _add)
-
-    def __radd__(self, other: _Operand) -> WideArray:
-        return self._arithmetic(other, _add)
-
-    def __sub__(self, other: _Operand) -> WideArray:
-        return self._arithmetic(other, lambda a, b: _add(a, -b))
-
-    def __rsub__(self, other: _Operand) -> WideArray:
-        return self._arithmetic(other, lambda a, b: _add(b, -a))
-
-    def __mul__(self, other: _Operand) -> WideArray:
-        return self._arithmetic(other, _multiply)
-
-    def __rmul__(self, other: _Operand) -> WideArray:
-        return self._arithmetic(other, _multiply)
-
-    def __truediv__(self, other: _Operand) -> WideArray:
-        return self._arithmetic(other, _divide)
-
-    def __rtruediv__(self, other: _Operand) -> WideArray:
-        return self._arithmetic(other, lambda a, b: _divide(b, a))
+    __add__ = __radd__ = _arithmetic(lambda a, b: _add(a, b))
+    __sub__ = _arithmetic(lambda a, b: _add(a, -b))
+    __rsub__ = _arithmetic(lambda a, b: _add(b, -a))
+    __mul__ = __rmul__ = _arithmetic(lambda a, b: _multiply(a, b))
+    __truediv__ = _arithmetic(lambda a, b: _divide(a, b))
+    __rtruediv__ = _arithmetic(lambda a, b: _divide(b, a))
 
     # Comparison
 
@@ -332,37 +319,15 @@ class WideArray:
                 return np.where(finite, ordinary, relation(0, values))[()]
         return self._combine(other, lambda a, b: relation(*_align(a, b)[:2]))
 
-    def __eq__(self, other: object) -> Any:
-        return self._compare(other, operator.eq)
-
-    def __ne__(self, other: object) -> Any:
-        return self._compare(other, operator.ne)
-
-    def __lt__(self, other: _Operand) -> Any:
-        return self._compare(other, operator.lt)
-
-    def __le__(self, other: _Operand) -> Any:
-        return self._compare(other, operator.le)
-
-    def __gt__(self, other: _Operand) -> Any:
-        return self._compare(other, operator.gt)
-
-    def __ge__(self, other: _Operand) -> Any:
-        return self._compare(other, operator.ge)
+    __eq__ = _comparison(operator.eq)
+    __ne__ = _comparison(operator.ne)
+    __lt__ = _comparison(operator.lt)
+    __le__ = _comparison(operator.le)
+    __gt__ = _comparison(operator.gt)
+    __ge__ = _comparison(operator.ge)
 
 
-_OPERAND_TYPES = (
-    WideArray,
-    np.ndarray,
-    np.number,
-    np.bool,
-    int,
-    float,
-    Fraction,
-    Decimal,
-    list,
-    tuple,
-)
+_OPERAND_TYPES = WideArray, np.ndarray, np.number, np.bool, int, float, Fraction, Decimal
 
 
 def _align(a: WideArray, b: WideArray) -> tuple[Floats, Floats, Integers]:

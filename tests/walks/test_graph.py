@@ -20,7 +20,7 @@ from flint import fmpq
 from networkx.algorithms.node_classification import harmonic_function
 
 import entrywise as ew
-from entrywise._proof.double_double import times
+from entrywise._proof.walks import times
 from entrywise.graph import harmonic_labels, personalized_pagerank
 
 PATH = birth_and_death(4, 1.0, 1.0)

@@ -1,13 +1,15 @@
 """The roundings around the solve in a question about a random walk."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
+from entrywise._base.pairs import pair_product
 from entrywise._base.sparse import SplitMatrix
-from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Sums
 from entrywise._kernels.proof import summation
 from entrywise._proof.parts import data_error_of
 
@@ -57,3 +59,21 @@ def column_totals(mantissa: Floats, exponent: Integers) -> tuple[Floats, Integer
     whole = np.array([0, n], np.int32)
     sums = [summation.row_sums(np.zeros(1), 1.0, whole, row.copy())[0][0] for row in terms]
     return np.reshape(sums, shape), top.reshape(shape)
+
+
+def binary_exponent(value: Fraction) -> int:
+    """The e with value / 2^e between 1/2 and 2."""
+    return value.numerator.bit_length() - value.denominator.bit_length()
+
+
+def times(values: Sums, factor: Fraction) -> tuple[Floats, Floats]:
+    """(high + low) * factor to a relative 2^-102, for products from 2^-900 up that are finite."""
+    shift = binary_exponent(factor)
+    factor /= Fraction(2) ** shift
+    factor_high = float(factor)
+    factor_low = float(factor - Fraction(factor_high))
+    high, exponent = np.frexp(values[0])
+    with np.errstate(under="ignore"):
+        low = 0.0 if values[1] is None else np.ldexp(values[1], -exponent)
+        total, rest = pair_product(high, low, factor_high, factor_low)
+        return np.ldexp(total, exponent + shift), np.ldexp(rest, exponent + shift)

@@ -153,7 +153,7 @@ def _symmetrize(matrix: SplitMatrix, tolerance: float) -> tuple[bool, int]:
     return pairs >= 0, max(pairs, 0)
 
 
-def is_nearly_symmetric(parts: Parts, roundoff: float = 2.0**-24) -> bool:
-    """Whether mirror weights differ by no more than rounding, by default to float32."""
-    tolerance = ASYMMETRY_ROUNDOFFS * roundoff
-    return parts.symmetric or structure.symmetrize(*parts[:2], parts.weights.copy(), tolerance) >= 0
+def is_nearly_symmetric(parts: Parts) -> bool:
+    """Whether mirror weights differ by no more than their rounding to float32."""
+    loose = ASYMMETRY_ROUNDOFFS * 2.0**-24
+    return parts.symmetric or structure.symmetrize(*parts[:2], parts.weights.copy(), loose) >= 0

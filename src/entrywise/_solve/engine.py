@@ -6,7 +6,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from entrywise._base.monitor import Monitor, holding
@@ -27,32 +27,28 @@ FactorKind: TypeAlias = Literal["none", "double", "double-double"]
 _Method: TypeAlias = Policy | EliminationMethod | IterativeMethod
 
 
+@dataclass
 class Engine:
     """Safe across threads. A copy is told its original's `factor`, so as to give the same bits."""
 
-    def __init__(
-        self,
-        model: Model,
-        method: str,
-        inner: InnerChoice,
-        cover_rule: Callable[[Window], Rule] | None,
-        memory_limit: float | None,
-        factor: FactorKind = "none",
-    ) -> None:
-        self.model = model
-        self.method = method
-        self.inner = inner
-        self._cover_rule = cover_rule
-        self.memory_limit = memory_limit
-        self._first_factor = factor
+    model: Model
+    cover_rule: Callable[[Window], Rule] | None
+    method: str
+    inner: InnerChoice
+    memory_limit: float | None
+    first_factor: FactorKind = "none"
+
+    def __post_init__(self) -> None:
+        model = self.model
         self._lock = threading.RLock()
         self._ready: _Method | None = None
+        self._noise_effect = None if model.noise is None else NoiseEffect(model.graph, model.noise)
 
     @property
     def factor(self) -> FactorKind:
         """The kind of factor that is at hand."""
         if self._ready is None:
-            return self._first_factor
+            return self.first_factor
         method = self._ready.elimination if isinstance(self._ready, Policy) else self._ready
         factor = method.kept_factor if isinstance(method, EliminationMethod) else None
         if factor is None:
@@ -60,7 +56,7 @@ class Engine:
         return "double-double" if factor.width == PRECISE else "double"
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
-        if self.method != "auto" or self._cover_rule is not None:
+        if self.method != "auto" or self.cover_rule is not None:
             monitor.reasons.append("the caller chose the method")
         return (self._ready or self.set_up(monitor.pulse)).attempts(b, eps, span, monitor)
 
@@ -86,11 +82,6 @@ class Engine:
         with monitor.aside():
             return self._noise_effect.bound(answer, span, enough, solve, monitor.pulse)
 
-    @cached_property
-    def _noise_effect(self) -> NoiseEffect | None:
-        noise = self.model.noise
-        return None if noise is None else NoiseEffect(self.model.graph, noise)
-
     def set_up(self, pulse: Pulse) -> _Method:
         with holding(self._lock, pulse):
             if self._ready is None:
@@ -98,16 +89,16 @@ class Engine:
             return self._ready
 
     def _build(self, pulse: Pulse) -> _Method:
-        if self._cover_rule is not None or self.method == "frontier":
-            return IterativeMethod(self.model, self.inner, self._cover_rule)
+        if self.cover_rule is not None or self.method == "frontier":
+            return IterativeMethod(self.model, self.inner, self.cover_rule)
         memory_limit = read_memory_limit(self.memory_limit)
-        precise = self._first_factor == "double-double"
+        precise = self.first_factor == "double-double"
         if self.method == "elimination":
             elimination = EliminationMethod(self.model, memory_limit)
             elimination.factor(pulse, precise)
             return elimination
         auto = Policy(self.model, self.inner, memory_limit)
-        if self._first_factor != "none":
+        if self.first_factor != "none":
             # On a smaller machine, the copy does without.
             with suppress(TooLarge):
                 auto.elimination.factor(pulse, precise)

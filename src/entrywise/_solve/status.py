@@ -4,8 +4,6 @@ It is one exactly if the spectral radius of weights / diagonal is below 1, and e
 z > 0 has A z > 0.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -49,7 +47,7 @@ def require_m_matrix(model: Model) -> None:
                 if graph.symmetric:
                     y = _sharpened(weights, diagonal, y, monitor)
             for _ in range(_POWER_STEPS):
-                y += _product(weights, y) / diagonal
+                y += weights @ y / diagonal
                 y /= y.max()
                 monitor.pulse.beat()
             if not y.min() > 0:
@@ -84,25 +82,21 @@ def refusal(graph: Graph, finding: str) -> InputError:
     )
 
 
-def _least_radius(
-    weights: sp.csr_array[np.float64], diagonal: Floats, y: Floats, symmetric: bool
-) -> float:
+def _least_radius(weights: Any, diagonal: Floats, y: Floats, symmetric: bool) -> float:
     """A lower bound on the spectral radius, from an approximate Perron vector."""
     if symmetric:
-        return float(y @ _product(weights, y) / (y @ (diagonal * y)))
+        return float(y @ (weights @ y) / (y @ (diagonal * y)))
     # After Collatz and Wielandt: it is at least the least growth of any nonnegative vector.
-    overall = float(np.min(_product(weights, y) / (diagonal * y)))
+    overall = float(np.min(weights @ y / (diagonal * y)))
     for _ in range(_POWER_STEPS):
-        growth = np.where(y > 0, _product(weights, y) / (diagonal * y), math.inf)
+        growth = np.where(y > 0, weights @ y / (diagonal * y), math.inf)
         if growth.min() > _MARGIN:
             return float(growth.min()) if y.any() else overall
         y = np.where(growth > _MARGIN, y, 0.0)
     return overall
 
 
-def _sharpened(
-    weights: sp.csr_array[np.float64], diagonal: Floats, y: Floats, monitor: Monitor
-) -> Floats:
+def _sharpened(weights: Any, diagonal: Floats, y: Floats, monitor: Monitor) -> Floats:
     """A better Perron vector of a symmetric system, if Lanczos finds one soon."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
@@ -110,7 +104,7 @@ def _sharpened(
 
     def apply(v: Any) -> Floats:
         monitor.pulse.beat()
-        return _product(weights, v / root) / root
+        return np.asarray(weights @ (v / root) / root)
 
     operator = LinearOperator(weights.shape, matvec=apply, dtype=np.float64)
     try:
@@ -119,7 +113,3 @@ def _sharpened(
         return y
     better = np.abs(vectors[:, 0]) / root
     return np.asarray(better / better.max() + 1e-30 * y)
-
-
-def _product(weights: sp.csr_array[np.float64], y: Floats) -> Floats:
-    return np.asarray(weights @ y)

@@ -43,7 +43,6 @@ cdef class ExternalInner(Inner):
     cdef int prepare(self) except -1 nogil:
         with gil:
             self.solver = self.prepare_solver(self.window.matrix())
-        return 0
 
     cdef int solve(self, double* rhs, double* solution, double reduction) except -1 nogil:
         cdef Py_ssize_t size = self.window.size
