@@ -19,8 +19,8 @@ from entrywise._read.assembly import is_nearly_symmetric
 from entrywise._read.distance_scale import DistanceScale
 from entrywise._read.options import check_rng, read_digits, read_eps
 from entrywise._solve.decay import Effort, ThresholdDecay
-from entrywise._solve.inner import InnerChoice, check_inner
-from entrywise._solve.iterative import IterativeMethod
+from entrywise._solve.inner import InnerChoice, check_inner, is_named
+from entrywise._solve.sampled import decay_method
 from entrywise.cover import Cover, Trial
 from entrywise.system import System, as_system
 
@@ -160,8 +160,8 @@ class _Oracle:
         self._diagonal = system._parts.diagonal
         graph = system._model.graph
         self._decay = ThresholdDecay(graph, inner)
-        self._certified = IterativeMethod(system._model, inner)
-        self._needs_proof = system._model.has_high_contrast
+        self._certified = decay_method(system._model, inner)
+        self._needs_proof = system._model.has_high_contrast or is_named(inner, "sampled")
         self._headroom = _HEADROOM
         self._components = ComponentFinder(graph)
 

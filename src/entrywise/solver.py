@@ -176,17 +176,19 @@ class Solver:
 
     @in_standard_mode
     def _solve_column(self, b: Column, span: float, monitor: Monitor) -> tuple[Answer, Stats]:
-        eps = self._eps
-        best = self._engine.best_answer(b, eps, span, monitor)
-        effect = math.inf
-        if best.bound <= eps:
-            effect = self._engine.effect_on(best, span, max(eps - best.bound, eps / 2), monitor)
-        if effect < 0.9 * eps and total(best.bound, effect) > eps:
+        best = self._answer_within(self._eps, b, span, monitor)
+        if best.effect < 0.9 * self._eps and total(best.bound, best.effect) > self._eps:
             # The effect fits once the answer itself leaves room for it.
-            closer = self._engine.best_answer(b, 0.99 * (eps - effect), span, monitor)
-            best = closer if closer.bound < best.bound else best
-        best = best._replace(x=best.x._replace(low=None), witness=None, effect=effect)
+            closer = self._answer_within(0.99 * (self._eps - best.effect), b, span, monitor)
+            best = closer if closer.bound + closer.effect < best.bound + best.effect else best
         return best, summarize(monitor, custom_inner=not isinstance(self._engine.inner, str))
+
+    def _answer_within(self, eps: float, b: Column, span: float, monitor: Monitor) -> Answer:
+        answer, effect = self._engine.best_answer(b, eps, span, monitor), math.inf
+        if answer.bound <= self._eps:
+            enough = max(self._eps - answer.bound, self._eps / 2)
+            effect = self._engine.effect_on(answer, span, enough, monitor)
+        return answer._replace(x=answer.x._replace(low=None), witness=None, effect=effect)
 
     def __getstate__(self) -> State:
         return versioned(
@@ -260,7 +262,7 @@ def solve(
         b: Nonnegative, of shape (n,) or (n, k): dense, sparse, a `WideArray` or a `Solution`.
         eps: The relative error allowed in each entry, from 1e-12 to below 1.
         method: "auto", "frontier", "cover" or "elimination". A named one never gives way.
-        inner: The normwise solver of the decay: "auto", "amg" or an `InnerSolver`.
+        inner: The normwise solver of the decay: "auto", "amg", "sampled" or an `InnerSolver`.
         floor: Entries under floor * max(x) may stay unresolved, which keeps the work local.
         rng: A seed or Generator for building a cover. Nothing else is random.
         progress: A function that takes a `Progress`, or True for a bar.

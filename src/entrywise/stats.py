@@ -28,10 +28,10 @@ class Stats:
     """Why that method ran, and what was tried before it."""
 
     inner: str
-    """The inner solver: "krylov", "amg" once a hierarchy was built, "custom" or "none"."""
+    """The inner solver: "krylov", "amg" if it built a hierarchy, "sampled", "custom" or "none"."""
 
     certificate: str
-    """How the bound was proved: "one pass", "second solve" or "a priori"."""
+    """How the bound was proved: "one pass", "second solve", "flows" or "a priori"."""
 
     attempts: int
     """The most answers that any column needed before one met eps."""
@@ -67,7 +67,8 @@ def summarize(monitor: Monitor, custom_inner: bool) -> Stats:
         table = np.concatenate(monitor.histories)
         history["active"], history["frozen"] = table[:, :2].T
         history["threshold"], history["norm"] = table[:, 2:].T * math.log10(2)
-        inner = "custom" if custom_inner else "amg" if monitor.hierarchies else "krylov"
+        inner = "sampled" if monitor.sampled else "amg" if monitor.hierarchies else "krylov"
+        inner = "custom" if custom_inner else inner
     return Stats(
         method=monitor.method,
         reason=_distinct(monitor.reasons, "; "),

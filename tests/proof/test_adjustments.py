@@ -80,6 +80,29 @@ def test_noise_of_both_signs_cancels_on_a_long_chain():
     assert solution.adjustments.effect < 1e-6
 
 
+def test_a_second_answer_gets_an_effect_of_its_own():
+    """The first leaves no room for its effect, and the second resolves far more entries."""
+
+    class Tiring:
+        calls = 0
+
+        def prepare(self, matrix):
+            def solve(rhs, rtol):
+                self.calls += 1
+                return np.linalg.solve(matrix.toarray(), rhs) * (1 + 71 * rtol) * (self.calls <= 13)
+
+            return solve
+
+    diagonal = np.where(np.arange(101) % 2, np.nextafter(np.float32(2), np.float32(0)), 4)
+    A = (np.diag(diagonal) - lattice(101).toarray()).astype("f4")
+    with recorded() as caught:
+        solution = ew.solve(A, unit(101), 1.12e-6, floor=0.5, inner=Tiring())
+    truth = as_passed(A, unit(101))
+    resolved = {i: truth[i] for i in np.flatnonzero(solution.resolved)}
+    allowed = solution.error_bound + (solution.adjustments.effect if caught else 0)
+    assert true_error(solution.x, resolved) <= allowed
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_the_effect_covers_the_distance_to_the_matrix_as_passed(seed):
     rng = np.random.default_rng(seed)
@@ -191,6 +214,9 @@ LEAKY = {
     "like printed": np.array([[0.999999998, 1e-9], [0, 1]]),
     "like float32": np.array([[1 - 2.0**-23, 2.0**-24], [0, 1]]),
     "over many visits": np.array([[0.5, 0.5 - 1e-11, 0], [0.5, 0.5 - 1e-13, 1e-13], [0, 0, 1]]),
+    "beyond nine digits": np.array([[0.499999996, 0.5, 1e-12], [0.5, 0.5, 0], [0, 0, 1]]),
+    "printed rates": np.array([[-9.00000008, 9, 0], [9, -9.00000001, 1e-8], [0, 0, 0]]),
+    "integers": np.array([[-1 - 2**51, 2**51, 0], [2**51, -1 - 2**51, 1], [0, 0, 0]]),
     "generator": np.array([[-1 - 1e-11, 1, 0], [1, -1 - 1e-13, 1e-13], [0, 0, 0]]),
 }
 

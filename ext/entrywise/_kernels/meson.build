@@ -29,13 +29,15 @@ py.extension_module(
 kernels = {
   '': ['pulse'],
   'read': ['csr'],
+  'reduce': ['balancing'],
   'solve': [
-    'audit', 'components', 'cover', 'decay', 'frontier', 'krylov', 'ledger', 'minimum_degree',
-    'norm_tree', 'preconditioners', 'refiner', 'window',
+    'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'krylov', 'ledger',
+    'minimum_degree', 'norm_tree', 'preconditioners', 'queue', 'refiner', 'sampling', 'scales',
+    'tree', 'weighted', 'window',
   ],
   'proof': [
-    'adjacency', 'elimination', 'float_mode', 'products', 'residual', 'restriction', 'structure',
-    'summation', 'symbolic',
+    'adjacency', 'balance', 'elimination', 'float_mode', 'flow', 'products', 'residual',
+    'restriction', 'structure', 'summation', 'symbolic',
   ],
 }
 

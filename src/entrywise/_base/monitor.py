@@ -43,6 +43,7 @@ class Monitor:
         self.attempts = 0
         self.iterations = 0
         self.hierarchies = 0
+        self.sampled = False
         self.certificate_seconds = 0.0
         self.histories: list[Floats] = []
 

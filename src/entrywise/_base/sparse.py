@@ -35,10 +35,14 @@ class SplitMatrix(NamedTuple):
 def check_size(count: int, what: str, name: str) -> None:
     """Refuse a count that 32-bit indices cannot reach."""
     if count >= INDEX_LIMIT:
-        raise InputError(
-            f"{name} has too many {what}: indices are 32-bit, so the limit is 2^31 - 1 = "
-            f"{INDEX_LIMIT - 1}. Split the problem into smaller ones."
-        )
+        raise too_many(what, name)
+
+
+def too_many(what: str, name: str) -> InputError:
+    return InputError(
+        f"{name} has too many {what}: indices are 32-bit, so the limit is 2^31 - 1 = "
+        f"{INDEX_LIMIT - 1}. Split the problem into smaller ones."
+    )
 
 
 def expand_indptr(indptr: Indices) -> Indices:

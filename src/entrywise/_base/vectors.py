@@ -30,10 +30,7 @@ class Vector(NamedTuple):
     def of(cls, column: Column, n: int) -> Vector:
         if column.rows.size == n:
             return cls(column.mantissa, column.exponent)
-        dense = cls(np.zeros(n), np.zeros(n, np.int64))
-        dense.mantissa[column.rows] = column.mantissa
-        dense.exponent[column.rows] = column.exponent
-        return dense
+        return spread(cls(column.mantissa, column.exponent), column.rows, n)
 
     @classmethod
     def of_floats(cls, values: Floats) -> Vector:
@@ -47,6 +44,13 @@ class Vector(NamedTuple):
     def levels(self) -> Floats:
         """log2 of the entries, which must be positive."""
         return np.log2(self.mantissa) + self.exponent
+
+
+def spread(x: Vector, rows: Indices, n: int) -> Vector:
+    """A vector of length n that is x in these rows, and 0 elsewhere."""
+    dense = Vector(np.zeros(n), np.zeros(n, np.int64))
+    dense.mantissa[rows], dense.exponent[rows] = x.mantissa, x.exponent
+    return dense
 
 
 class Answer(NamedTuple):

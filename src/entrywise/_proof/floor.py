@@ -44,7 +44,8 @@ def prove_above_floor(
     A finite bound also shows that all other entries are under that floor. `estimates` at the
     neighbours of `rows` make the bound smaller if they are good, and never make it false.
     """
-    if not (graph.dominant and (x.mantissa > 0).all()):
+    is_positive = (x.mantissa > 0).all() and (np.abs(estimates.mantissa - 0.75) <= 0.25).all()
+    if not (graph.dominant and is_positive):
         return Answer(x, math.inf, rows)
     part = Restriction(graph, rows, b, estimates, pulse)
     bound = prove_part(part.graph, Vector(*part.b), x).bound

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers
-from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._base.vectors import Answer, Column, Vector, spread
 from entrywise._kernels.proof import residual
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.pulse import Pulse
@@ -20,6 +20,8 @@ from entrywise._proof.floor import LOOSEST_BOUND
 
 # Gives a whole answer for a right-hand side, aiming at a bound. What it proves is what counts.
 Solve: TypeAlias = Callable[[Column, float], Answer]
+
+_WORTH_SIGNS = 10
 
 
 class Noise(NamedTuple):
@@ -54,11 +56,14 @@ class NoiseEffect:
         enough = enough - averaging if averaging < enough else averaging
         if effect > enough:
             effect = min(effect, self._from_exposure(answer, error, span, solve))
-        if enough < effect < math.sqrt(enough) and answer.rows is None:
-            effect = min(effect, self._with_signs(answer.x, error, 0.1 * enough / effect, solve))
+        is_whole = answer.rows is None or answer.rest_is_zero
+        # Signs cancel in the first order only, and the bound so far overrates the second.
+        if is_whole and enough < effect < _WORTH_SIGNS * math.sqrt(enough):
+            x = answer.x if answer.rows is None else spread(answer.x, answer.rows, self._graph.n)
+            effect = min(effect, self._with_signs(x, error, 0.1 * enough / effect, solve))
         effect = total(effect, averaging)
         # More would use up the margin by which unresolved entries lie under the floor.
-        return effect if answer.rows is None or effect <= LOOSEST_BOUND else math.inf
+        return effect if is_whole or effect <= LOOSEST_BOUND else math.inf
 
     def _from_witness(self, answer: Answer, error: float, pulse: Pulse) -> float:
         """One pass: the z that proved the answer also bounds inv(A) |delta| x~."""

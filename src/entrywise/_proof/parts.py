@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from entrywise._base.errors import InputError
-from entrywise._base.sparse import SplitMatrix, check_size, expand_indptr, transpose
+from entrywise._base.sparse import SplitMatrix, check_size, expand_indptr, too_many, transpose
 from entrywise._base.types import ROUNDOFF, Floats, Indices, Mask, Sums
 from entrywise._kernels.proof import structure, summation
 from entrywise._kernels.proof.adjacency import Graph
@@ -40,16 +40,10 @@ def graph_of(parts: Parts) -> Graph:
     """The arrays on a symmetric pattern, with each weight beside its opposite."""
     if parts.symmetric:
         return Graph(*parts[:3], None, parts.excess, parts.excess_low, parts.diagonal)
-    # As the two parts of complex numbers, both directions merge in one exact addition.
-    n = parts.excess.size
-    arrays = parts.weights.astype(np.complex128), parts.indices, parts.indptr
-    forward = sp.csr_array(arrays, shape=(n, n))
-    backward = forward.T.tocsr()
-    backward.data.imag, backward.data.real = backward.data.real, 0
-    both = forward + backward
-    check_size(both.nnz, "edges, counted in both directions", "A")
-    pattern = both.indptr.astype(np.int32, copy=False), both.indices.astype(np.int32, copy=False)
-    weights, mirror = np.ascontiguousarray(both.data.real), np.ascontiguousarray(both.data.imag)
+    merged = structure.with_mirrors(*parts[:3])
+    if merged is None:
+        raise too_many("edges, counted in both directions", "A")
+    pattern, (weights, mirror) = merged[:2], merged[2:]
     graph = Graph(*pattern, weights, mirror, parts.excess, parts.excess_low, parts.diagonal)
     if parts.column_sums is not None:
         high, low = parts.column_sums

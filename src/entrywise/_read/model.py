@@ -14,6 +14,8 @@ from entrywise._proof.parts import Parts, graph_of
 _HIGH_CONTRAST = 5
 # With a smaller share of excess in the diagonal, walks last so long that A is ill-conditioned.
 _LITTLE_EXCESS = 1e-4
+# With this share in every row, the contrast does no harm.
+_SCREENING = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,10 @@ class Model:
         return self.parts.excess.size
 
     @cached_property
+    def is_sddm(self) -> bool:
+        return self.parts.symmetric and bool(self.parts.excess.min(initial=0) >= 0)
+
+    @cached_property
     def graph(self) -> Graph:
         return graph_of(self.parts)
 
@@ -40,6 +46,16 @@ class Model:
     @property
     def has_high_contrast(self) -> bool:
         return self.contrast > _HIGH_CONTRAST
+
+    @cached_property
+    def is_screened(self) -> bool:
+        """Whether every vertex has enough excess of its own to keep walks short."""
+        return bool((self.parts.excess >= _SCREENING * self.parts.diagonal).all())
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether an iteration that is blind to scales would be slow, or its residuals no proof."""
+        return (self.has_high_contrast or self.has_little_excess) and not self.is_screened
 
     @cached_property
     def has_little_excess(self) -> bool:

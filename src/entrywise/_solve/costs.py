@@ -26,6 +26,8 @@ _CHEAP_BYTES = 400
 _CHEAP_FRONT = 2200
 _WAY_OUT_FRONT = 6000
 _BEARABLE_FRONT = 30_000
+# Beyond this, a factor in double-doubles takes longer than any other way.
+_TRIFLING_WORK = 1e7
 # Some minutes, as a last resort before a refusal.
 _BEARABLE_WORK = 3e12
 
@@ -44,6 +46,10 @@ class Costs:
 
     def is_forest(self, pulse: Pulse) -> bool:
         return self._entries < 2 * self._n and self._planner.quick(pulse).entries < 4 * self._n
+
+    def is_trifling(self, pulse: Pulse) -> bool:
+        """Even in double-doubles."""
+        return self._planner.quick(pulse).work <= _TRIFLING_WORK
 
     def is_quick(self, pulse: Pulse) -> bool:
         return self._fits(_CHEAP_FRONT, _QUICK_WORK * self._size + 1e9, pulse)

@@ -8,14 +8,16 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from entrywise._base.monitor import Monitor
+from entrywise._base.types import Floats
 from entrywise._base.vectors import Column
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.solve.decay import Decay
 from entrywise._kernels.solve.frontier import FrontierRule, Rule
 from entrywise._kernels.solve.ledger import Ledger
 from entrywise._kernels.solve.refiner import RowRefiner
+from entrywise._kernels.solve.scales import ScaleRefiner
 from entrywise._kernels.solve.window import Window
-from entrywise._solve.inner import InnerChoice, inner_kernel
+from entrywise._solve.inner import InnerChoice, inner_kernel, is_named
 
 # The least residuals, relative to diagonal * x, that the two precisions reach.
 FLOAT_NOISE = 2.0**-51
@@ -39,11 +41,16 @@ class ThresholdDecay:
     """The decay loop on one graph, with one rule for the active set. Safe across threads."""
 
     def __init__(
-        self, graph: Graph, inner: InnerChoice, rule: Callable[[Window], Rule] = FrontierRule
+        self,
+        graph: Graph,
+        inner: InnerChoice,
+        rule: Callable[[Window], Rule] = FrontierRule,
+        conductance: Floats | None = None,
     ) -> None:
         self.graph = graph
         self.inner = inner
-        self._rule = rule
+        self.rule = rule
+        self.conductance = conductance
         self._idle: list[_Workspace] = []
 
     @contextmanager
@@ -64,7 +71,7 @@ class ThresholdDecay:
         try:
             space = self._idle.pop()
         except IndexError:
-            space = _Workspace(self.graph, self.inner, self._rule)
+            space = _Workspace(self)
         space.ledger.reset(b.rows, b.mantissa, b.exponent)
         if guess is not None:
             space.ledger.suggest(guess.rows, guess.mantissa, guess.exponent)
@@ -75,6 +82,7 @@ class ThresholdDecay:
             monitor.add_rounds(
                 space.loop.history(), space.inner.iterations, space.inner.hierarchies
             )
+        monitor.sampled |= is_named(self.inner, "sampled")
         if space.rule.widenings:
             monitor.reasons.append("the cover's gap was too small, so windows were widened")
         yield space.ledger if solved else None
@@ -83,9 +91,13 @@ class ThresholdDecay:
 
 
 class _Workspace:
-    def __init__(self, graph: Graph, inner: InnerChoice, rule: Callable[[Window], Rule]) -> None:
-        self.ledger = Ledger(graph)
+    def __init__(self, decay: ThresholdDecay) -> None:
+        self.ledger = Ledger(decay.graph, decay.conductance)
         window = Window(self.ledger)
-        self.inner = inner_kernel(inner, window)
-        self.rule = rule(window)
-        self.loop = Decay(self.rule, RowRefiner(window, self.inner))
+        refiner = (
+            ScaleRefiner(window)
+            if is_named(decay.inner, "sampled")
+            else RowRefiner(window, inner_kernel(decay.inner, window))
+        )
+        self.inner, self.rule = refiner.inner, decay.rule(window)
+        self.loop = Decay(self.rule, refiner)

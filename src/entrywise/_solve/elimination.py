@@ -78,9 +78,11 @@ class EliminationMethod:
             return True
         return self._model.has_high_contrast
 
-    def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
-        """Ever better proved answers. Every entry is resolved, whatever the span."""
-        for precise in (False, True):
+    def attempts(
+        self, b: Column, eps: float, span: float, monitor: Monitor, patient: bool = True
+    ) -> Iterator[Answer]:
+        """Every entry is resolved, whatever the span. Only the `patient` get double-doubles."""
+        for precise in (False, True)[: 1 + patient]:
             factor = self.factor(monitor.pulse, precise)
             if factor is None:
                 return

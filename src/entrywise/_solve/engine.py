@@ -9,8 +9,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from entrywise._base.method import Method, best_of
 from entrywise._base.monitor import Monitor, holding
-from entrywise._base.vectors import NO_ANSWER, Answer, Column
+from entrywise._base.vectors import Answer, Column
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.solve.frontier import Rule
 from entrywise._kernels.solve.window import Window
@@ -20,11 +21,10 @@ from entrywise._read.model import Model
 from entrywise._read.options import read_memory_limit
 from entrywise._solve.elimination import PRECISE, EliminationMethod, TooLarge
 from entrywise._solve.inner import InnerChoice
-from entrywise._solve.iterative import IterativeMethod
 from entrywise._solve.policy import Policy
+from entrywise._solve.sampled import decay_method
 
 FactorKind: TypeAlias = Literal["none", "double", "double-double"]
-_Method: TypeAlias = Policy | EliminationMethod | IterativeMethod
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Engine:
     def __post_init__(self) -> None:
         model = self.model
         self._lock = threading.RLock()
-        self._ready: _Method | None = None
+        self._ready: Method | None = None
         self._noise_effect = None if model.noise is None else NoiseEffect(model.graph, model.noise)
 
     @property
@@ -62,14 +62,12 @@ class Engine:
 
     def best_answer(self, b: Column, eps: float, span: float, monitor: Monitor) -> Answer:
         """The first answer that meets eps, or else the best one."""
-        best = NO_ANSWER
-        for answer in self.attempts(b, eps, span, monitor):
-            bound = with_input_error(answer.bound, self.model.parts.data_error, b)
-            if bound <= best.bound:
-                best = answer._replace(bound=bound)
-            if bound <= eps:
-                break
-        return best
+        data_error = self.model.parts.data_error
+        answers = (
+            answer._replace(bound=with_input_error(answer.bound, data_error, b))
+            for answer in self.attempts(b, eps, span, monitor)
+        )
+        return best_of(answers, eps)
 
     def effect_on(self, answer: Answer, span: float, enough: float, monitor: Monitor) -> float:
         """A bound on how far the system's adjustments move the exact solution."""
@@ -82,15 +80,15 @@ class Engine:
         with monitor.aside():
             return self._noise_effect.bound(answer, span, enough, solve, monitor.pulse)
 
-    def set_up(self, pulse: Pulse) -> _Method:
+    def set_up(self, pulse: Pulse) -> Method:
         with holding(self._lock, pulse):
             if self._ready is None:
                 self._ready = self._build(pulse)
             return self._ready
 
-    def _build(self, pulse: Pulse) -> _Method:
+    def _build(self, pulse: Pulse) -> Method:
         if self.cover_rule is not None or self.method == "frontier":
-            return IterativeMethod(self.model, self.inner, self.cover_rule)
+            return decay_method(self.model, self.inner, self.cover_rule)
         memory_limit = read_memory_limit(self.memory_limit)
         precise = self.first_factor == "double-double"
         if self.method == "elimination":

@@ -35,15 +35,19 @@ class InnerSolver(Protocol):
         """
 
 
-InnerChoice: TypeAlias = Literal["auto", "amg"] | InnerSolver
+InnerChoice: TypeAlias = Literal["auto", "amg", "sampled"] | InnerSolver
+
+
+def is_named(inner: object, *names: str) -> bool:
+    return isinstance(inner, str) and inner in names
 
 
 def check_inner(inner: object) -> None:
-    known = inner in ("auto", "amg") if isinstance(inner, str) else isinstance(inner, InnerSolver)
+    known = is_named(inner, "auto", "amg", "sampled") or isinstance(inner, InnerSolver)
     if not known or isinstance(inner, type):
         raise InputError(
-            f"inner is {inner!r}. Pass 'auto', 'amg', or an object with a method prepare(matrix) "
-            "that returns a function (rhs, rtol) -> x."
+            f"inner is {inner!r}. Pass 'auto', 'amg', 'sampled', or an object with a method "
+            "prepare(matrix) that returns a function (rhs, rtol) -> x."
         )
 
 

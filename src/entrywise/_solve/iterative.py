@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from entrywise._base.monitor import Monitor
+from entrywise._base.types import Indices
 from entrywise._base.vectors import NO_ANSWER, Answer, Column, Vector
 from entrywise._kernels.proof.adjacency import Graph
+from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.solve.frontier import FrontierRule, Rule
 from entrywise._kernels.solve.ledger import Ledger
 from entrywise._kernels.solve.window import Window
@@ -73,6 +75,24 @@ class IterativeMethod:
             return Effort(eps, noise=max(min(1e-14 * eps, 1e-20), PRECISE_NOISE))
         return Effort(eps, noise=1e-10 * eps if eps < _TIGHTEST_FLOAT_EPS else FLOAT_NOISE)
 
+    def _decay_for(self, effort: Effort, pulse: Pulse) -> ThresholdDecay:
+        return self._decay
+
+    def _prove(
+        self,
+        graph: Graph,
+        rows: Indices | None,
+        b: Vector,
+        x: Vector,
+        eps: float,
+        effort: Effort,
+        monitor: Monitor,
+    ) -> Answer:
+        """On the whole graph, or on its part in these rows."""
+        decay = self._decay if rows is None else ThresholdDecay(graph, self._decay.inner)
+        again = partial(_solve_roughly, decay, effort._replace(eps=0.0, of_rhs=0.2), monitor)
+        return prove(graph, b, x, monitor, enough=eps, second_solve=again, noise=effort.noise)
+
     def _attempt(
         self,
         b: Column,
@@ -85,7 +105,8 @@ class IterativeMethod:
         reach = span
         if span < math.inf:
             reach += self._lifetime_bits(monitor) - math.log2(effort.eps) + _SPILL_BITS
-        with self._decay.run(b, effort, monitor, span=reach, guess=guess) as ledger:
+        decay = self._decay_for(effort, monitor.pulse)
+        with decay.run(b, effort, monitor, span=reach, guess=guess) as ledger:
             if ledger is None:
                 monitor.reasons.append("the inner solver stalled")
                 return NO_ANSWER
@@ -93,13 +114,13 @@ class IterativeMethod:
                 return self._prove_above_floor(b, ledger, eps, span, effort, monitor)
             x = Vector(*ledger.answer(effort.precise, compact=False))
         b_dense = Vector.of(b, self._graph.n)
-        return _prove(self._decay, b_dense, x, eps, effort, monitor)
+        return self._prove(self._graph, None, b_dense, x, eps, effort, monitor)
 
     def _prove_above_floor(
         self, b: Column, ledger: Ledger, eps: float, span: float, effort: Effort, monitor: Monitor
     ) -> Answer:
         def prove_part(part: Graph, b: Vector, x: Vector) -> Answer:
-            return _prove(ThresholdDecay(part, self._decay.inner), b, x, 0.7 * eps, effort, monitor)
+            return self._prove(part, rows, b, x, 0.7 * eps, effort, monitor)
 
         x = Vector(*ledger.answer(effort.precise, compact=True))
         # With no source left, what is not frozen is zero, whatever a window estimated there.
@@ -123,15 +144,6 @@ class IterativeMethod:
                 bits = next(filter(math.isfinite, solved), bits)
             self._lifetime = bits
         return self._lifetime
-
-
-def _prove(
-    decay: ThresholdDecay, b: Vector, x: Vector, eps: float, effort: Effort, monitor: Monitor
-) -> Answer:
-    second_solve = partial(_solve_roughly, decay, effort._replace(eps=0.0, of_rhs=0.2), monitor)
-    return prove(
-        decay.graph, b, x, monitor, enough=eps, second_solve=second_solve, noise=effort.noise
-    )
 
 
 def _solve_roughly(

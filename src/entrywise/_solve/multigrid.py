@@ -6,6 +6,8 @@ nor touches the warning filters or the random state. Nothing here calls the BLAS
 on its thread count.
 """
 
+from __future__ import annotations
+
 from typing import TypeAlias
 
 import numpy as np

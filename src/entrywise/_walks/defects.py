@@ -32,6 +32,10 @@ class _Precision(NamedTuple):
     relative: float = 0.0
     absolute: float = 0.0
 
+    def half_units(self, values: Floats) -> Floats:
+        """The most that printing can have changed each value."""
+        return np.maximum(self.relative * 10.0 ** np.floor(np.log10(values)), self.absolute)
+
 
 def judge_rows(matrix: SplitMatrix) -> RowSums:
     judged = _judged_at(matrix, _Precision())
@@ -58,11 +62,15 @@ def _judged_at(matrix: SplitMatrix, past: _Precision) -> RowSums:
             return RowSums(sums, near_one, near_zero)
 
         defects, scale = (off_one, np.ones(size.size)) if near_one.all() else (np.abs(sums), size)
-        explained = (counts + 2) * max(matrix.roundoff, 2 * ROUNDOFF) * scale
+        # Integers that float64 holds were never rounded.
+        own = matrix.roundoff and max(matrix.roundoff, 2 * ROUNDOFF)
+        explained = (counts + 2) * (own if matrix.diagonal_low is None else 2 * ROUNDOFF) * scale
         if any(past):
-            exits = np.bincount(expand_indptr(matrix.indptr), matrix.weights, size.size)
-            possible = ((counts + 2) * past.roundoff + 2 * past.relative) * scale + printed
-            in_diagonal = max(past.roundoff / 2, past.relative / 10) * size
+            rows = expand_indptr(matrix.indptr)
+            exits = np.bincount(rows, matrix.weights, size.size)
+            in_diagonal = np.maximum(past.roundoff / 2 * size, past.half_units(size))
+            possible = np.bincount(rows, past.half_units(matrix.weights), size.size) + in_diagonal
+            possible += (counts + 2) * past.roundoff * scale + past.absolute
             explained += np.minimum(possible, in_diagonal + _PLAUSIBLE_SHARE * exits)
     return RowSums(sums, near_one, near_zero, np.where(defects > explained, defects, 0.0))
 

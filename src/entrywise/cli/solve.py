@@ -47,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the relative error to prove in every entry (default: %(default)g)",
     )
     add("--method", default="auto", help="auto (the default), frontier, cover or elimination")
-    add("--inner", default="auto", help="the inner solver: auto (the default) or amg")
+    add("--inner", default="auto", help="the inner solver: auto (the default), amg or sampled")
     add("--floor", type=_floor, help="entries below FLOOR * max(x) may stay unresolved")
     add("--seed", type=int, help="for the random choices of --method cover")
     add("--workers", type=int, help="threads that share the columns of b; -1 for one a core")

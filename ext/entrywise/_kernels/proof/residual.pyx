@@ -7,7 +7,6 @@ neither the range of a vector nor that of the weights matters. Below, u = 2^-53.
 
 import numpy as np
 
-cimport cython
 from libc.math cimport INFINITY, M_LN2, fabs, log
 from libc.stdint cimport int64_t
 
@@ -30,20 +29,9 @@ ctypedef struct Ball:
     double radius
 
 
-@cython.final
 cdef class Vector:
-    cdef const double[::1] mantissa
-    cdef const int64_t[::1] exponent
-    cdef const double[::1] low
-
     def __init__(self, parts):
         self.mantissa, self.exponent, self.low = parts
-
-    cdef inline bint is_normal(self, Py_ssize_t i) noexcept nogil:
-        """Whether entry i is nonnegative, and in the form that the rounding analysis assumes."""
-        if self.low is not None and not fabs(self.low[i]) <= U * self.mantissa[i]:
-            return False
-        return 0.5 <= self.mantissa[i] < 1 or self.mantissa[i] == 0
 
 
 cdef inline Ball row_defect(Graph graph, Vector x, Py_ssize_t i, Wide b) noexcept nogil:

@@ -57,7 +57,7 @@ cdef class Places:
 cdef class Restriction:
     """A[P, P] y = b', for the vertices P in `rows`.
 
-    b' is b on P, plus the flux from the `estimates` at other vertices. Those may be anything.
+    b' is b on P, plus the flux from the `estimates` at other vertices. Any positive ones will do.
     """
 
     cdef Graph whole

@@ -94,3 +94,35 @@ def mark_reachable(const index_t[::1] indptr, const index_t[::1] indices, uint8_
                     marked[indices[k]] = True
                     queue[tail] = indices[k]
                     tail += 1
+
+
+def with_mirrors(const index_t[::1] indptr, const index_t[::1] indices, const double[::1] weights):
+    """The sorted rows of the pattern and its transpose: indptr, indices, weights and mirrors.
+
+    Returns None if that takes more entries than an index_t can count.
+    """
+    cdef Py_ssize_t i, k, back, end, count = 0, n = indptr.shape[0] - 1
+    cdef index_t own, other
+    cdef const index_t[::1] in_start, tails
+    cdef const double[::1] inward
+    rows = np.repeat(np.arange(n, dtype=np.int32), np.diff(indptr))
+    in_start, tails, inward = group_by_row(n, indices, rows, weights)
+    if np.array_equal(in_start, indptr) and np.array_equal(tails, indices):
+        return indptr, indices, weights, inward
+    cdef Py_ssize_t most = 2 * indices.shape[0]
+    cdef index_t[::1] start = np.zeros(n + 1, np.int32), heads = np.empty(most, np.int32)
+    cdef double[::1] forward = np.empty(most), mirror = np.empty(most)
+    with nogil:
+        for i in range(n):
+            k, back, end = indptr[i], in_start[i], in_start[i + 1]
+            while k < indptr[i + 1] or back < end:
+                own = indices[k] if k < indptr[i + 1] else <index_t>n
+                other = tails[back] if back < end else <index_t>n
+                heads[count] = min(own, other)
+                forward[count] = weights[k] if own <= other else 0
+                mirror[count] = inward[back] if other <= own else 0
+                k += own <= other
+                back += other <= own
+                count += 1
+            start[i + 1] = <index_t>count
+    return (start, heads[:count], forward[:count], mirror[:count]) if count < 2**31 else None

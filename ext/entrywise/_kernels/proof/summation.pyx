@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
 from entrywise._kernels.proof.arithmetic cimport Pair, index_t, pair, two_sum
 
@@ -83,8 +83,9 @@ cdef Pair exact_sum(
         high = two_sum(high.high, sign * values[k])
         low = two_sum(low.high, high.low)
         lost += fabs(low.low)
-    if lost == 0:
-        return ordered_sum(high.high, low.high)
+    high = ordered_sum(high.high, low.high)
+    if lost == 0 or high.low != 0 and lost < 2.0 ** -105 * fabs(high.high) < INFINITY:
+        return high
     return expansion_sum(start, sign, values, count)
 
 

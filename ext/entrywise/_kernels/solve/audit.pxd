@@ -1,3 +1,4 @@
+from entrywise._kernels.proof.arithmetic cimport Pair
 from entrywise._kernels.solve.window cimport Window
 
 
@@ -40,3 +41,6 @@ cdef inline double prominence(Window window, Py_ssize_t i, double resistance) no
     """
     cdef double weight = (window.diagonal[i] - window.own_excess[i]) * window.row_weight[i]
     return min(max(weight * resistance, 1.0), 1e20)
+
+
+cdef Pair precise_residual(Window window, Py_ssize_t i) noexcept nogil

@@ -39,13 +39,13 @@ cdef inline Pair add_row_precisely(
     return total
 
 
-cdef double precise_residual(Window window, Py_ssize_t i) noexcept nogil:
+cdef Pair precise_residual(Window window, Py_ssize_t i) noexcept nogil:
     cdef Pair total = pair_multiply(
         pair(window.excess[i], window.excess_low[i]), pair(window.x[i], window.x_low[i])
     )
     total = pair_add(pair(window.rhs[i], window.rhs_low[i]), pair_scale(total, -1))
     total = add_row_precisely(window, window.lower, i, total)
-    return add_row_precisely(window, window.upper, i, total).high
+    return add_row_precisely(window, window.upper, i, total)
 
 
 cdef Audit audit(Window window, Tolerance tolerance, double depth, double* residual) noexcept nogil:
@@ -74,7 +74,7 @@ cdef Audit audit(Window window, Tolerance tolerance, double depth, double* resid
         add_row(window.lower, i, x, inverse, &flux, &bend)
         add_row(window.upper, i, x, inverse, &flux, &bend)
         if window.precise:
-            flux = precise_residual(window, i)
+            flux = precise_residual(window, i).high
         slack = min(max(window.own_excess[i] + CURVATURE * bend, 0.0), 1.0)
         allowance = max(
             tolerance.noise,

@@ -84,13 +84,13 @@ cdef class CoverRule(Rule):
         self.expanded = expanded
         self.boundary = np.empty(self.graph.n, np.int32)
 
-    cdef void restart(self) noexcept nogil:
+    cdef void restart(self, bint local) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.boundary_size):
             self.expanded.assign(self.boundary[i], False)
         self.boundary_size = self.layers = self.widenings = 0
 
-    cdef void select(self, double source_level, double rim_level, int failures) noexcept nogil:
+    cdef int select(self, double source_level, double rim_level, int failures) except -1 nogil:
         cdef Py_ssize_t i, kept = 0
         self.admit_sources(source_level)
         # Insert before deleting, so that a ball which stays is not switched off and on.

@@ -71,7 +71,7 @@ cdef class Decay:
         self.rounds = self.failures = 0
         self.refiner.restart(effort, pulse)
         with nogil:
-            self.rule.restart()
+            self.rule.restart(span < INFINITY)
             while outcome != STALLED and self.has_work():
                 outcome = self.play_round()
         return outcome != STALLED

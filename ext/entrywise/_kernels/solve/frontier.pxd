@@ -11,8 +11,8 @@ cdef class Rule:
     # How often, since `restart`, the rule had to go beyond its own definition of H.
     cdef readonly Py_ssize_t widenings
 
-    cdef void restart(self) noexcept nogil
-    cdef void select(self, double source_level, double rim_level, int failures) noexcept nogil
+    cdef void restart(self, bint local) noexcept nogil
+    cdef int select(self, double source_level, double rim_level, int failures) except -1 nogil
     cdef void learn(self, double drop, Py_ssize_t last) noexcept nogil
     cdef void admit_sources(self, double level) noexcept nogil
     cdef void admit_reachable(self, const index_t* allowed) noexcept nogil

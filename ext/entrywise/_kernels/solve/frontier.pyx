@@ -18,10 +18,10 @@ cdef class Rule:
         self.ledger = window.ledger
         self.graph = window.graph
 
-    cdef void restart(self) noexcept nogil:
-        """Forget the last right-hand side."""
+    cdef void restart(self, bint local) noexcept nogil:
+        """Forget the last right-hand side. `local` says that the next has a floor."""
 
-    cdef void select(self, double source_level, double rim_level, int failures) noexcept nogil:
+    cdef int select(self, double source_level, double rim_level, int failures) except -1 nogil:
         """Fill the empty window.
 
         It must hold the sources above source_level, and its rim should lie under rim_level.
@@ -65,10 +65,10 @@ cdef class FrontierRule(Rule):
         self.expected = np.empty(self.graph.n)
         self.hops = np.empty(self.graph.n, np.int32)
 
-    cdef void restart(self) noexcept nogil:
+    cdef void restart(self, bint local) noexcept nogil:
         self.rate = FIRST_RATE
 
-    cdef void select(self, double source_level, double rim_level, int failures) noexcept nogil:
+    cdef int select(self, double source_level, double rim_level, int failures) except -1 nogil:
         self.admit_sources(source_level)
         self.grow(rim_level, failures)
 

@@ -25,7 +25,9 @@ cdef class Ledger:
     cdef double[::1] x_low
     # The level that the last window measured at a vertex. Valid where HAS_ESTIMATE.
     cdef double[::1] level
-    # Leaf i is (b_i + the flux from frozen neighbours) / diagonal_i, a lower bound on x_i.
+    # What turns a flux into a potential: the diagonal, or else a conductance to ground.
+    cdef const double[::1] conductance
+    # Leaf i is (b_i + the flux from frozen neighbours) / conductance_i, a first guess at x_i.
     cdef NormTree sources
     cdef index_t[::1] frozen
     cdef readonly Py_ssize_t frozen_count

@@ -14,8 +14,9 @@ from entrywise._kernels.solve.norm_tree import WIDE
 
 
 cdef class Ledger:
-    def __init__(self, Graph graph):
+    def __init__(self, Graph graph, conductance=None):
         n = graph.n
+        self.conductance = graph.diagonal if conductance is None else conductance
         self.graph = graph
         self.slot = np.zeros(n, np.int32)
         self.b = np.empty(n, WIDE)
@@ -45,7 +46,7 @@ cdef class Ledger:
                 self.touch(vertex, HAS_B | IS_SOURCE)
                 self.b[vertex] = widen(mantissa[k], exponent[k])
                 self.sources.add(
-                    vertex, wide_divide(self.b[vertex], widen(self.graph.diagonal[vertex], 0))
+                    vertex, wide_divide(self.b[vertex], widen(self.conductance[vertex], 0))
                 )
             self.sources.refresh()
 
@@ -71,6 +72,7 @@ cdef class Ledger:
         cdef Py_ssize_t place, k
         cdef index_t vertex, other
         cdef Wide flux
+        cdef double conductance
         for place in range(first, self.frozen_count if self.frozen_count < self.graph.n else 0):
             vertex = self.frozen[place]
             prefetch_rows(self.graph, &self.frozen[place], self.frozen_count - place, False)
@@ -79,7 +81,10 @@ cdef class Ledger:
                 if self.slot[other] >= 0 and self.graph.mirror[k] > 0:
                     flux = wide_multiply(widen(self.graph.mirror[k], 0), self.x[vertex])
                     self.touch(other, IS_SOURCE)
-                    self.sources.add(other, wide_divide(flux, widen(self.graph.diagonal[other], 0)))
+                    conductance = self.conductance[other]
+                    if self.graph.dominant:
+                        conductance = max(conductance, self.graph.mirror[k])
+                    self.sources.add(other, wide_divide(flux, widen(conductance, 0)))
         self.sources.refresh()
 
     @property

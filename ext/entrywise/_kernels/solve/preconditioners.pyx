@@ -3,7 +3,7 @@
 import numpy as np
 
 from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD
-from entrywise._kernels.solve.window cimport Triangle, row_product
+from entrywise._kernels.solve.window cimport row_flux, row_product
 
 # The share of the fill that is dropped. The rest moves to the diagonal, which keeps the row
 # sums. That pays on symmetric systems; on directed graphs much of it does harm.
@@ -38,14 +38,6 @@ cdef class Operator:
     cdef double* precondition(self, double* residual) noexcept nogil:
         """The result is valid until the next call, and may be `residual` itself."""
         return residual
-
-
-cdef inline double row_flux(Triangle triangle, Py_ssize_t i, const double* x) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef double total = 0
-    for k in range(triangle.indptr[i], triangle.indptr[i + 1]):
-        total += triangle.weights[k] * (x[i] - x[triangle.indices[k]])
-    return total
 
 
 cdef class IncompleteFactor(Operator):

@@ -19,6 +19,8 @@ cdef class Window:
     cdef index_t[::1] members
     cdef readonly Py_ssize_t size
     cdef Py_ssize_t entries
+    # By vertex: the level that the rule expects there, if it has a good guess. Otherwise None.
+    cdef const double[::1] expected
     # Many edges join vertices so far apart in the window that each read of x misses the cache.
     cdef bint scattered
 
@@ -55,6 +57,7 @@ cdef class Window:
         self.size += 1
         self.ledger.slot[vertex] = <index_t>self.size
 
+    cdef void sort_if_large(self) noexcept nogil
     cdef int reserve(self, Py_ssize_t rows, Py_ssize_t entries) except -1
     cdef int extract(self, int64_t unit, bint precise) except -1 nogil
     cdef void correct(self, const double* correction, double scale) noexcept nogil
@@ -70,4 +73,12 @@ cdef inline double row_product(
         if ahead:
             prefetch(x + triangle.indices[max(k + ahead, 0)])
         total += triangle.weights[k] * x[triangle.indices[k]]
+    return total
+
+
+cdef inline double row_flux(Triangle triangle, Py_ssize_t i, const double* x) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(triangle.indptr[i], triangle.indptr[i + 1]):
+        total += triangle.weights[k] * (x[i] - x[triangle.indices[k]])
     return total

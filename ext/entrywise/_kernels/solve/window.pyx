@@ -12,6 +12,8 @@ from entrywise._kernels.solve.ledger cimport HAS_B, HAS_ESTIMATE
 
 # Places further apart than this do not share the cache, so that prefetching repays its cost.
 cdef Py_ssize_t FAR = 50_000
+# Smaller windows fit the cache in any order.
+cdef Py_ssize_t SORTED_FROM = 2000
 
 
 cdef class Triangle:
@@ -31,7 +33,17 @@ cdef class Window:
         self.ledger = ledger
         self.graph = ledger.graph
         self.members = np.empty(self.graph.n + 1, np.int32)
+        self.expected = None
         self.reserve(1, 1)
+
+    cdef void sort_if_large(self) noexcept nogil:
+        """Put the members in the graph's order, where a pass over all vertices is cheap enough."""
+        cdef index_t vertex
+        if self.size > max(self.graph.n // 32, 0 if self.size == self.graph.n else SORTED_FROM):
+            self.size = 0
+            for vertex in range(self.graph.n):
+                if self.ledger.slot[vertex] > 0:
+                    self.admit(vertex)
 
     cdef int reserve(self, Py_ssize_t rows, Py_ssize_t entries) except -1:
         self.lower = Triangle(rows, entries)

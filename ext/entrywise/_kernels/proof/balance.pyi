@@ -1,0 +1,6 @@
+from entrywise._kernels.proof.adjacency import Graph
+
+from entrywise._base.types import Floats, Integers
+
+def imbalance(graph: Graph, mantissa: Floats, exponent: Integers) -> float: ...
+def scaled_weights(graph: Graph, mantissa: Floats, exponent: Integers) -> Floats: ...
