@@ -20,7 +20,7 @@ STRIP = workloads.screened((120, 4), 1.0)
 LONG_STRIP = (3000, 30), 1.0
 CONTRAST = workloads.contrast2d(28, 12)
 NOTHING_FAVOURS = "frontier: nothing favours elimination"
-AFTER_ALL = "its factor would exceed memory_limit; frontier: elimination did not prove eps"
+AFTER_ALL = "its factor would exceed memory_limit; sampled factor: elimination did not prove eps"
 
 CHOICES = {
     "the system is small": workloads.heat2d(10),
@@ -91,7 +91,7 @@ def test_the_decay_takes_over_from_a_factor_that_does_not_fit():
     solution = solve_and_check(workloads.heat2d(10), "auto", memory_limit=1000)
     assert account(solution) == ("frontier", f"elimination: the system is small; {AFTER_ALL}")
     solution = solve_and_check(hard_systems.contrast3d(8), "auto", memory_limit=1000)
-    assert account(solution) == ("frontier", NOTHING_FAVOURS)
+    assert account(solution) == ("frontier", "sampled factor: the weights span many digits")
 
 
 def test_a_decay_that_was_left_in_vain_is_taken_up_again(monkeypatch):
@@ -105,4 +105,6 @@ def test_a_decay_that_was_left_in_vain_is_taken_up_again(monkeypatch):
     solution = solve(workloads.screened(*LONG_STRIP), "auto")
     assert_certified(solution, closed_forms.screened(*LONG_STRIP), EPS)
     assert solution.stats.method == "frontier"
-    assert solution.stats.reason.endswith(f"it was slow; {AFTER_ALL}")
+    assert solution.stats.reason.endswith(
+        "memory_limit; sampled factor: the decay was left as it was slow"
+    )

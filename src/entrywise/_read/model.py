@@ -16,6 +16,8 @@ _HIGH_CONTRAST = 5
 _LITTLE_EXCESS = 1e-4
 # With this share in every row, the contrast does no harm.
 _SCREENING = 1e-5
+# The largest degree over the mean, in a mesh.
+_EVEN = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +54,24 @@ class Model:
         """Whether every vertex has enough excess of its own to keep walks short."""
         return bool((self.parts.excess >= _SCREENING * self.parts.diagonal).all())
 
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether degrees and weights are all alike, as on a mesh, which suits multigrid."""
+        largest = np.diff(self.parts.indptr).max(initial=0)
+        return self.contrast <= 1 and bool(largest * self.n <= _EVEN * self.parts.indices.size)
+
     @property
     def is_stiff(self) -> bool:
         """Whether an iteration that is blind to scales would be slow, or its residuals no proof."""
-        return (self.has_high_contrast or self.has_little_excess) and not self.is_screened
+        is_hard = self.has_high_contrast or (self.has_little_excess and not self.is_even)
+        return is_hard and not self.is_screened
 
     @cached_property
-    def has_little_excess(self) -> bool:
+    def excess_share(self) -> float:
+        """Of the diagonal. In a symmetric system, walks last at least its inverse."""
         with np.errstate(all="ignore"):
-            return bool(self.parts.excess.sum() < _LITTLE_EXCESS * self.parts.diagonal.sum())
+            return float(self.parts.excess.sum() / self.parts.diagonal.sum())
+
+    @property
+    def has_little_excess(self) -> bool:
+        return self.excess_share < _LITTLE_EXCESS

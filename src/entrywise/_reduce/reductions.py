@@ -13,6 +13,8 @@ from entrywise._reduce.balancing import Balanced, BalancedMethod
 
 # Scales within this many bits leave a system as mild as it was, and make its solver simpler.
 _MILD_SCALES = 10
+# Under this share of excess, a well traps the walk. Above it, wide scales only show a drift.
+_DEEP_WELL = 1e-6
 
 
 class Reductions:
@@ -25,13 +27,15 @@ class Reductions:
         self._has_looked = False
         self._symmetrised: BalancedMethod | None = None
 
-    def symmetrised(self, eps: float, pulse: Pulse) -> Method | None:
+    def symmetrised(self, eps: float, pulse: Pulse, insist: bool = False) -> Method | None:
+        """Unless told to `insist`, only where that looks quicker than the system as it is."""
         with holding(self._lock, pulse):
             if not self._has_looked:
-                found = Balanced.of(self._model, pulse)
-                is_mild = found and np.ptp(found.scales.exponent) <= _MILD_SCALES
-                if found and (is_mild or found.model.is_stiff):
+                if found := Balanced.of(self._model, pulse):
                     self._symmetrised = BalancedMethod(found, self._method_for(found.model))
                 self._has_looked = True
-        method = self._symmetrised
-        return method if method and method.balanced.serves(eps) else None
+        if (method := self._symmetrised) is None or not method.balanced.serves(eps):
+            return None
+        is_mild = np.ptp(method.balanced.scales.exponent) <= _MILD_SCALES
+        is_hard = self._model.is_stiff or method.balanced.model.excess_share < _DEEP_WELL
+        return method if insist or is_mild or is_hard else None

@@ -75,7 +75,7 @@ class IterativeMethod:
             return Effort(eps, noise=max(min(1e-14 * eps, 1e-20), PRECISE_NOISE))
         return Effort(eps, noise=1e-10 * eps if eps < _TIGHTEST_FLOAT_EPS else FLOAT_NOISE)
 
-    def _decay_for(self, effort: Effort, pulse: Pulse) -> ThresholdDecay:
+    def _decay_for(self, eps: float, effort: Effort, pulse: Pulse) -> ThresholdDecay:
         return self._decay
 
     def _prove(
@@ -90,8 +90,10 @@ class IterativeMethod:
     ) -> Answer:
         """On the whole graph, or on its part in these rows."""
         decay = self._decay if rows is None else ThresholdDecay(graph, self._decay.inner)
+        # A part leaves some of eps to what lies outside it.
+        enough = eps if rows is None else 0.7 * eps
         again = partial(_solve_roughly, decay, effort._replace(eps=0.0, of_rhs=0.2), monitor)
-        return prove(graph, b, x, monitor, enough=eps, second_solve=again, noise=effort.noise)
+        return prove(graph, b, x, monitor, enough=enough, second_solve=again, noise=effort.noise)
 
     def _attempt(
         self,
@@ -105,7 +107,7 @@ class IterativeMethod:
         reach = span
         if span < math.inf:
             reach += self._lifetime_bits(monitor) - math.log2(effort.eps) + _SPILL_BITS
-        decay = self._decay_for(effort, monitor.pulse)
+        decay = self._decay_for(eps, effort, monitor.pulse)
         with decay.run(b, effort, monitor, span=reach, guess=guess) as ledger:
             if ledger is None:
                 monitor.reasons.append("the inner solver stalled")
@@ -120,7 +122,7 @@ class IterativeMethod:
         self, b: Column, ledger: Ledger, eps: float, span: float, effort: Effort, monitor: Monitor
     ) -> Answer:
         def prove_part(part: Graph, b: Vector, x: Vector) -> Answer:
-            return self._prove(part, rows, b, x, 0.7 * eps, effort, monitor)
+            return self._prove(part, rows, b, x, eps, effort, monitor)
 
         x = Vector(*ledger.answer(effort.precise, compact=True))
         # With no source left, what is not frozen is zero, whatever a window estimated there.

@@ -38,6 +38,7 @@ class Policy:
             say("scaling makes the system symmetric")
             yield from symmetrised.attempts(b, eps, span, monitor)
             return
+        sampled = self._sampled or (may_reduce and self._reductions.symmetrised(eps, pulse, True))
 
         has_factored = has_decayed = False
         if reason := self._reason_to_eliminate(span, pulse):
@@ -46,13 +47,13 @@ class Policy:
         elif self._sampled and self._model.is_stiff:
             reason = _difficulty(self._model)
         else:
-            reason, has_decayed = yield from self._decay(b, eps, span, monitor)
-            if not self._sampled and costs.is_way_out(pulse):
+            reason, has_decayed = yield from self._decay(b, eps, span, monitor, bool(sampled))
+            if costs.is_quick(pulse) if sampled else costs.is_way_out(pulse):
                 has_factored = yield from eliminate(reason)
 
-        if self._sampled:
+        if sampled:
             say(f"sampled factor: {reason}")
-            yield from self._sampled.attempts(b, eps, span, monitor)
+            yield from sampled.attempts(b, eps, span, monitor)
         if not has_factored and costs.is_bearable(pulse):
             yield from eliminate(reason, patient=True)
         elif not has_factored:
@@ -82,7 +83,7 @@ class Policy:
         return "" if self.elimination.kept_factor is None else "a factor is at hand"
 
     def _decay(
-        self, b: Column, eps: float, span: float, monitor: Monitor
+        self, b: Column, eps: float, span: float, monitor: Monitor, can_sample: bool
     ) -> Generator[Answer, None, tuple[str, bool]]:
         """Decay while nothing is better. Returns why it ended, and whether no attempt is left."""
         why = "nothing favours elimination" if self._is_free else "an inner solver was named"
@@ -94,7 +95,7 @@ class Policy:
         )
 
         def has_way_out() -> bool:
-            return self._sampled is not None or costs.is_way_out(pulse)
+            return can_sample or costs.is_way_out(pulse)
 
         try:
             with monitor.budget(costs.work_of(DECAY_PASSES), has_way_out):

@@ -38,8 +38,8 @@ class SampledMethod(IterativeMethod):
     def _first_effort(self, eps: float) -> Effort:
         return Effort(eps, noise=PRECISE_NOISE)
 
-    def _decay_for(self, effort: Effort, pulse: Pulse) -> ThresholdDecay:
-        return self._capped_for(effort, pulse)[0]
+    def _decay_for(self, eps: float, effort: Effort, pulse: Pulse) -> ThresholdDecay:
+        return self._capped_for(eps, effort, pulse)[0]
 
     def _prove(
         self,
@@ -51,16 +51,20 @@ class SampledMethod(IterativeMethod):
         effort: Effort,
         monitor: Monitor,
     ) -> Answer:
-        caps = self._capped_for(effort, monitor.pulse)[1]
+        caps = self._capped_for(eps, effort, monitor.pulse)[1]
         caps = caps if caps is None or rows is None else caps[rows]
         monitor.certificate = "flows"
         with monitor.certifying():
             tree = widest_tree(graph, caps, x.mantissa, x.exponent, monitor.pulse)
             return prove_by_flows(graph, b, x, caps, tree, monitor.pulse)
 
-    def _capped_for(self, effort: Effort, pulse: Pulse) -> tuple[ThresholdDecay, Floats | None]:
+    def _capped_for(
+        self, eps: float, effort: Effort, pulse: Pulse
+    ) -> tuple[ThresholdDecay, Floats | None]:
         """The decay on the capped graph, and the caps. A few sizes serve every eps."""
-        digits = 2 * math.ceil(math.log10(max(self._graph.n, 1e4) / effort.eps) / 2)
+        # A second attempt mostly lacks iterations only, so it keeps the caps and their factor.
+        eps = effort.eps if effort.caution > 2 else eps
+        digits = 2 * math.ceil(math.log10(max(self._graph.n, 1e4) / eps) / 2)
         digits = min(max(digits, _LEAST_CAP_DIGITS), _MOST_CAP_DIGITS)
         with holding(self._lock, pulse):
             if digits not in self._capped:
