@@ -15,10 +15,18 @@ import numpy as np
 from entrywise._base.errors import InputError
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.walks import NORMALISING_GAIN, binary_exponent, pagerank_rounding, times
-from entrywise._read.options import check_choice, is_number
+from entrywise._read.options import check_choice, is_number, read_eps
 from entrywise._walks.absorption import absorb
-from entrywise._walks.derived import derive, normalised
-from entrywise._walks.graph_input import read_graph, read_labels, read_personalization
+from entrywise._walks.chain_input import read_weights
+from entrywise._walks.derived import derive, embedded, normalised
+from entrywise._walks.graph_input import (
+    read_dangling,
+    read_graph,
+    read_labels,
+    read_personalization,
+    with_relay,
+)
+from entrywise._walks.network import system_of
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
@@ -36,14 +44,16 @@ def personalized_pagerank(
     *,
     eps: float = 1e-6,
     weight: Hashable = "weight",
+    dangling: Any = None,
     **options: Any,
 ) -> Solution:
     """The long-run distribution of a walk that follows an edge with probability `alpha`.
 
     Otherwise it restarts at a vertex drawn from `personalization`: a vertex, a dict by vertex,
     a vector, an (n, k) array for k rankings, or None for all vertices alike. It need not sum
-    to 1. As in NetworkX, a self-loop is an edge like any other, and the walk always restarts
-    from a vertex with no edge out. A vertex that the walk cannot reach gets exactly 0.
+    to 1. As in NetworkX, a self-loop is an edge like any other, and from a vertex with no edge
+    out the walk restarts, or else moves by the weights in `dangling`: a vertex, a dict or a vector.
+    A vertex that the walk cannot reach gets exactly 0.
     """
     if not (is_number(alpha) and 0 <= alpha < 1 and float(alpha) == alpha):
         raise InputError(
@@ -52,26 +62,32 @@ def personalized_pagerank(
         )
     network, vertices = read_graph(weights, weight)
     b = read_personalization(personalization, vertices)
-    everywhere = np.ones(network.n, np.bool_)
-    follow = Fraction(float(alpha))
+    onward = None if dangling is None else read_dangling(dangling, vertices)
+    follow, n, eps = Fraction(float(alpha)), network.n, read_eps(eps)
     if follow == 0:
-        network = network.stopped_at(everywhere).without_loops()
+        network = network.stopped_at(np.ones(n, np.bool_)).without_loops()
+    elif onward is not None and (relayed := with_relay(network, onward)) is not None:
+        network, b = relayed, read_weights(b, n, "personalization")
+        b = embedded(b, np.arange(n, dtype=np.int32), np.zeros((n + 1, *b.shape[1:])))
+    everywhere = np.ones(network.n, np.bool_)
 
     # A restart is an excess of degree (1 - alpha) / alpha, which leaves the weights as they are.
     odds = (1 - follow) / follow if follow else Fraction(1)
     headroom = max(binary_exponent(odds), 0)
-    network, _ = network.in_range(headroom, _LOWEST_DEGREE_EXPONENT, level=True)
+    network, _ = network.in_range(everywhere, headroom, _LOWEST_DEGREE_EXPONENT, level=True)
     excess, excess_low = times(network.row_sums(network.loops), odds)
     # Any excess will do where there is no edge out. A typical one keeps the scales alike.
-    dangling = excess == 0
-    excess[dangling] = 1.0 if dangling.all() else np.median(excess[~dangling])
+    is_stuck = excess == 0
+    excess[is_stuck] = 1.0 if is_stuck.all() else np.median(excess[~is_stuck])
+    # A walk passes through the relay without a restart.
+    excess[n:] = excess_low[n:] = 0
     # excess * x is the flow of restarts, which is the rank times the probability of a restart.
-    to_rank = WideArray(excess) * np.where(dangling, float(1 - follow), 1.0)
+    to_rank = WideArray(excess) * np.where(is_stuck, float(1 - follow), 1.0)
 
     def finish(x: WideArray) -> WideArray:
-        return normalised((x.T * to_rank).T)
+        return normalised((x.T * to_rank).T)[:n]
 
-    system = network.system(everywhere, (excess, excess_low), transposed=True)
+    system = system_of(network.piece(everywhere, (excess, excess_low)), transposed=True)
     rounding = pagerank_rounding(network.n) + network.data_error
     return derive(system, b, finish, eps, options, rounding=rounding, gain=NORMALISING_GAIN)
 
@@ -102,4 +118,4 @@ def harmonic_labels(
             f"{lost.size} of {network.n}). Label a vertex in its component, or pass "
             "unreachable='zero' to get rows of zeros there."
         )
-    return absorb(network, group, (network.n, int(group.max()) + 1), eps, options)
+    return absorb(network, group, (network.n, int(group.max()) + 1), read_eps(eps), options)

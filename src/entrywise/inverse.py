@@ -14,10 +14,9 @@ from entrywise._base.adjustments import merge_adjustments
 from entrywise._base.errors import InputError
 from entrywise._proof.bounds import quotient_bound
 from entrywise._proof.float_mode import in_standard_mode
-from entrywise._proof.walks import at_most_one
 from entrywise._read.distance_scale import DistanceScale
 from entrywise._read.options import is_number, read_eps, read_vertices, refuse_floor
-from entrywise._walks.derived import refusal
+from entrywise._walks.derived import probabilities, refusal
 from entrywise.cover_construction import require_sddm
 from entrywise.solution import Solution
 from entrywise.solver import Solver, _accepted
@@ -57,7 +56,7 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
     adjustments = entries.adjustments
     if adjustments:
         adjustments = replace(adjustments, effect=2 * (adjustments.effect or 0.0))
-    chances = WideArray._adopt(*at_most_one(*(entries.x[0] / entries.x[1]).frexp()))
+    chances = probabilities(entries.x[0] / entries.x[1])
     bound = quotient_bound(entries.error_bound)
     return _accepted(Solution._of(chances, bound, entries.stats, adjustments), eps)
 

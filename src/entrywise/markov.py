@@ -7,33 +7,76 @@ indices or a boolean mask. The options are those of `Solver`, without `floor` an
 """
 
 from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
-from entrywise._base.types import Mask
+from entrywise._base.memory import require_room
 from entrywise._proof.float_mode import in_standard_mode
-from entrywise._proof.walks import NORMALISING_GAIN, NORMALISING_ROUNDING
+from entrywise._read.options import read_eps
+from entrywise._read.values import as_array, as_wide
 from entrywise._walks.absorption import absorb
-from entrywise._walks.chain_input import name_classes, read_chain, read_states, read_target
-from entrywise._walks.derived import Leaks, derive, embedded, normalised
-from entrywise._walks.network import Network
+from entrywise._walks.chain_input import (
+    group_of,
+    read_chain,
+    read_states,
+    read_target,
+    read_weights,
+)
+from entrywise._walks.derived import Leaks
+from entrywise._walks.network import Network, mask_of
+from entrywise._walks.reactions import ReactiveFlux, passage, reactions
+from entrywise._walks.stationary import stationary, the_only_class
+from entrywise._walks.times import certain_states, require_certain, rewards_until, visits_until
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
 __all__ = [
+    "HittingTimes",
+    "ReactiveFlux",
     "absorption_probabilities",
+    "all_hitting_times",
     "certain_to_hit",
     "closed_classes",
+    "expected_reward",
+    "expected_visits",
     "hitting_probability",
     "mean_hitting_time",
+    "passage_time",
+    "reactive_flux",
     "stationary_distribution",
+    "stationary_distributions",
 ]
 
-_STEPS_TO_FIND_A_PIN = 40
+_ONLY_FINITE = ", or ask only for the finite ones with start=certain_to_hit(P, target)"
+# A mantissa and an exponent, and the copies that place them.
+_BYTES_PER_ENTRY = 64
+
+
+@dataclass(frozen=True, eq=False)
+class HittingTimes:
+    """Mean hitting times of which some may be infinite. As an ndarray, those are `inf`."""
+
+    infinite: NDArray[np.bool_]
+    """Where the chain may miss the target."""
+
+    finite: Solution
+    """The times at the other states, in their order."""
+
+    def log(self) -> NDArray[np.float64]:
+        """Natural logarithms by state, which hold times of any size."""
+        return self._by_state(self.finite.x.log())
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self._by_state(np.asarray(self.finite)), dtype)
+
+    def _by_state(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        result = np.full(self.infinite.size, np.inf)
+        result[~self.infinite] = values
+        return result
 
 
 @in_standard_mode
@@ -55,22 +98,34 @@ def hitting_probability(
     sets = {"target": read_target(target, network.n, "target")}
     if avoid is not None:
         sets["avoid"] = read_states(avoid, network.n, "avoid").ravel()
-    return absorb(network, _groups(sets, network.n), (network.n,), eps, options)
+    return absorb(network, group_of(sets, network.n), (network.n,), read_eps(eps), options)
 
 
 @in_standard_mode
 def absorption_probabilities(
-    P: Any, targets: Any = None, *, eps: float = 1e-6, rates: bool = False, **options: Any
+    P: Any,
+    targets: Any = None,
+    *,
+    start: Any = None,
+    eps: float = 1e-6,
+    rates: bool = False,
+    **options: Any,
 ) -> Solution:
     """Entry (i, c) is the probability that the chain, from state i, ends in closed class c.
 
     The columns follow `closed_classes`. If `targets` is a list of disjoint sets of states, column
     c is instead the probability of reaching ``targets[c]`` before any of the others.
+    `start` restricts the result to the rows of the given states, which cost one solve each if they
+    are fewer than the columns.
     """
     network = read_chain(P, rates)
+    rows = None if start is None else read_states(start, network.n, "start")
     if targets is None:
-        targets = network.closed_classes()
-    elif (
+        group = network.class_of()
+        return absorb(
+            network, group, (network.n, int(group.max()) + 1), read_eps(eps), options, rows
+        )
+    if (
         not isinstance(targets, Iterable)
         or isinstance(targets, Set | Mapping)
         or getattr(targets, "ndim", 1) == 0
@@ -85,7 +140,9 @@ def absorption_probabilities(
     }
     if not sets:
         raise InputError("targets is empty. Pass sets of states, or None for the closed classes.")
-    return absorb(network, _groups(sets, network.n), (network.n, len(sets)), eps, options)
+    return absorb(
+        network, group_of(sets, network.n), (network.n, len(sets)), read_eps(eps), options, rows
+    )
 
 
 @in_standard_mode
@@ -102,33 +159,96 @@ def mean_hitting_time(
 
     It is 0 on the target. Where the chain may miss the target, the mean is infinite, and this
     raises `InputError`. `start` restricts the result to the given states, in their order, and
-    ``start=certain_to_hit(P, target)`` selects all with a finite time.
+    `all_hitting_times` gives all of them, with the infinite ones marked.
+    """
+    return _until_target(read_chain(P, rates), None, target, start, eps, options)
+
+
+@in_standard_mode
+def all_hitting_times(
+    P: Any, target: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+) -> HittingTimes:
+    """The mean time to reach `target` from every state, with the infinite ones marked."""
+    network = read_chain(P, rates)
+    arrived = mask_of(read_target(target, network.n, "target"), network.n)
+    certain = certain_states(network, arrived)
+    wanted, inside = np.flatnonzero(certain), certain & ~arrived
+    return HittingTimes(
+        ~certain, rewards_until(network, inside, None, wanted, read_eps(eps), options)
+    )
+
+
+@in_standard_mode
+def expected_reward(
+    P: Any,
+    reward: Any,
+    target: Any,
+    *,
+    start: Any = None,
+    eps: float = 1e-6,
+    rates: bool = False,
+    **options: Any,
+) -> Solution:
+    """From each state, the mean reward that is collected before `target` is reached.
+
+    `reward` is nonnegative, of shape (n,) or (n, k), and is paid for each step or unit of time in
+    a state. As in `mean_hitting_time`, the target must be certain from the states in `start`.
+    """
+    network = read_chain(P, rates)
+    return _until_target(
+        network, read_weights(reward, network.n, "reward"), target, start, eps, options
+    )
+
+
+def _until_target(
+    network: Network,
+    reward: WideArray | None,
+    target: Any,
+    start: Any,
+    eps: float,
+    options: dict[str, Any],
+) -> Solution:
+    n = network.n
+    arrived = mask_of(read_target(target, n, "target"), n)
+    wanted = np.arange(n) if start is None else read_states(start, n, "start")
+    certain = certain_states(network, arrived)
+    require_certain(network, arrived, certain, wanted, _ONLY_FINITE)
+    return rewards_until(network, certain & ~arrived, reward, wanted, read_eps(eps), options)
+
+
+@in_standard_mode
+def expected_visits(
+    P: Any,
+    start: Any,
+    target: Any = None,
+    *,
+    eps: float = 1e-6,
+    rates: bool = False,
+    **options: Any,
+) -> Solution:
+    """The mean steps or time in each state before `target`, or else a closed class, is reached.
+
+    `start` is a state, or a vector of n floats that weighs the states. For a list or a mask of
+    states, the result has a row for each. The start counts as a visit, and the end does not.
     """
     network = read_chain(P, rates)
     n = network.n
-    arrived = _mask(read_target(target, n, "target"), n)
-    wanted = np.arange(n) if start is None else read_states(start, n, "start")
-    network = network.stopped_at(arrived)
-    finite = _certain(network, arrived)
-    if not finite[wanted].all():
-        traps = [states for states in network.closed_classes() if not arrived[states[0]]]
-        raise InputError(
-            f"The mean hitting time from state {wanted.flat[np.argmin(finite[wanted])]} is "
-            "infinite: the chain may end in a closed class without a target. Those classes are "
-            f"{name_classes(traps)}. Add them to the target, or ask only for the finite times "
-            "with start=certain_to_hit(P, target)."
-        )
-    inside = finite & ~arrived
-    leaks = Leaks(network, inside)
-    network, shift = network.stopped_at(~inside).in_range()
-
-    def finish(x: WideArray) -> WideArray:
-        return embedded(x, inside, np.zeros(n))[wanted]
-
-    b = WideArray(1.0, shift[inside])
-    return derive(
-        network.system(inside), b, finish, eps, options, rounding=network.data_error, leaks=leaks
+    arrived = (
+        network.class_of() >= 0 if target is None else mask_of(read_target(target, n, "target"), n)
     )
+    if as_wide(start) is not None or (
+        not isinstance(start, Set)
+        and as_array(start, "start").dtype.kind == "f"
+        and np.shape(start) == (n,)
+    ):
+        weights = read_weights(start, n, "start")
+    else:
+        states = read_states(start, n, "start")
+        require_room((states.size, n), _BYTES_PER_ENTRY, "Pass fewer states as the start.")
+        weights = WideArray(np.equal.outer(np.arange(n), states))
+    certain = certain_states(network, arrived)
+    require_certain(network, arrived, certain, np.nonzero(weights > 0)[0], "")
+    return visits_until(network, certain & ~arrived, weights, read_eps(eps), options)
 
 
 @in_standard_mode
@@ -140,39 +260,42 @@ def stationary_distribution(
     Raises `InputError` if there are several closed classes, as it is then not unique.
     """
     network = read_chain(P, rates)
-    classes = network.closed_classes()
-    if len(classes) > 1:
-        raise InputError(
-            f"The stationary distribution is not unique, as the chain has {len(classes)} closed "
-            f"classes: {name_classes(classes)}. Each has its own: pass P[c][:, c] for a class c "
-            "from closed_classes(P)."
-        )
-    inside = _mask(classes[0], network.n)
-    given = network
-    network, shift = network.stopped_at(~inside).in_range(level=True)
-    # With the weight of one state pinned at 1, its rates are the sources for the others.
-    pin = _busy_state(network, inside)
-    inside[pin] = False
-    pinned, inflow = np.zeros(network.n), np.zeros(network.n)
-    pinned[pin] = 1
-    inflow[network.heads[network.tails == pin]] = network.rates[network.tails == pin]
+    class_of = the_only_class(network)
+    return stationary(network, class_of, read_eps(eps), options)
 
-    def finish(x: WideArray) -> WideArray:
-        return normalised(WideArray(embedded(x, inside, pinned), shift))
 
-    system = network.system(inside, transposed=True)
-    leaks = Leaks(given, inside)
-    rounding = NORMALISING_ROUNDING + network.data_error
-    return derive(
-        system,
-        inflow[inside],
-        finish,
-        eps,
-        options,
-        rounding=rounding,
-        gain=NORMALISING_GAIN,
-        leaks=leaks,
-    )
+@in_standard_mode
+def stationary_distributions(
+    P: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+) -> Solution:
+    """A column for each of the `closed_classes`: the stationary distribution that lives on it."""
+    network = read_chain(P, rates)
+    class_of = network.class_of()
+    shape = network.n, int(class_of.max()) + 1
+    require_room(shape, _BYTES_PER_ENTRY, "Pass P[c][:, c] for each class c that you need.")
+    return stationary(network, class_of, read_eps(eps), options, in_columns=True)
+
+
+@in_standard_mode
+def passage_time(
+    P: Any, source: Any, target: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+) -> Solution:
+    """The mean time to reach `target`, from the stationary distribution restricted to `source`."""
+    network = read_chain(P, rates)
+    n = network.n
+    sources, targets = read_target(source, n, "source"), read_target(target, n, "target")
+    return passage(network, mask_of(sources, n), mask_of(targets, n), read_eps(eps), options)
+
+
+@in_standard_mode
+def reactive_flux(
+    P: Any, source: Any, target: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+) -> ReactiveFlux:
+    """Transition path theory for an irreducible chain: both committors, the flux and the rate."""
+    network = read_chain(P, rates)
+    n = network.n
+    sets = {"target": read_target(target, n, "target"), "source": read_target(source, n, "source")}
+    return reactions(network, group_of(sets, n), read_eps(eps), options)
 
 
 @in_standard_mode
@@ -185,42 +308,8 @@ def closed_classes(P: Any, *, rates: bool = False) -> list[NDArray[np.intp]]:
 def certain_to_hit(P: Any, target: Any, *, rates: bool = False) -> NDArray[np.bool_]:
     """A mask of the states that reach `target` with probability exactly 1, so in finite time."""
     network = read_chain(P, rates)
-    arrived = _mask(read_target(target, network.n, "target"), network.n)
-    certain = _certain(network.stopped_at(arrived), arrived)
+    arrived = mask_of(read_target(target, network.n, "target"), network.n)
+    certain = certain_states(network, arrived)
     if leaks := Leaks(network, certain & ~arrived):
         leaks.weigh(bits=0, bound=0, gain=1, eps=1e-6, options={})
     return certain
-
-
-def _certain(stopped: Network, target: Mask) -> Mask:
-    return ~stopped.reaching(~stopped.reaching(target))
-
-
-def _mask(states: NDArray[np.intp], n: int) -> Mask:
-    mask = np.zeros(n, np.bool_)
-    mask[states] = True
-    return mask
-
-
-def _groups(sets: dict[str, NDArray[np.intp]], n: int) -> NDArray[np.intp]:
-    """The number of the set that holds each state, or -1."""
-    group = np.full(n, -1)
-    for number, (name, states) in enumerate(sets.items()):
-        if (shared := states[group[states] >= 0]).size:
-            raise InputError(
-                f"State {shared[0]} is in both {list(sets)[group[shared[0]]]} and {name}. "
-                "Take it out of one of them."
-            )
-        group[states] = number
-    return group
-
-
-def _busy_state(network: Network, closed: Mask) -> int:
-    """A state that is entered often. Pinning a rare one would make the system ill-conditioned."""
-    with np.errstate(under="ignore"):
-        shares = network.rates / network.row_sums()[0][network.tails]
-        jumps = sp.csc_array((shares, network.heads, network.indptr), (network.n, network.n))
-        visits = closed.astype(np.float64)
-        for _ in range(_STEPS_TO_FIND_A_PIN):
-            visits += np.asarray(jumps @ visits)
-    return int(np.argmax(visits))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from entrywise._kernels.pulse import Pulse
 from solving import system_of
 from truth import assert_certified, ball_truth, true_error
 from workloads import screened
@@ -78,7 +79,8 @@ def test_a_copy_of_auto_remembers_that_it_turned_to_elimination():
             return iter(())
 
     solver = ew.Solver(system_of(PROBLEM))
-    solver._engine._ready._iterative = Stalls()
+    ways = solver._engine._ready.ways
+    ways.made = [ways(Pulse())._replace(iterative=Stalls())]
     first = solver.solve(PROBLEM.b)
     second = repickled(solver).solve(PROBLEM.b)
     assert second.stats.method == first.stats.method == "elimination"

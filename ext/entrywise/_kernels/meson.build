@@ -29,15 +29,15 @@ py.extension_module(
 kernels = {
   '': ['pulse'],
   'read': ['csr'],
-  'reduce': ['balancing'],
+  'reduce': ['balancing', 'walking'],
   'solve': [
     'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'krylov', 'ledger',
-    'minimum_degree', 'norm_tree', 'preconditioners', 'queue', 'refiner', 'sampling', 'scales',
-    'tree', 'weighted', 'window',
+    'minimum_degree', 'norm_tree', 'preconditioners', 'queue', 'refiner', 'relaxation',
+    'sampling', 'scales', 'tree', 'weighted', 'window',
   ],
   'proof': [
-    'adjacency', 'balance', 'elimination', 'float_mode', 'flow', 'products', 'residual',
-    'restriction', 'structure', 'summation', 'symbolic',
+    'adjacency', 'balance', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow', 'pieces',
+    'products', 'residual', 'restriction', 'structure', 'summation', 'sweep', 'symbolic',
   ],
 }
 

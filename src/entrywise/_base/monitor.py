@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Generic, TypeAlias, TypeVar
 
 from entrywise._base.types import Floats
 from entrywise._kernels.pulse import Pulse
+
+# An amount of work, and the question whether to stop after it.
+Check: TypeAlias = tuple[float, Callable[[], bool]]
+_Value = TypeVar("_Value")
 
 
 class OverBudget(Exception):
@@ -21,16 +25,22 @@ class _Listener:
 
     def __init__(self, report: Callable[[Pulse], object] | None) -> None:
         self.report = report
-        self.work_limit = math.inf
-        self.should_stop: Callable[[], bool] | None = None
+        self.checks: Iterator[Check] = iter(())
+        self.due: Check | None = None
 
     def __call__(self, pulse: Pulse) -> None:
         if self.report is not None:
             self.report(pulse)
-        if pulse.work > self.work_limit and self.should_stop is not None:
-            should_stop, self.should_stop = self.should_stop, None
+        if self.due and pulse.work > self.due[0]:
+            # A check may do work of its own, during which no other is due.
+            should_stop, self.due = self.due[1], None
             if should_stop():
                 raise OverBudget
+            self.advance(pulse)
+
+    def advance(self, pulse: Pulse) -> None:
+        check = next(self.checks, None)
+        self.due = check and (pulse.work + check[0], check[1])
 
 
 class Monitor:
@@ -48,14 +58,14 @@ class Monitor:
         self.histories: list[Floats] = []
 
     @contextmanager
-    def budget(self, work: float, should_stop: Callable[[], bool]) -> Iterator[None]:
-        """After this much more work, ask once whether to raise `OverBudget`."""
-        self._listener.work_limit = self.pulse.work + work
-        self._listener.should_stop = should_stop
+    def budget(self, checks: Iterable[Check]) -> Iterator[None]:
+        """Ask each check in turn, after its work, whether to raise `OverBudget`."""
+        self._listener.checks = iter(checks)
+        self._listener.advance(self.pulse)
         try:
             yield
         finally:
-            self._listener.should_stop = None
+            self._listener.checks, self._listener.due = iter(()), None
 
     @contextmanager
     def aside(self) -> Iterator[None]:
@@ -89,3 +99,18 @@ def holding(lock: threading.RLock, pulse: Pulse) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+class Once(Generic[_Value]):
+    """A value that is made when it is first asked for, by one thread."""
+
+    def __init__(self, make: Callable[[Pulse], _Value]) -> None:
+        self._make = make
+        self._lock = threading.RLock()
+        self.made: list[_Value] = []
+
+    def __call__(self, pulse: Pulse) -> _Value:
+        if not self.made:
+            with holding(self._lock, pulse):
+                self.made = self.made or [self._make(pulse)]
+        return self.made[0]

@@ -9,6 +9,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int32]
 Integers: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
+# The indptr, indices and values of CSR rows.
+Rows: TypeAlias = tuple[Indices, Indices, Floats]
 # The high and low parts of double-doubles. The low part is None if the high one is exact.
 Sums: TypeAlias = tuple[Floats, Floats | None]
 

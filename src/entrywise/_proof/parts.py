@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from entrywise._base.errors import InputError
-from entrywise._base.sparse import SplitMatrix, check_size, expand_indptr, too_many, transpose
-from entrywise._base.types import ROUNDOFF, Floats, Indices, Mask, Sums
+from entrywise._base.sparse import SplitMatrix, check_size, expand_indptr, too_many
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Sums
 from entrywise._kernels.proof import structure, summation
 from entrywise._kernels.proof.adjacency import Graph
 
@@ -29,6 +28,8 @@ class Parts(NamedTuple):
     data_error: float = 0.0
     # High and low parts, kept only where a row sum is negative but no column sum is.
     column_sums: Sums | None = None
+    # Whether `diagonal` has no rounding, as when it is the caller's.
+    has_exact_diagonal: bool = False
 
     @property
     def is_dominant(self) -> bool:
@@ -67,20 +68,6 @@ def exact_row_sums(matrix: SplitMatrix) -> tuple[Floats, Floats | None]:
     return summation.row_sums(matrix.diagonal, -1.0, indptr, terms)
 
 
-def opposite_sums(rows: SplitMatrix | Parts, columns: SplitMatrix | Parts, sums: Sums) -> Sums:
-    """The column sums of a matrix, from its weights, their transpose and its row sums."""
-    high, low = sums
-    shape = high.size, high.size
-    blocks = [
-        sp.csr_array((rows.weights, rows.indices, rows.indptr), shape),
-        sp.csr_array((-columns.weights, columns.indices, columns.indptr), shape),
-        sp.csr_array(np.zeros((high.size, 1)) if low is None else low[:, None]),
-    ]
-    terms = sp.hstack(blocks, format="csr")
-    check_size(terms.nnz, "edges, counted in both directions", "A")
-    return summation.row_sums(high, 1.0, terms.indptr.astype(np.int32), terms.data)
-
-
 def diagonal_of(matrix: SplitMatrix, excess: Floats, excess_low: Floats | None) -> Floats:
     diagonal, _ = summation.row_sums(excess, 1.0, matrix.indptr, matrix.weights)
     if excess_low is not None:
@@ -108,27 +95,3 @@ def data_error_of(matrix: SplitMatrix, integer_excess_low: Floats | None) -> flo
     if integer_excess_low is not None:
         rounded |= integer_excess_low != 0
     return 4 * int(np.count_nonzero(rounded)) * ROUNDOFF
-
-
-def transposed_parts(parts: Parts) -> Parts:
-    flipped = SplitMatrix(*transpose(*parts[:3]), parts.diagonal)
-    sums = parts.excess, parts.excess_low
-    high, low = opposite_sums(parts, flipped, sums)
-    column_sums = sums if high.min(initial=0) < 0 else None
-    return Parts(*flipped[:3], high, parts.diagonal, False, low, 0.0, column_sums)
-
-
-def subsystem(rates: tuple[Indices, Indices, Floats], inside: Mask, excess: Sums) -> Parts:
-    """The system of the rates among the vertices inside, with this excess on them."""
-    indptr, heads, weights = rates
-    kept = inside[heads] & inside[expand_indptr(indptr)]
-    indptr = np.append(0, np.cumsum(kept))[indptr[np.append(inside, True)]].astype(np.int32)
-    arrays = indptr, positions(inside)[heads[kept]], weights[kept]
-    high, low = excess[0][inside], None if excess[1] is None else excess[1][inside]
-    diagonal, _ = summation.row_sums(high, 1.0, indptr, arrays[2])
-    return Parts(*arrays, high, diagonal, structure.symmetrize(*arrays, 0.0) >= 0, low)
-
-
-def positions(states: Mask) -> Indices:
-    """The number that each of these states has among them."""
-    return (np.cumsum(states) - 1).astype(np.int32)

@@ -11,6 +11,7 @@ from entrywise._base.pairs import pair_product
 from entrywise._base.sparse import SplitMatrix
 from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Sums
 from entrywise._kernels.proof import summation
+from entrywise._proof.bounds import total
 from entrywise._proof.parts import data_error_of
 
 # The right-hand side of an absorption problem is a sum of rates, rounded once.
@@ -18,6 +19,41 @@ ABSORPTION_ROUNDING = 2 * ROUNDOFF
 # Dividing by a sum costs these roundoffs, and counts the error of the entries twice.
 NORMALISING_ROUNDING = 3 * ROUNDOFF
 NORMALISING_GAIN = 2
+# Of a reward or a weight of a start that is an integer above 2^53.
+WEIGHT_ROUNDING = 2 * ROUNDOFF
+
+
+def product_rounding(indptr: Indices) -> float:
+    """For sparse rows times wide numbers: a product, and an addition for each term."""
+    return (int(np.diff(indptr).max(initial=0)) + 1) * 1.001 * ROUNDOFF
+
+
+def passage_bound(weights: float, times: float) -> float:
+    """For a mean of times: weights count twice, and a product, two sums and a quotient round."""
+    return total(2 * weights, times, 7 * ROUNDOFF)
+
+
+def reactive_bound(stationary: float, backward: float, forward: float) -> float:
+    """For every part of a reactive flux, from the bounds of its three solves.
+
+    The rate is the worst. It is a sum of products of all three and a rate, over a sum that has the
+    first two. `backward` is the bound of that solve alone, whose b has the stationary error.
+    """
+    return total(2 * stationary, 2 * backward, forward, 8 * ROUNDOFF)
+
+
+def class_totals(
+    mantissa: Floats, exponent: Integers, class_of: Indices
+) -> tuple[Floats, Integers]:
+    """The sum of the nonnegative wide numbers in each class, to two roundoffs. -1 is no class."""
+    members = np.flatnonzero((class_of >= 0) & (mantissa > 0))
+    members = members[np.argsort(class_of[members], kind="stable")]
+    starts = np.searchsorted(class_of[members], np.arange(class_of.max() + 2)).astype(np.int32)
+    top = np.maximum.reduceat(exponent[members], starts[:-1])
+    gaps = np.clip(exponent[members] - top[class_of[members]], -1100, 0).astype(np.int32)
+    with np.errstate(under="ignore"):
+        terms = np.ldexp(mantissa[members], gaps)
+    return summation.row_sums(np.zeros(top.size), 1.0, starts, terms)[0], top
 
 
 def pagerank_rounding(n: int) -> float:

@@ -9,8 +9,9 @@ from entrywise._base.errors import InputError
 from entrywise._base.sparse import SplitMatrix, transpose
 from entrywise._base.types import Floats
 from entrywise._kernels.proof import structure
+from entrywise._kernels.proof.pieces import opposite_sums
 from entrywise._proof.noise import Noise, averaging_effect
-from entrywise._proof.parts import Parts, data_error_of, diagonal_of, opposite_sums
+from entrywise._proof.parts import Parts, data_error_of, diagonal_of
 from entrywise._read.arrays import read_matrix
 from entrywise._read.checks import (
     check_finite,
@@ -66,7 +67,11 @@ def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Noise | None]:
         # A negative row sum may round away a diagonal far smaller than the weights.
         diagonal = np.where(excess < 0, diagonal, diagonal_of(matrix, excess, excess_low))
     require_positive(diagonal)
-    return Parts(*matrix[:3], excess, diagonal, symmetric, excess_low, data_error), noise
+    is_exact = diagonal is matrix.diagonal and (
+        matrix.diagonal_low is None or not matrix.diagonal_low.any()
+    )
+    parts = Parts(*matrix[:3], excess, diagonal, symmetric, excess_low, data_error, None, is_exact)
+    return parts, noise
 
 
 def _flipped(matrix: SplitMatrix) -> SplitMatrix:
@@ -92,7 +97,7 @@ def _assemble_by_columns(rows: LineSums, columns: LineSums) -> tuple[Parts, Nois
     if noise is not None:
         # Zeroing a column's sum changed its diagonal entry, and so the sum of that row.
         low = np.zeros(high.size) if low is None else low
-        new_high, new_low = opposite_sums(flipped, matrix, (np.zeros(high.size), None))
+        new_high, new_low = opposite_sums(flipped[:3], matrix[:3], (np.zeros(high.size), None))
         high[noise.rows] = new_high[noise.rows]
         low[noise.rows] = 0 if new_low is None else new_low[noise.rows]
     diagonal = diagonal_of(flipped, column_high, column_low)
@@ -119,7 +124,7 @@ def assemble_graph(weights: Any, excess: Any) -> Parts:
         require_positive(diagonal)
         if not symmetric:
             flipped = SplitMatrix(*transpose(*graph[:3]), diagonal)
-            column_sums = opposite_sums(graph, flipped, (high, low))
+            column_sums = opposite_sums(graph[:3], flipped[:3], (high, low))
             if column_sums[0].min() >= 0:
                 require_nonsingular(flipped, column_sums[0], False, column_sums[0], "column")
                 return parts._replace(column_sums=column_sums, data_error=0.0)

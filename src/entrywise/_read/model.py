@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from entrywise._base.types import Floats
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._proof.noise import Noise
 from entrywise._proof.parts import Parts, graph_of
@@ -32,8 +33,17 @@ class Model:
         return self.parts.excess.size
 
     @cached_property
+    def is_dominant_by_rows(self) -> bool:
+        return bool(self.parts.excess.min(initial=0) >= 0)
+
+    @property
     def is_sddm(self) -> bool:
-        return self.parts.symmetric and bool(self.parts.excess.min(initial=0) >= 0)
+        return self.parts.symmetric and self.is_dominant_by_rows
+
+    @property
+    def _sums(self) -> Floats:
+        """The excess, on the side on which the matrix is dominant."""
+        return self.parts.excess if self.parts.column_sums is None else self.parts.column_sums[0]
 
     @cached_property
     def graph(self) -> Graph:
@@ -52,13 +62,23 @@ class Model:
     @cached_property
     def is_screened(self) -> bool:
         """Whether every vertex has enough excess of its own to keep walks short."""
-        return bool((self.parts.excess >= _SCREENING * self.parts.diagonal).all())
+        return bool((self._sums >= _SCREENING * self.parts.diagonal).all())
 
     @cached_property
     def is_even(self) -> bool:
         """Whether degrees and weights are all alike, as on a mesh, which suits multigrid."""
         largest = np.diff(self.parts.indptr).max(initial=0)
         return self.contrast <= 1 and bool(largest * self.n <= _EVEN * self.parts.indices.size)
+
+    @cached_property
+    def is_drifting(self) -> bool:
+        """Whether edges differ much from their opposites, so that walks soon get somewhere."""
+        if self.parts.symmetric or not self.parts.is_dominant:
+            return False
+        weights, mirror = (
+            np.asarray(side)[::7] for side in (self.graph.weights, self.graph.mirror)
+        )
+        return bool(np.mean(np.minimum(weights, mirror) < np.maximum(weights, mirror) / 2) > 0.5)
 
     @property
     def is_stiff(self) -> bool:

@@ -1,15 +1,16 @@
 """The reductions that apply to one system, each found when it is first asked for."""
 
-import threading
 from collections.abc import Callable
 
 import numpy as np
 
 from entrywise._base.method import Method
-from entrywise._base.monitor import holding
+from entrywise._base.monitor import Once
 from entrywise._kernels.pulse import Pulse
 from entrywise._read.model import Model
 from entrywise._reduce.balancing import Balanced, BalancedMethod
+from entrywise._reduce.blocks import BlockMethod, Blocks
+from entrywise._reduce.landmarks import LandmarkMethod, Wells, find_wells
 
 # Scales within this many bits leave a system as mild as it was, and make its solver simpler.
 _MILD_SCALES = 10
@@ -23,19 +24,33 @@ class Reductions:
     def __init__(self, model: Model, method_for: Callable[[Model], Method]) -> None:
         self._model = model
         self._method_for = method_for
-        self._lock = threading.RLock()
-        self._has_looked = False
-        self._symmetrised: BalancedMethod | None = None
+        self.blocks = Once(self._find_blocks)
+        self.balanced = Once(self._find_balanced)
+        self.wells = Once(self._find_wells)
+        self.landmarks = Once(self._find_landmarks)
 
     def symmetrised(self, eps: float, pulse: Pulse, insist: bool = False) -> Method | None:
         """Unless told to `insist`, only where that looks quicker than the system as it is."""
-        with holding(self._lock, pulse):
-            if not self._has_looked:
-                if found := Balanced.of(self._model, pulse):
-                    self._symmetrised = BalancedMethod(found, self._method_for(found.model))
-                self._has_looked = True
-        if (method := self._symmetrised) is None or not method.balanced.serves(eps):
+        if (method := self.balanced(pulse)) is None or not method.balanced.serves(eps):
             return None
         is_mild = np.ptp(method.balanced.scales.exponent) <= _MILD_SCALES
         is_hard = self._model.is_stiff or method.balanced.model.excess_share < _DEEP_WELL
         return method if insist or is_mild or is_hard else None
+
+    def _find_blocks(self, pulse: Pulse) -> Method | None:
+        blocks = Blocks.of(self._model.parts)
+        return BlockMethod(blocks, self._method_for) if blocks else None
+
+    def _find_balanced(self, pulse: Pulse) -> BalancedMethod | None:
+        found = Balanced.of(self._model, pulse)
+        return BalancedMethod(found, self._method_for(found.model)) if found else None
+
+    def _find_wells(self, pulse: Pulse) -> Wells:
+        model = self._model
+        if model.parts.symmetric or not model.parts.is_dominant or model.is_screened:
+            return Wells(np.empty(0, np.int32))
+        return find_wells(model, pulse)
+
+    def _find_landmarks(self, pulse: Pulse) -> Method | None:
+        found = self.wells(pulse).landmarks
+        return LandmarkMethod(self._model, found, self._method_for) if found.size else None

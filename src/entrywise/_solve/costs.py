@@ -9,10 +9,14 @@ from entrywise._solve.ordering import Planner
 # The passes over the matrix after which the decay is suspected of stalling. Fewer would order
 # graphs that the decay is about to finish.
 DECAY_PASSES = 700
+# The passes after which a chain is searched for wells, which comes before multigrid is tried.
+WELL_PASSES = 80
+# The passes in which the decay must freeze something. More would delay every refusal.
+STUCK_PASSES = 2500
 # From this many digits in the weights, one failed attempt of the decay predicts the others.
 HOPELESS_CONTRAST = 14
 # Up to these sizes, the fixed cost of the decay exceeds a factor of any system, and of a dense one.
-_SMALL = 300
+SMALL = 300
 _SMALL_IF_DENSE = 2500
 # Up to this size an ordering costs too little to be worth predicting.
 _ALWAYS_ORDERED = 5000
@@ -37,7 +41,6 @@ class Costs:
         self._planner = planner
         self._n, self._entries = model.n, len(model.graph.indices)
         self._size = self._n + self._entries
-        self.is_small = self._n <= _SMALL
         self.is_small_and_dense = self._n <= _SMALL_IF_DENSE and self._entries > self._n**2 / 8
 
     def work_of(self, passes: float) -> float:

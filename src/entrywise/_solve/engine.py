@@ -20,7 +20,7 @@ from entrywise._proof.noise import NoiseEffect
 from entrywise._read.model import Model
 from entrywise._read.options import read_memory_limit
 from entrywise._solve.elimination import PRECISE, EliminationMethod, TooLarge
-from entrywise._solve.inner import InnerChoice
+from entrywise._solve.inner import InnerChoice, is_named
 from entrywise._solve.policy import Policy
 from entrywise._solve.sampled import decay_method
 
@@ -49,7 +49,9 @@ class Engine:
         """The kind of factor that is at hand."""
         if self._ready is None:
             return self.first_factor
-        method = self._ready.elimination if isinstance(self._ready, Policy) else self._ready
+        method = self._ready
+        if isinstance(method, Policy) and method.ways.made:
+            method = method.ways.made[0].elimination
         factor = method.kept_factor if isinstance(method, EliminationMethod) else None
         if factor is None:
             return "none"
@@ -96,8 +98,11 @@ class Engine:
             elimination.factor(pulse, precise)
             return elimination
         auto = Policy(self.model, self.inner, memory_limit)
+        if not is_named(self.inner, "auto"):
+            # An inner solver that does not suit the matrix is refused at once.
+            auto.ways(pulse)
         if self.first_factor != "none":
             # On a smaller machine, the copy does without.
             with suppress(TooLarge):
-                auto.elimination.factor(pulse, precise)
+                auto.ways(pulse).elimination.factor(pulse, precise)
         return auto

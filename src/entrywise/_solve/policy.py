@@ -3,109 +3,207 @@
 import math
 from collections.abc import Generator, Iterator
 from functools import partial
+from itertools import chain, repeat
+from typing import NamedTuple
 
-from entrywise._base.monitor import Monitor, OverBudget
+from entrywise._base.method import Method
+from entrywise._base.monitor import Monitor, Once, OverBudget
 from entrywise._base.vectors import Answer, Column
 from entrywise._kernels.pulse import Pulse
 from entrywise._read.model import Model
+from entrywise._reduce.landmarks import MOST_LANDMARKS
 from entrywise._reduce.reductions import Reductions
-from entrywise._solve.costs import DECAY_PASSES, HOPELESS_CONTRAST, Costs
+from entrywise._solve.costs import (
+    DECAY_PASSES,
+    HOPELESS_CONTRAST,
+    SMALL,
+    STUCK_PASSES,
+    WELL_PASSES,
+    Costs,
+)
 from entrywise._solve.elimination import EliminationMethod, TooLarge
 from entrywise._solve.inner import InnerChoice, is_named
+from entrywise._solve.relaxation import RelaxationMethod
 from entrywise._solve.sampled import SampledMethod, decay_method
+
+# Reductions of reductions stop here, as each level multiplies the solves.
+_DEEPEST = 4
+
+
+class _Ways(NamedTuple):
+    """The methods for a system as a whole. They need its graph, which a sweep does without."""
+
+    iterative: Method
+    sampled: Method | None
+    elimination: EliminationMethod
+    costs: Costs
 
 
 class Policy:
     def __init__(
-        self, model: Model, inner: InnerChoice, memory_limit: float, in_doubt: bool = False
+        self,
+        model: Model,
+        inner: InnerChoice,
+        memory_limit: float,
+        in_doubt: bool = False,
+        depth: int = 0,
     ) -> None:
         """`in_doubt` says that the matrix is not known to be a nonsingular M-matrix."""
         self._model = model
         self._in_doubt = in_doubt
         self._is_free = is_named(inner, "auto")
-        self._iterative = decay_method(model, inner)
-        self._sampled = SampledMethod(model) if self._is_free and model.is_sddm else None
-        self._reductions = Reductions(model, lambda piece: Policy(piece, inner, memory_limit))
-        self.elimination = EliminationMethod(model, memory_limit, in_doubt)
-        self.costs = Costs(model, self.elimination.planner)
+        is_trivial = model.n <= SMALL and model.parts.is_dominant
+        self._may_reduce = self._is_free and not (in_doubt or is_trivial or depth > _DEEPEST)
+        for_piece = partial(Policy, inner=inner, memory_limit=memory_limit, depth=depth + 1)
+        self._reductions = Reductions(model, for_piece)
+
+        def build(pulse: Pulse) -> _Ways:
+            sampled = SampledMethod(model) if is_named(inner, "auto") and model.is_sddm else None
+            elimination = EliminationMethod(model, memory_limit, in_doubt)
+            return _Ways(
+                decay_method(model, inner), sampled, elimination, Costs(model, elimination.planner)
+            )
+
+        self.ways = Once(build)
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         """Proved answers. The caller stops at the first that meets eps."""
-        costs, pulse, say = self.costs, monitor.pulse, monitor.reasons.append
-        eliminate = partial(self._eliminate, b, eps, monitor)
-        may_reduce = self._is_free and not (self._in_doubt or costs.is_small)
-        if may_reduce and (symmetrised := self._reductions.symmetrised(eps, pulse)):
-            say("scaling makes the system symmetric")
-            yield from symmetrised.attempts(b, eps, span, monitor)
-            return
-        sampled = self._sampled or (may_reduce and self._reductions.symmetrised(eps, pulse, True))
+        pulse = monitor.pulse
 
+        def run(method: Method, reason: str) -> Iterator[Answer]:
+            monitor.reasons.append(reason)
+            return method.attempts(b, eps, span, monitor)
+
+        if (
+            self._may_reduce
+            and not self._is_local(span)
+            and (blocks := self._reductions.blocks(pulse))
+        ):
+            yield (answer := next(run(blocks, "the system falls into blocks")))
+            if answer.bound == math.inf:
+                return
+        if self._may_reduce and (symmetrised := self._reductions.symmetrised(eps, pulse)):
+            yield from run(symmetrised, "scaling makes the system symmetric")
+            return
+
+        ways, eliminate = self.ways(pulse), partial(self._eliminate, b, eps, monitor)
         has_factored = has_decayed = False
-        if reason := self._reason_to_eliminate(span, pulse):
+        reason = self._reason_to_eliminate(span, pulse)
+        if not reason and self._may_relax(span):
+            yield from run(RelaxationMethod(self._model), "relaxation: walks may be short")
+        if reason:
             has_factored = yield from eliminate(reason)
             reason = "elimination did not prove eps"
-        elif self._sampled and self._model.is_stiff:
+        elif self._model.is_stiff and not self._is_local(span) and self._specialist(eps, pulse):
             reason = _difficulty(self._model)
         else:
-            reason, has_decayed = yield from self._decay(b, eps, span, monitor, bool(sampled))
-            if costs.is_quick(pulse) if sampled else costs.is_way_out(pulse):
+            reason, has_decayed = yield from self._decay(b, eps, span, monitor)
+            if (ways.costs.is_quick if self._specialist(eps, pulse) else ways.costs.is_way_out)(
+                pulse
+            ):
                 has_factored = yield from eliminate(reason)
 
-        if sampled:
-            say(f"sampled factor: {reason}")
-            yield from sampled.attempts(b, eps, span, monitor)
-        if not has_factored and costs.is_bearable(pulse):
+        if specialist := self._specialist(eps, pulse):
+            yield from run(specialist[1], f"{specialist[0]}: {reason}")
+        if not has_factored and ways.costs.is_bearable(pulse):
             yield from eliminate(reason, patient=True)
         elif not has_factored:
-            say("elimination would take too much time or memory")
-        if not (has_decayed or (self._in_doubt and self.elimination.bad_pivot is not None)):
-            say("frontier: elimination did not prove eps")
-            yield from self._iterative.attempts(b, eps, span, monitor)
+            monitor.reasons.append("elimination would take too much time or memory")
+        if not (has_decayed or (self._in_doubt and ways.elimination.bad_pivot is not None)):
+            yield from self._decay(b, eps, span, monitor, "elimination did not prove eps")
+        if self._may_reduce and (wells := self._reductions.wells(pulse).too_many):
+            monitor.reasons.append(
+                f"the chain is not reversible, and has {wells} or more wells that trap a walk, of "
+                f"which at most {MOST_LANDMARKS} can be handled"
+            )
+
+    def _is_local(self, span: float) -> bool:
+        """Whether a floor can save work, which it does in a decay only."""
+        return (
+            span < math.inf
+            and self._model.is_dominant_by_rows
+            and not self._model.has_little_excess
+        )
+
+    def _may_relax(self, span: float) -> bool:
+        model = self._model
+        return (
+            self._is_free
+            and not self._is_local(span)
+            and model.is_drifting
+            and not model.is_screened
+        )
 
     def _reason_to_eliminate(self, span: float, pulse: Pulse) -> str:
         """Empty if a decay should go first."""
-        model, costs = self._model, self.costs
+        model, (_, sampled, elimination, costs) = self._model, self.ways(pulse)
         if not self._is_free:
             return ""
-        if costs.is_small:
+        if model.n <= SMALL:
             return "the system is small"
-        if span < math.inf and not model.has_little_excess and model.graph.dominant:
-            # Only a decay can stay local.
+        if self._is_local(span):
             return ""
         if costs.is_small_and_dense:
             return "the system is small and dense"
         if costs.is_forest(pulse):
             return "the graph is a forest, or nearly"
         # Where a decay is sure to be quick, the factor has to be quick too.
-        is_hard = (model.has_little_excess and not self._sampled) or self._in_doubt
-        if _difficulty(model) and (costs.is_cheap if is_hard else costs.is_quick)(pulse):
+        is_hard = (model.has_little_excess and not sampled) or self._in_doubt
+        is_easy = not _difficulty(model) or (model.is_drifting and not model.has_high_contrast)
+        if not is_easy and (costs.is_cheap if is_hard else costs.is_quick)(pulse):
             return f"{_difficulty(model)}, and the factor is cheap"
-        return "" if self.elimination.kept_factor is None else "a factor is at hand"
+        return "" if elimination.kept_factor is None else "a factor is at hand"
+
+    def _specialist(self, eps: float, pulse: Pulse) -> tuple[str, Method] | None:
+        """The method that is made for this kind of system when it is hard, and its name."""
+        if sampled := self.ways(pulse).sampled:
+            return "sampled factor", sampled
+        if self._may_reduce and (symmetrised := self._reductions.symmetrised(eps, pulse, True)):
+            return "symmetrised", symmetrised
+        if self._may_reduce and (landmarks := self._reductions.landmarks(pulse)):
+            return "landmarks", landmarks
+        return None
 
     def _decay(
-        self, b: Column, eps: float, span: float, monitor: Monitor, can_sample: bool
+        self, b: Column, eps: float, span: float, monitor: Monitor, as_last_resort: str = ""
     ) -> Generator[Answer, None, tuple[str, bool]]:
-        """Decay while nothing is better. Returns why it ended, and whether no attempt is left."""
+        """Decay while nothing is better. Returns why it ended, and whether it is spent."""
         why = "nothing favours elimination" if self._is_free else "an inner solver was named"
-        monitor.reasons.append(f"frontier: {why}")
-        costs, pulse, missed = (
-            self.costs,
-            monitor.pulse,
-            "the decay was left as its bound missed eps",
-        )
+        monitor.reasons.append(f"frontier: {as_last_resort or why}")
+        pulse, missed = monitor.pulse, "the decay was left as its bound missed eps"
+        iterative, sampled, _, costs = self.ways(pulse)
+        frozen = [0]
+
+        def is_trapped() -> bool:
+            return not sampled and self._may_reduce and bool(self._reductions.landmarks(pulse))
 
         def has_way_out() -> bool:
-            return can_sample or costs.is_way_out(pulse)
+            return not as_last_resort and bool(
+                self._specialist(eps, pulse) or costs.is_way_out(pulse)
+            )
 
+        def is_stuck() -> bool:
+            frozen.append(pulse.solved)
+            return self._is_free and frozen[-1] == frozen[-2]
+
+        early = (costs.work_of(WELL_PASSES), is_trapped), (costs.work_of(DECAY_PASSES), has_way_out)
         try:
-            with monitor.budget(costs.work_of(DECAY_PASSES), has_way_out):
-                for answer in self._iterative.attempts(b, eps, span, monitor):
+            with monitor.budget(
+                chain(
+                    () if as_last_resort else early, repeat((costs.work_of(STUCK_PASSES), is_stuck))
+                )
+            ):
+                for answer in iterative.attempts(b, eps, span, monitor):
                     yield answer
                     hopeless = answer.bound == math.inf and self._model.contrast > HOPELESS_CONTRAST
-                    if has_way_out() or (hopeless and costs.is_bearable(pulse)):
+                    if has_way_out() or (
+                        hopeless and not as_last_resort and costs.is_bearable(pulse)
+                    ):
                         return missed, False
         except OverBudget:
-            return "the decay was left as it was slow", False
+            if len(frozen) == 1:
+                return "the decay was left as it was slow", False
+            monitor.reasons.append("it made no progress, as walks last too long before they end")
         return missed, True
 
     def _eliminate(
@@ -113,9 +211,10 @@ class Policy:
     ) -> Generator[Answer, None, bool]:
         """Returns whether elimination has nothing more to offer."""
         monitor.reasons.append(f"elimination: {reason}")
-        patient = patient or not self._sampled or self.costs.is_trifling(monitor.pulse)
+        _, sampled, elimination, costs = self.ways(monitor.pulse)
+        patient = patient or not sampled or costs.is_trifling(monitor.pulse)
         try:
-            yield from self.elimination.attempts(b, eps, math.inf, monitor, patient)
+            yield from elimination.attempts(b, eps, math.inf, monitor, patient)
         except TooLarge:
             monitor.reasons.append("its factor would exceed memory_limit")
             return True
@@ -123,7 +222,7 @@ class Policy:
 
 
 def _difficulty(model: Model) -> str:
-    if not model.graph.dominant:
+    if not model.is_dominant_by_rows:
         return "some row sums are negative"
     if model.has_high_contrast:
         return "the weights span many digits"

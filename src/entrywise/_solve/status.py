@@ -5,19 +5,24 @@ z > 0 has A z > 0.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
 from entrywise._base.memory import default_memory_limit
 from entrywise._base.monitor import Monitor
+from entrywise._base.sparse import SplitMatrix
 from entrywise._base.types import Floats
 from entrywise._base.vectors import Vector
-from entrywise._kernels.proof.adjacency import Graph
 from entrywise._proof.residual import shows_m_matrix
+from entrywise._read.checks import draining
 from entrywise._read.model import Model
+from entrywise._reduce.blocks import Blocks
 from entrywise._solve.policy import Policy
 
 _POWER_STEPS = 16
@@ -29,20 +34,38 @@ _HOPELESS_GAP = 1e-13
 
 
 def require_m_matrix(model: Model) -> None:
-    """Return only if the status is proved. Every diagonal entry must be positive."""
+    """Return only if the status is proved. Every diagonal entry must be positive.
+
+    A reducible matrix has it if its strongly connected blocks do.
+    """
+    if (blocks := Blocks.of(model.parts)) is None:
+        return _prove_status(model, partial(_refusal, model.parts.excess, np.arange(model.n)))
+    for piece in blocks.pieces:
+        _prove_status(Model(piece.parts), partial(_refusal, piece.parts.excess, piece.rows))
+    return None
+
+
+def _prove_status(model: Model, refuse: Callable[[str], InputError]) -> None:
     graph, monitor = model.graph, Monitor()
+    if model.is_dominant_by_rows:
+        if not draining(
+            SplitMatrix(*model.parts[:3], model.parts.diagonal), model.parts.excess > 0, False
+        ).all():
+            raise refuse("is exactly 1")
+        return
     diagonal = np.asarray(graph.diagonal)
     arrays = np.asarray(graph.weights), np.asarray(graph.indices), np.asarray(graph.indptr)
     weights = sp.csr_array(arrays, shape=(graph.n, graph.n))
 
     method = Policy(model, "auto", default_memory_limit(), in_doubt=True)
+    _, _, elimination, costs = method.ways(monitor.pulse)
 
     # Power iteration settles the clear cases, of either kind.
     y, radius = np.ones(graph.n), 0.0
     with np.errstate(all="ignore"):
         for done in range(2 * _POWER_ROUNDS):
             if done == _POWER_ROUNDS:
-                if method.costs.is_cheap(monitor.pulse):
+                if costs.is_cheap(monitor.pulse):
                     break
                 if graph.symmetric:
                     y = _sharpened(weights, diagonal, y, monitor)
@@ -55,27 +78,27 @@ def require_m_matrix(model: Model) -> None:
             if shows_m_matrix(graph, Vector.of_floats(y), monitor.pulse):
                 return
             if (radius := _least_radius(weights, diagonal, y, graph.symmetric)) > _MARGIN:
-                raise refusal(graph, f"is at least {radius:.10g}")
+                raise refuse(f"is at least {radius:.10g}")
 
     attempts = method.attempts
     if radius > 1 - _HOPELESS_GAP:
-        if not method.costs.is_cheap(monitor.pulse):
-            raise refusal(graph, f"is 1 or more, to within {_HOPELESS_GAP:g}")
-        attempts = method.elimination.attempts
+        if not costs.is_cheap(monitor.pulse):
+            raise refuse(f"is 1 or more, to within {_HOPELESS_GAP:g}")
+        attempts = elimination.attempts
     # A finite bound for any solve comes with a z that proves the status.
     steps = Vector.of_floats(diagonal).positive_entries()
     if any(answer.bound < math.inf for answer in attempts(steps, 0.1, math.inf, monitor)):
         return
-    if (vertex := method.elimination.bad_pivot) is not None:
-        raise refusal(graph, f"is 1 or more, to within rounding (the pivot at {vertex} fails)")
-    raise refusal(graph, "could not be proved to be: A is past that limit or too close to it")
+    if elimination.bad_pivot is not None:
+        raise refuse("is 1 or more, to within rounding (a pivot is not positive)")
+    raise refuse("could not be proved to be: A is past that limit or too close to it")
 
 
-def refusal(graph: Graph, finding: str) -> InputError:
-    row = int(np.argmin(graph.excess))
+def _refusal(excess: Floats, rows: NDArray[Any], finding: str) -> InputError:
+    worst = int(np.argmin(excess))
     return InputError(
         f"A is not a provably nonsingular M-matrix: it is indefinite or singular. The sum of row "
-        f"{row} is {graph.excess[row]:.6g}, so A is not diagonally dominant. Then the spectral "
+        f"{rows[worst]} is {excess[worst]:.6g}, so A is not diagonally dominant. Then the spectral "
         f"radius of weights / diagonal must be below the limit of 1, but it {finding}. Enlarge "
         "the diagonal; for I - a W, choose a below 1 / (the spectral radius of W). If negative row "
         "sums are just rounding noise, state the weights and excess with System.from_graph."

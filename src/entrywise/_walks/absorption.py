@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import dijkstra
 
 from entrywise._base.memory import require_room
-from entrywise._proof.parts import positions
-from entrywise._proof.walks import ABSORPTION_ROUNDING, at_most_one
-from entrywise._walks.derived import Leaks, derive, embedded
-from entrywise._walks.network import Network
+from entrywise._base.sparse import expand_indptr
+from entrywise._kernels.proof import structure
+from entrywise._proof.walks import ABSORPTION_ROUNDING, product_rounding
+from entrywise._walks.derived import Leaks, derive, embedded, probabilities, product
+from entrywise._walks.network import Network, system_of
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
@@ -21,51 +21,56 @@ _BYTES_PER_ENTRY = 80
 
 def absorb(
     network: Network,
-    group: NDArray[np.intp],
+    group: NDArray[Any],
     shape: tuple[int, ...],
     eps: float,
     options: dict[str, Any],
+    start: NDArray[np.intp] | None = None,
 ) -> Solution:
     """For each state and each group, the probability of reaching that group before the others.
 
     `group` numbers the group of each state, with -1 for none. `shape` is (n, k), or (n,) for
-    k = 1. Group k has no column: it only stops the walk.
+    k = 1. Group k has no column: it only stops the walk. `start` chooses rows.
     """
     k = shape[1] if len(shape) == 2 else 1
-    require_room(shape, _BYTES_PER_ENTRY, "Ask for fewer columns, by joining their sets of states.")
-    network = network.without_loops().stopped_at(group >= 0)
-    fate = _possible_fate(network, group, k)
+    by_rows = start is not None and start.size < k
+    remedy = "Ask for some rows with start=, or for fewer columns by joining their sets of states."
+    require_room(
+        (start.size, max(k, network.n)) if by_rows and start is not None else shape,
+        _BYTES_PER_ENTRY,
+        remedy,
+    )
+    fate = network.fates(group, k)
     leaks = None
-    if network.defects.any():
-        leaks = Leaks(network, network.reaching((group >= 0) & (group < k)) & (group < 0))
-    forks = np.zeros(network.n, np.bool_)
-    forks[network.tails[fate[network.tails] != fate[network.heads]]] = True
-    undecided = network.reaching(forks)
+    if network.defects is not None:
+        leaks = Leaks(network, (fate != k) & (group < 0))
+    network, _ = network.without_loops().in_range(fate < 0)
+    undecided = network.piece(fate < 0)
+    starts, heads, rates = undecided.leaving
+    tails, ends = expand_indptr(starts)[fate[heads] < k], fate[heads][fate[heads] < k]
+    rates = rates[fate[heads] < k]
 
-    network, _ = network.stopped_at(~undecided).in_range()
-    exits = network.with_edges(~undecided[network.heads] & (fate[network.heads] < k))
-    places = positions(undecided)[exits.tails], fate[exits.heads]
-    # The solver adds the duplicates exactly, and rounds each sum once.
-    b = sp.coo_array((exits.rates, places), shape=(int(np.count_nonzero(undecided)), k))
+    if start is not None and by_rows:
+        exits = structure.group_by_row(k, ends, tails, rates)
+        chosen = np.flatnonzero(fate[start.ravel()] < 0).astype(np.int32)
+        places = np.searchsorted(undecided.rows, start.ravel()[chosen]), np.arange(chosen.size)
+        b = sp.coo_array((np.ones(chosen.size), places), shape=(undecided.rows.size, chosen.size))
+
+        def from_visits(visits: WideArray) -> WideArray:
+            certain = (fate[start].reshape(-1, 1) == np.arange(k)).astype(np.float64)
+            rows = embedded(probabilities(product(exits, visits).T), chosen, certain)
+            return rows.reshape(*start.shape, k)
+
+        rounding = product_rounding(exits[0]) + network.data_error
+        system = system_of(undecided, transposed=True)
+        return derive(system, b, from_visits, eps, options, rounding=rounding, leaks=leaks)
 
     def finish(x: WideArray) -> WideArray:
         certain = (fate[:, None] == np.arange(k)).astype(np.float64)
-        return embedded(WideArray._adopt(*at_most_one(*x.frexp())), undecided, certain).reshape(
-            shape
-        )
+        whole = embedded(probabilities(x), undecided.rows, certain).reshape(shape)
+        return whole if start is None else whole[start]
 
+    # The solver adds the duplicates exactly, and rounds each sum once.
+    b = sp.coo_array((rates, (tails, ends)), shape=(undecided.rows.size, k))
     rounding = ABSORPTION_ROUNDING + network.data_error
-    return derive(
-        network.system(undecided), b, finish, eps, options, rounding=rounding, leaks=leaks
-    )
-
-
-def _possible_fate(network: Network, group: NDArray[np.intp], k: int) -> NDArray[np.intp]:
-    """One group that each state can reach, or k if there is none."""
-    ends = np.flatnonzero(group >= 0)
-    if ends.size == 0:
-        return np.full(network.n, k)
-    *_, nearest = dijkstra(
-        network.pattern().T, indices=ends, min_only=True, return_predecessors=True
-    )
-    return np.where(nearest >= 0, group[np.maximum(nearest, 0)], k)
+    return derive(system_of(undecided), b, finish, eps, options, rounding=rounding, leaks=leaks)

@@ -9,14 +9,18 @@ from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError, warn
 from entrywise._base.sparse import SplitMatrix, transpose
-from entrywise._base.types import Floats
+from entrywise._base.types import Floats, Indices
 from entrywise._read.arrays import read_matrix
+from entrywise._read.columns import EntryOutOfRange, read_columns
 from entrywise._read.options import read_vertices
 from entrywise._read.values import as_array, entry_name, not_finite
 from entrywise._walks.defects import judge_rows
 from entrywise._walks.network import Network
+from entrywise.wide import WideArray
 
 _NAMED_AT_MOST = 5
+# The numbers themselves, a result of their shape, and the copies between the two.
+_BYTES_PER_WEIGHT = 120
 
 
 def read_chain(P: Any, rates: bool) -> Network:
@@ -28,13 +32,13 @@ def read_chain(P: Any, rates: bool) -> Network:
     return network if rates else replace(network, defects=_row_defects(matrix))
 
 
-def _row_defects(matrix: SplitMatrix) -> Floats:
+def _row_defects(matrix: SplitMatrix) -> Floats | None:
     if not (finite := np.isfinite(matrix.diagonal)).all():
         i = int(np.argmin(finite))
         raise not_finite(entry_name("P", i, i), matrix.diagonal[i])
     sums, near_one, near_zero, defects = judge_rows(matrix)
     if defects is not None:
-        return defects
+        return defects if defects.any() else None
     like_generator = matrix.diagonal.min() < 0 and matrix.diagonal.max() <= 0
     row = int(np.argmin(near_zero if like_generator else near_one))
     flipped = SplitMatrix(*transpose(*matrix[:3]), matrix.diagonal, roundoff=matrix.roundoff)
@@ -73,7 +77,9 @@ def read_states(states: Any, n: int, name: str) -> NDArray[np.intp]:
     chosen = read_vertices(array, n, name)
     like_mask = chosen.shape == (n,) and chosen.max() <= 1 and not isinstance(states, Set | range)
     # Both states of two make a natural class or start, but no natural target.
-    if like_mask and (np.unique(chosen).size < n or (n == 2 and name in ("target", "avoid"))):
+    if like_mask and (
+        np.unique(chosen).size < n or (n == 2 and name in ("target", "avoid", "source"))
+    ):
         warn(
             f"{name} holds {n} integers that are all 0 or 1. They were read as the numbers of "
             f"states. If they are a mask, pass np.asarray({name}, dtype=bool); if not, pass a set "
@@ -100,3 +106,30 @@ def name_classes(classes: Sequence[NDArray[np.intp]]) -> str:
     shown = classes[:_NAMED_AT_MOST]
     names = ["{" + listed(list(map(str, c[:_NAMED_AT_MOST])), c.size) + "}" for c in shown]
     return listed(names, len(classes))
+
+
+def group_of(sets: dict[str, NDArray[np.intp]], n: int) -> Indices:
+    """The number of the set that holds each state, or -1."""
+    group = np.full(n, -1, np.int32)
+    for number, (name, states) in enumerate(sets.items()):
+        if (shared := states[group[states] >= 0]).size:
+            raise InputError(
+                f"State {shared[0]} is in both {list(sets)[group[shared[0]]]} and {name}. "
+                "Take it out of one of them."
+            )
+        group[states] = number
+    return group
+
+
+def read_weights(values: Any, n: int, name: str) -> WideArray:
+    """Nonnegative numbers by state, of shape (n,) or (n, k). Large integers are rounded once."""
+    try:
+        columns, is_vector = read_columns(values, n, name, _BYTES_PER_WEIGHT)
+    except EntryOutOfRange as error:
+        finding = str(error).split(", and ")[0].split(". ")[0]
+        raise InputError(f"{finding}. Pass finite, nonnegative numbers.") from None
+    mantissa, exponent = np.zeros((n, len(columns))), np.zeros((n, len(columns)), np.int64)
+    for j, column in enumerate(columns):
+        mantissa[column.rows, j], exponent[column.rows, j] = column.mantissa, column.exponent
+    weights = WideArray._adopt(mantissa, exponent)
+    return weights[:, 0] if is_vector else weights

@@ -9,13 +9,14 @@ import numpy as np
 
 from entrywise._base.adjustments import UNADJUSTED, Adjustments, warn_of_chain
 from entrywise._base.errors import InputError
-from entrywise._base.types import Floats, Mask
+from entrywise._base.types import Floats, Indices, Mask, Rows
+from entrywise._kernels.proof import dense
 from entrywise._proof.bounds import derived_bound, total
 from entrywise._proof.floor import LOOSEST_BOUND
 from entrywise._proof.noise import bits_spanned, effect_of_exposure, exposure_of
-from entrywise._proof.walks import column_totals
-from entrywise._read.options import read_eps, refuse_floor
-from entrywise._walks.network import Network
+from entrywise._proof.walks import at_most_one, column_totals
+from entrywise._read.options import refuse_floor
+from entrywise._walks.network import Network, system_of
 from entrywise.errors import AccuracyError
 from entrywise.solution import Solution
 from entrywise.solver import Solver
@@ -31,16 +32,16 @@ class Leaks:
     moving: Mask
 
     def __bool__(self) -> bool:
-        return bool(self.network.defects[self.moving].any())
+        return self.network.defects is not None and bool(self.network.defects[self.moving].any())
 
     def weigh(
         self, bits: float, bound: float, gain: int, eps: float, options: dict[str, Any]
     ) -> Adjustments:
         """Bound their effect on an answer that spans `bits`, and warn unless it fits in eps."""
-        network, shift = self.network.stopped_at(~self.moving).in_range()
-        defects = np.where(self.moving, network.defects, 0.0)
+        network, shift = self.network.in_range(self.moving)
+        defects = np.where(self.moving, 0.0 if network.defects is None else network.defects, 0.0)
         options = options | {"progress": None}
-        solver = Solver(network.system(self.moving), LOOSEST_BOUND, **options)
+        solver = Solver(system_of(network.piece(self.moving)), LOOSEST_BOUND, **options)
         lost = solver._solve(WideArray(defects, shift)[self.moving])
         exposure = exposure_of(*lost.x.frexp(), total(lost.error_bound, network.data_error))
         effect = gain * effect_of_exposure(exposure, bits, bound)
@@ -63,7 +64,6 @@ def derive(
     leaks: Leaks | None = None,
 ) -> Solution:
     """finish(x), whose error must be at most gain * (the error of x) + rounding."""
-    eps = read_eps(eps)
     refuse_floor(options)
     if options.get("cover") is not None:
         raise InputError("A cover fits one system, and this builds its own. Pass method='cover'.")
@@ -99,14 +99,36 @@ def refusal(
     )
 
 
-def embedded(x: WideArray, rows: Mask, others: Floats) -> WideArray:
+def embedded(x: WideArray, rows: Indices, others: Floats | WideArray) -> WideArray:
     """`others`, with these rows replaced by x."""
-    mantissa, small_exponent = np.frexp(others)
-    exponent = small_exponent.astype(np.int64)
+    mantissa, exponent = others.frexp() if isinstance(others, WideArray) else np.frexp(others)
+    mantissa, exponent = np.array(mantissa), exponent.astype(np.int64)
     mantissa[rows], exponent[rows] = x.frexp()
     return WideArray._adopt(mantissa, exponent)
 
 
+def probabilities(x: WideArray) -> WideArray:
+    return WideArray._adopt(*at_most_one(*x.frexp()))
+
+
+def product(rows: Rows, x: WideArray) -> WideArray:
+    """CSR rows times a vector or each column, with the rounding of `product_rounding`."""
+    if x.ndim == 1:
+        return WideArray._adopt(*dense.sparse_product(rows, x.frexp()))
+    mantissa, exponent = (
+        np.zeros((x.shape[1], rows[0].size - 1)),
+        np.zeros((x.shape[1], rows[0].size - 1), np.int64),
+    )
+    for j, column in enumerate(x.T):
+        mantissa[j], exponent[j] = dense.sparse_product(rows, column.frexp())
+    return WideArray._adopt(mantissa.T, exponent.T)
+
+
+def total_of(x: WideArray) -> WideArray:
+    """The sum of each column, to two roundoffs."""
+    return WideArray(*column_totals(*x.frexp()))
+
+
 def normalised(x: WideArray) -> WideArray:
     """Each column over its sum, which must be positive."""
-    return x / WideArray(*column_totals(*x.frexp()))
+    return x / total_of(x)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -10,9 +11,12 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
+from entrywise._base.sparse import check_size
+from entrywise._base.types import Floats
 from entrywise._read.arrays import read_matrix
+from entrywise._read.checks import is_finite_and_nonnegative
 from entrywise._read.columns import EntryOutOfRange, read_columns
-from entrywise._read.values import as_array, as_real, entry_name
+from entrywise._read.values import as_array, as_real, dense_entry_name, entry_name, exact_floats
 from entrywise._walks.network import Network, bad_rate
 
 # The solution, and the copies that turn it into ranks.
@@ -105,6 +109,45 @@ def read_personalization(given: Any, vertices: Vertices) -> Any:
             place = name if is_vector else f"Column {j} of {name}"
             raise InputError(f"{place} is all zero. Give some vertex a positive weight.")
     return given
+
+
+def read_dangling(given: Any, vertices: Vertices) -> Floats:
+    """The weights by which a walk leaves a vertex that has no edge out."""
+    if isinstance(given, Mapping) and not sp.issparse(given):
+        given = vertices.spread(given, 0, "dangling")
+    elif vertices.find(given) is not None or np.isscalar(given):
+        given = np.arange(vertices.n) == vertices.number(given, "dangling")
+    values = as_array(given, "dangling")
+    weights, low = exact_floats(
+        as_real(values, "dangling", dense_entry_name("dangling", values.shape))
+    )
+    if (
+        weights.shape != (vertices.n,)
+        or low is not None
+        or not (is_finite_and_nonnegative(weights) and weights.any())
+    ):
+        raise InputError(
+            f"dangling is not a vector of {vertices.n} finite, nonnegative floats with a positive "
+            "one among them. Pass that, a dict by vertex, or one vertex."
+        )
+    return weights
+
+
+def with_relay(network: Network, onward: Floats) -> Network | None:
+    """One more vertex, through which those with no edge out lead on. None if there are none."""
+    counts = np.diff(network.indptr)
+    is_stuck, ends = (counts == 0) & (network.loops == 0), np.flatnonzero(onward).astype(np.int32)
+    if not is_stuck.any():
+        return None
+    check_size(network.rates.size + 2 * network.n, "edges", "weights")
+    places = network.indptr[:-1][is_stuck]
+    return replace(
+        network,
+        indptr=np.r_[0, counts + is_stuck, ends.size].cumsum().astype(np.int32),
+        heads=np.append(np.insert(network.heads, places, network.n), ends),
+        rates=np.append(np.insert(network.rates, places, 1.0), onward[ends]),
+        loops=np.append(network.loops, 0),
+    )
 
 
 def read_labels(labels: Any, vertices: Vertices) -> NDArray[np.intp]:

@@ -12,6 +12,8 @@ def widest_tree(
 ) -> tuple[Indices, Indices, Indices]: ...
 
 class Clusters:
+    label: Indices
+    cut: Floats
     conductance: Floats
     widest: Floats
     def __init__(self, graph: Graph, pulse: Pulse) -> None: ...

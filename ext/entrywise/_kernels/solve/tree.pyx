@@ -85,7 +85,9 @@ cdef class Clusters:
     """
 
     cdef Graph graph
-    cdef double[::1] cut
+    # For each vertex: its cluster, and the cut of that.
+    cdef readonly object label
+    cdef readonly object cut
     # For each vertex: a lower bound on its conductance to ground, and that weakest edge's level.
     cdef readonly object conductance
     cdef readonly object widest
@@ -94,11 +96,11 @@ cdef class Clusters:
         cdef const index_t[::1] order, parent, edge
         cdef Py_ssize_t k, n = graph.n
         cdef index_t vertex, count = -1
-        cdef index_t[::1] label = np.zeros(n, np.int32)
+        self.label = np.zeros(n, np.int32)
+        cdef index_t[::1] label = self.label
         cdef double weight, beyond, weakest = INFINITY
         order, parent, edge = widest_tree(graph, None, None, None, pulse)
         self.graph = graph
-        self.cut = np.empty(n)
         self.conductance, self.widest = np.full(n, SMALLEST), np.zeros(n)
         cdef double[::1] conductance = self.conductance, widest = self.widest, cuts = np.zeros(n)
         with nogil:
@@ -120,8 +122,7 @@ cdef class Clusters:
                 for k in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
                     weight += graph.weights[k] if label[graph.indices[k]] != label[vertex] else 0
                 cuts[label[vertex]] += weight
-            for vertex in range(n):
-                self.cut[vertex] = cuts[label[vertex]]
+        self.cut = np.take(cuts, self.label)
 
     def capped(self, double factor):
         """The graph with each weight at most `factor` times its cut, and those caps by vertex.

@@ -1,0 +1,6 @@
+from entrywise._base.types import Indices
+
+def strong_components(
+    indptr: Indices, indices: Indices, group: Indices | None = None
+) -> tuple[Indices, Indices, Indices]: ...
+def fates(indptr: Indices, indices: Indices, group: Indices, nowhere: int) -> Indices: ...

@@ -1,0 +1,10 @@
+from entrywise._kernels.pulse import Pulse
+
+from entrywise._base.types import Floats, Indices
+
+def stages(
+    indptr: Indices, indices: Indices, order: Indices, starts: Indices, label: Indices, largest: int
+) -> Indices: ...
+def visits(
+    inward: tuple[Indices, Indices, Floats], diagonal: Floats, least_sweeps: int, pulse: Pulse
+) -> Floats: ...

@@ -1,0 +1,111 @@
+"""The stationary distributions of a chain's closed classes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from entrywise._base.errors import InputError
+from entrywise._base.sparse import transpose
+from entrywise._base.types import Indices
+from entrywise._base.vectors import Vector
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.reduce.balancing import balancing_scales
+from entrywise._kernels.reduce.walking import visits
+from entrywise._proof.balance import balance_effect
+from entrywise._proof.bounds import total
+from entrywise._proof.parts import Parts, graph_of
+from entrywise._proof.walks import NORMALISING_GAIN, NORMALISING_ROUNDING, class_totals
+from entrywise._walks.chain_input import name_classes
+from entrywise._walks.derived import Leaks, derive, embedded
+from entrywise._walks.network import Network, mask_of, system_of
+from entrywise.solution import Solution
+from entrywise.stats import merge
+from entrywise.wide import WideArray
+
+# The least sweeps. A chain that mixes at once should not pay for more.
+_SWEEPS_TO_FIND_A_PIN = 16
+
+
+def stationary(
+    network: Network,
+    class_of: Indices,
+    eps: float,
+    options: dict[str, Any],
+    in_columns: bool = False,
+) -> Solution:
+    """Each state's probability within its closed class, in one vector or a column a class."""
+    closed, given = class_of >= 0, network
+    network, shift = network.in_range(closed, level=True)
+    recurrent = network.piece(closed)
+
+    def shares_of(weights: WideArray) -> WideArray:
+        weights = WideArray(weights, shift)
+        totals = WideArray(*class_totals(*weights.frexp(), class_of))
+        shares = weights / totals[class_of]
+        return (
+            shares[:, None] * (class_of[:, None] == np.arange(totals.size))
+            if in_columns
+            else shares
+        )
+
+    rounding = NORMALISING_ROUNDING + network.data_error
+    if not options and given.defects is None and (balance := _detailed_balance(recurrent.parts)):
+        scales, effect = balance
+        if (bound := total(effect, rounding)) <= eps:
+            weights = embedded(WideArray._adopt(*scales[:2]), recurrent.rows, np.zeros(network.n))
+            stats = replace(
+                merge([]),
+                method="balance",
+                reason="the chain is reversible",
+                certificate="a priori",
+                attempts=1,
+            )
+            return Solution._of(shares_of(weights), bound, stats)
+
+    # With the weight of one state in each class pinned at 1, its rates are the others' sources.
+    pinned = mask_of(
+        recurrent.rows[_busy_states(recurrent.parts, class_of[recurrent.rows])], network.n
+    )
+    free, inflow = network.piece(closed & ~pinned), np.zeros(network.n)
+    _, heads, rates = network.piece(pinned).leaving
+    inflow[heads] = rates
+    return derive(
+        system_of(free, transposed=True),
+        inflow[free.rows],
+        lambda x: shares_of(embedded(x, free.rows, pinned.astype(np.float64))),
+        eps,
+        options,
+        rounding=rounding,
+        gain=NORMALISING_GAIN,
+        leaks=Leaks(given, closed & ~pinned),
+    )
+
+
+def _detailed_balance(parts: Parts) -> tuple[Vector, float] | None:
+    """Weights that balance every edge, and a bound on their error as a distribution."""
+    graph = graph_of(parts)
+    found = balancing_scales(graph, Pulse())
+    return None if found is None else (Vector(*found), balance_effect(graph, Vector(*found)))
+
+
+def the_only_class(network: Network) -> Indices:
+    """The class of each state, in a chain that must have just one closed class."""
+    class_of = network.class_of()
+    if class_of.max() > 0:
+        classes = network.closed_classes()
+        raise InputError(
+            f"The stationary distribution is not unique, as the chain has {len(classes)} closed "
+            f"classes: {name_classes(classes)}. Each has its own: use stationary_distributions, "
+            "or pass P[c][:, c] for a class c from closed_classes(P)."
+        )
+    return class_of
+
+
+def _busy_states(parts: Parts, class_of: Indices) -> Indices:
+    """One in each class that is entered often. Pinning a rare one would be ill-conditioned."""
+    busy = visits(transpose(*parts[:3]), parts.diagonal, _SWEEPS_TO_FIND_A_PIN, Pulse())
+    most = np.zeros(class_of.max() + 1)
+    np.maximum.at(most, class_of, busy)
+    best = np.flatnonzero(busy == most[class_of])
+    return best[np.unique(class_of[best], return_index=True)[1]].astype(np.int32)
