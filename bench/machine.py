@@ -5,7 +5,16 @@ import platform
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-PACKAGES = "entrywise", "numpy", "scipy", "pyamg", "scikit-sparse", "apxchol", "python-flint"
+PACKAGES = (
+    "entrywise",
+    "numpy",
+    "scipy",
+    "pyamg",
+    "scikit-sparse",
+    "apxchol",
+    "stormpy",
+    "python-flint",
+)
 
 
 def describe() -> dict[str, str]:

@@ -13,13 +13,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+PRELOADED = ["entrywise", "pyamg", "flint", "matplotlib.figure", "scipy.spatial", "scipy.special"]
+
 
 class Job(NamedTuple):
-    """`call` is timed on `arguments`, after an untimed call on `warm_up`."""
+    """`call` is timed on `arguments`, after an untimed call on `warm_up`, if any."""
 
     call: Callable[..., Any]
     arguments: tuple[Any, ...]
-    warm_up: tuple[Any, ...]
+    warm_up: tuple[Any, ...] | None
     repeats: int
     limit: float
     """Seconds for one call."""
@@ -44,7 +46,7 @@ def measure(job: Job) -> Measurement:
     """The median time of the calls, with the answer and the memory of the first."""
     # Children are forked from a server that has made the slow imports and holds no data.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["entrywise", "pyamg", "flint", "matplotlib.figure"])
+    context.set_forkserver_preload(PRELOADED)
     with tempfile.TemporaryDirectory() as directory:
         source, result = Path(directory, "job"), Path(directory, "result")
         with source.open("wb") as file:
@@ -60,6 +62,10 @@ def measure(job: Job) -> Measurement:
     if isinstance(outcome, NoAnswer):
         raise outcome
     return outcome
+
+
+def describe(error: Exception) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())
 
 
 def seconds(action: Callable[[], object], at_least: float = 0.0) -> float:
@@ -97,7 +103,8 @@ def _timed(job: Job) -> tuple[Any, float]:
 
 
 def _repeat(job: Job) -> Measurement:
-    job.call(*job.warm_up)
+    if job.warm_up is not None:
+        job.call(*job.warm_up)
     baseline = _resident_bytes("VmRSS")
     answer, first = _timed(job)
     peak = _resident_bytes("VmHWM")
@@ -116,5 +123,5 @@ def _work(source: Path, result: Path) -> None:
         with source.open("rb") as file:
             outcome = _repeat(pickle.load(file))
     except Exception as error:
-        outcome = NoAnswer(" ".join(f"{type(error).__name__}: {error}".split()))
+        outcome = NoAnswer(describe(error))
     result.write_bytes(pickle.dumps(outcome, protocol=5))

@@ -3,19 +3,22 @@
 from pathlib import Path
 
 import targets
-from sections import cover, cubes, dense, hard_families, local, named, scaling, workers
+from sections import chains, contrast, cover, cubes, dense, hard_families, named, speed, workers
 from settings import Record
 from workloads import WORKLOADS
 
 SECTIONS = {
-    "families": ("Families that trouble multigrid", hard_families),
+    "contrast": ("High contrast", contrast),
+    "chains": ("Markov chains", chains),
+    "speed": ("Speed", speed),
+    "families": ("A star that troubles multigrid", hard_families),
     "cubes": ("Hard cubes", cubes),
     "dense": ("Dense baselines", dense),
-    "scaling": ("Scaling", scaling),
-    "local": ("Local queries", local),
     "workers": ("Workers", workers),
     "cover": ("The cover rule", cover),
 }
+# The parts that are made of cases, which carry their own targets.
+CASES = {name: part.CASES for name, (_, part) in SECTIONS.items() if hasattr(part, "CASES")}
 
 
 def write_report(saved: Record, out: Path) -> None:
@@ -23,7 +26,8 @@ def write_report(saved: Record, out: Path) -> None:
     parts = ["# Benchmark results", *_conditions(saved)]
     if workloads := {name: results[name] for name in WORKLOADS if name in results}:
         parts += ["## Workloads", *named.render(workloads, out)]
-    parts += ["## Targets", *targets.render(results)]
+    if results.keys() - CASES.keys():
+        parts += ["## Targets", *targets.render(results)]
     for name, (title, section) in SECTIONS.items():
         if name in results:
             parts += [f"## {title}", *section.render(results[name], out)]

@@ -1,7 +1,7 @@
 """Measure entrywise beside other solvers; write results.json, results.md and plots.
 
-A run of some parts replaces those in the saved results and keeps the rest. The exit status is 1
-if entrywise gave a wrong answer or none; a missed target is only reported.
+A run of some parts or cases replaces those in the saved results and keeps the rest. The exit status
+is 1 if entrywise gave a wrong answer or none; a missed target is only reported.
 """
 
 import argparse
@@ -12,9 +12,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import cases
 import machine
 from contest import faults
-from report import SECTIONS, write_report
+from report import CASES, SECTIONS, write_report
 from sections import named
 from settings import Record, Settings
 from workloads import WORKLOADS
@@ -28,6 +29,7 @@ def parse_arguments() -> tuple[list[str], Settings, Path]:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("parts", nargs="*", help=f"all by default, or some of: {choices}")
+    add("--only", nargs="+", default=[], metavar="CASE", help=f"some cases of {', '.join(CASES)}")
     add("--quick", action="store_true", help="small sizes, one run each")
     add("--out", type=Path, metavar="DIR", help="default: build/bench, or build/bench-quick")
     add("--repeats", type=int, help="runs of a solve that is not slow (default 3)")
@@ -42,9 +44,17 @@ def parse_arguments() -> tuple[list[str], Settings, Path]:
     if options.repeats < 1 or not 0 < options.limit < math.inf:
         parser.error("--repeats and --limit must be positive and finite")
     chosen = {*(options.parts or PARTS), *(WORKLOADS if "workloads" in options.parts else ())}
+    if options.only:
+        offered = {part: CASES[part] for part in CASES if part in chosen}
+        names = [name for part in offered.values() for name in part]
+        if unknown := set(options.only) - set(names):
+            known = ", ".join(names) or f"those of {', '.join(CASES)}"
+            parser.error(f"unknown case {min(unknown)}; choose from {known}")
+        chosen = {part for part in offered if offered[part].keys() & options.only}
+    only = tuple(options.only)
     return (
         [] if options.report else [name for name in PARTS if name in chosen],
-        Settings(options.quick, options.repeats, options.limit, options.exhaustive),
+        Settings(options.quick, options.repeats, options.limit, options.exhaustive, only),
         options.out or BUILD / ("bench-quick" if options.quick else "bench"),
     )
 
@@ -78,7 +88,8 @@ def main() -> None:
         elapsed = time.perf_counter() - start
         print(f"{elapsed:.0f} s", flush=True)
         conditions = {"machine": machine.describe(), "settings": settings._asdict()}
-        saved[name] = conditions | {"elapsed": elapsed, "data": fresh[name]}
+        kept = saved[name]["data"] if settings.only and name in saved else {}
+        saved[name] = conditions | {"elapsed": elapsed, "data": kept | fresh[name]}
         # Saved after each part and in one step, so that an interruption loses little.
         draft = store.with_suffix(".draft")
         draft.write_text(json.dumps(saved, indent=1) + "\n")
@@ -90,6 +101,12 @@ def main() -> None:
         for name, data in fresh.items()
         for comparison in comparisons_in(data)
         for fault in faults(comparison)
+    ]
+    found += [
+        f"{part}, {name}: {fault}"
+        for part in CASES
+        for name, record in fresh.get(part, {}).items()
+        for fault in cases.faults(record)
     ]
     if found:
         sys.exit("\n".join(found))

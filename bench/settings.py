@@ -13,3 +13,5 @@ class Settings(NamedTuple):
     """Seconds for one solve."""
     exhaustive: bool
     """Whether to run the direct solvers even where they are expected to hit the limit."""
+    only: tuple[str, ...] = ()
+    """The cases to run, or none for all."""

@@ -28,18 +28,14 @@ class Contender(NamedTuple):
     stops_at_residual: bool = False
 
 
-def entrywise(matrix: sp.csr_array | ew.System, b: np.ndarray, inner: str = "auto") -> Answer:
-    solution = ew.solve(matrix, b, EPS, inner=inner)
+def entrywise(matrix: sp.csr_array | ew.System, b: np.ndarray) -> Answer:
+    solution = ew.solve(matrix, b, EPS)
     facts = {
         "bound": solution.error_bound,
         "method": solution.stats.method,
         "active_share": solution.stats.active_total / b.size,
     }
     return Answer(solution.x, facts)
-
-
-def entrywise_amg(matrix: sp.csr_array, b: np.ndarray) -> Answer:
-    return entrywise(matrix, b, inner="amg")
 
 
 def entrywise_from_graph(problem: Problem) -> Answer:
@@ -73,14 +69,12 @@ def jacobi_cg(matrix: sp.csr_array, b: np.ndarray) -> Answer:
 
 
 OURS = "entrywise"
-OURS_AMG = 'entrywise, inner="amg"'
 SOLVERS = {
     OURS: Contender(entrywise, "entrywise"),
-    OURS_AMG: Contender(entrywise_amg, "entrywise"),
     "CHOLMOD": Contender(cholmod, "sksparse"),
     "SuperLU": Contender(superlu, "scipy"),
     "PyAMG": Contender(ruge_stuben_cg, "pyamg", stops_at_residual=True),
     "apxchol": Contender(approximate_cholesky, "apxchol", stops_at_residual=True),
     "Jacobi-CG": Contender(jacobi_cg, "scipy", stops_at_residual=True),
 }
-PEERS = [name for name in SOLVERS if name not in (OURS, OURS_AMG)]
+PEERS = [name for name in SOLVERS if name != OURS]

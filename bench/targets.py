@@ -9,15 +9,7 @@ from settings import Record
 from solvers import OURS
 from tables import figure, table
 
-SHARES_OF_N = {
-    "chain": 0.7,
-    "heat2d": 0.7,
-    "heat3d": 0.7,
-    "tube": 0.5,
-    "pagerank": 0.25,
-    "poisson3d": 1.2,
-    "slow2d": 2,
-}
+SHARES_OF_N = {"chain": 0.7, "poisson3d": 1.2}
 
 
 class Target(NamedTuple):
@@ -62,13 +54,6 @@ def _targets(results: Record) -> Iterator[Target]:
     def dense(n: int) -> Record:
         return {row["n"]: row for row in results["dense"]["fully dense"]}[n]
 
-    def growth(name: str, per_nonzero: bool) -> float:
-        small, *_, large = (
-            c["solvers"][OURS]["seconds"] / (c["nonzeros"] if per_nonzero else 1)
-            for c in results["scaling"][name]
-        )
-        return large / small
-
     def ratio(section: str, top: int | str, bottom: int | str) -> float:
         return results[section]["seconds"][top] / results[section]["seconds"][bottom]
 
@@ -81,7 +66,6 @@ def _targets(results: Record) -> Iterator[Target]:
 
     for name, share in SHARES_OF_N.items():
         yield Target(f"{name}: time / N", share, partial(against, name, "PyAMG", "apxchol"))
-    yield Target("heat2d: time / PyAMG", 5, partial(against, "heat2d", "PyAMG"))
     yield Target("heat2d: speed-up on CHOLMOD", 3, lambda: 1 / against("heat2d", "CHOLMOD"), True)
     for name in ("contrast2d", "wells"):
         yield Target(f"{name}: time / SuperLU", 1, partial(against, name, "SuperLU"))
@@ -89,17 +73,12 @@ def _targets(results: Record) -> Iterator[Target]:
     yield Target(
         "dense, n = 2000: time / LAPACK", 3, lambda: dense(2000)[OURS] / dense(2000)[LAPACK]
     )
-    yield Target("dense, n = 50: milliseconds", 1, lambda: 1e3 * dense(50)[OURS])
     yield Target("heat2d: sum of \\|H\\| / n", 5, partial(ours, "heat2d", "active_share"))
     for name in ("heat2d", "heat3d", "tube"):
         yield Target(f"{name}: peak bytes a nonzero", 100, partial(bytes_a_nonzero, name))
     yield Target("heat2d: GB of the process", 1.5, lambda: ours("heat2d", "process_bytes") / 1e9)
     for name in ("contrast3d", "drift3d"):
         yield Target(f"{name}: GB of the process", 2, partial(gigabytes, name))
-    for name in ("heat2d", "chain"):
-        yield Target(f"{name}, tenfold: growth in time a nonzero", 1.3, partial(growth, name, True))
-    yield Target("strip, tenfold: growth in time", 13, partial(growth, "strip", False))
-    yield Target("local query: time, large grid / small", 2, partial(ratio, "local", 1, 0))
     yield Target("two workers: speed-up", 1.6, partial(ratio, "workers", 0, 1), True)
     for kind, label in (("cover", "cover rule"), ("construction", "building a cover")):
         yield Target(

@@ -6,7 +6,7 @@ from closed_forms import CLOSED_FORMS
 from contest import compare, is_too_large
 from plots import plot_comparisons
 from settings import Record, Settings
-from solvers import JACOBI_ITERATIONS, OURS, OURS_AMG, PEERS, RESIDUAL
+from solvers import JACOBI_ITERATIONS, OURS, PEERS, RESIDUAL
 from tables import comparison_tables
 from workloads import WORKLOADS
 
@@ -21,7 +21,6 @@ QUICK_SIZES = {
     "contrast2d": (40,),
     "wells": (60,),
 }
-WITH_AMG = "heat2d", "slow2d"
 CHANGED_BY_ASSEMBLY = "contrast2d", "wells"
 SAME_PATTERN = {"poisson3d": "heat3d"}
 
@@ -35,7 +34,7 @@ def run(name: str, settings: Settings, earlier: dict[str, Record]) -> Record:
         skipped = dict.fromkeys(("CHOLMOD", "SuperLU"), f"the same fill as {twin}")
     return compare(
         WORKLOADS[name](*sizes),
-        [OURS, *[OURS_AMG] * (name in WITH_AMG), *PEERS],
+        [OURS, *PEERS],
         settings,
         truth=CLOSED_FORMS[name](*sizes) if name in CLOSED_FORMS else None,
         from_graph=name in CHANGED_BY_ASSEMBLY,
