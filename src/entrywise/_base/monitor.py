@@ -44,7 +44,9 @@ class _Listener:
 
 
 class Monitor:
-    def __init__(self, report: Callable[[Pulse], object] | None = None) -> None:
+    def __init__(self, report: Callable[[Pulse], object] | None = None, workers: int = 1) -> None:
+        # The threads that this column may use.
+        self.workers = workers
         self._listener = _Listener(report)
         self.pulse = Pulse(self._listener)
         self.method = ""

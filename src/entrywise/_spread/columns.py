@@ -46,7 +46,7 @@ def map_columns(
     if not isinstance(workers, int):
         return _map_elsewhere(Parcel.of(solve, owner), columns, span, tracker, workers)
     if workers == 1 or len(columns) <= 1:
-        return _map_here(solve, columns, span, tracker, None)
+        return _map_here(solve, columns, span, tracker, None, workers)
     with ThreadPoolExecutor(workers) as pool:
         return _map_here(solve, columns, span, tracker, pool)
 
@@ -57,6 +57,7 @@ def _map_here(
     span: float,
     tracker: Tracker,
     pool: ThreadPoolExecutor | None,
+    threads_each: int = 1,
 ) -> list[Result]:
     cancelled = threading.Event()
 
@@ -68,7 +69,7 @@ def _map_here(
 
         if cancelled.is_set():
             raise CancelledError
-        answer, stats = solve(columns[index], span, Monitor(report))
+        answer, stats = solve(columns[index], span, Monitor(report, threads_each))
         tracker.update(index, 0, stats.rounds, finished=True)
         return answer, stats
 
