@@ -6,7 +6,11 @@ from entrywise._kernels.proof.arithmetic cimport exponent_of, index_t
 cdef extern from *:
     """
     #if defined(__GNUC__)
-    #define entrywise_prefetch(address) __builtin_prefetch(address)
+    /* Without the empty statement, GCC deletes calls to functions that do nothing but prefetch. */
+    static inline void entrywise_prefetch(const void* address) {
+        __builtin_prefetch(address);
+        __asm__ __volatile__("");
+    }
     #else
     #define entrywise_prefetch(address) ((void)0)
     #endif
