@@ -11,7 +11,7 @@ from terms import ODD, PULSE, U, column, covers, fractions, graph_of, pair_sums,
 import entrywise as ew
 from entrywise._base.monitor import Monitor
 from entrywise._base.vectors import Column
-from entrywise._proof import bounds, parts, walks
+from entrywise._proof import bounds, parts, pieces, walks
 from entrywise._proof.residual import prove, shows_m_matrix
 from entrywise._read.arrays import read_matrix
 from entrywise._solve.elimination import EliminationMethod
@@ -164,10 +164,10 @@ def test_subsystems_and_transposes_keep_the_low_parts():
     rates = sp.csr_array(np.array([[0, 4.0, 0], [1, 0, 0], [0, 0, 0]]))
     sums = np.array([1.0, 1, 1]), np.full(3, 2.0**-70)
     arrays = rates.indptr, rates.indices, rates.data
-    part = parts.subsystem(arrays, np.array([True, True, False]), sums)
+    part = pieces.cut_out(arrays, sums, *pieces.places_of(np.array([True, True, False]))).parts
     tiny = Fraction(1, 2**70)
     assert pair_sums(part.excess, part.excess_low) == [1 + tiny, 1 + tiny]
-    flipped = parts.transposed_parts(part)
+    flipped = pieces.transposed_parts(part)
     assert pair_sums(flipped.excess, flipped.excess_low) == [4 + tiny, -2 + tiny]
     assert pair_sums(*flipped.column_sums) == [1 + tiny, 1 + tiny]
 
