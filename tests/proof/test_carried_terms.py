@@ -152,7 +152,8 @@ WALKS = {
 def test_a_walk_counts_the_roundings_around_its_solve(name, tamper):
     tamper(claiming(0.0))
     walk, roundoffs = WALKS[name]
-    rates = 1 - np.eye(4, dtype=np.int64)
+    # Not reversible, or the stationary distribution would need no solve.
+    rates = 1 - np.eye(4, dtype=np.int64) + np.eye(4, k=1, dtype=np.int64)
     assert walk(rates).error_bound >= roundoffs * U
     # In each of four rows, twice the 4 u of a solve.
     assert walk(rates * ODD).error_bound >= (roundoffs + 4 * 2 * 4) * U

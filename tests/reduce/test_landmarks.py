@@ -61,9 +61,11 @@ def test_any_landmarks_on_any_shape(contrast, request):
 
 def relay(k, by_columns=False):
     """Vertex 0 leads to the first landmark. Each leads, by a leaky vertex, faintly to the next."""
-    weights = np.diag(np.resize([1, 1, *[2.0**-20, 1] * k], 2 * k), 1)
+    weights = np.diag(np.resize([2, 1, *[2.0**-20, 1] * k], 2 * k), 1)
     A = np.diag(weights.sum(axis=1) + np.r_[0, [0, 1] * k]) - weights
-    return matrix_case(A.T if by_columns else A), np.arange(2 * k + 1) % 2 == 0
+    case = matrix_case(A.T if by_columns else A)
+    assert (case.system._parts.column_sums is not None) == by_columns
+    return case, np.arange(2 * k + 1) % 2 == 0
 
 
 def by_landmarks(case, others, b, spoil):
