@@ -6,6 +6,8 @@ from flint import arb, ctx, fmpq, fmpq_mat
 
 
 def rational(value):
+    if isinstance(value, fmpq):
+        return value
     return fmpq(*np.asarray(value).item().as_integer_ratio())
 
 
@@ -59,10 +61,51 @@ def exact_stationary(rates):
     return _solve([[1] * len(columns), *columns[1:]], [1] + [0] * (len(columns) - 1))
 
 
-def exact_pagerank(weights, restart, alpha):
-    alpha, restart = rational(alpha), [rational(value) for value in restart]
-    restart = [value / sum(restart) for value in restart]
-    steps = [[w / sum(row) for w in row] if any(row) else restart for row in rationals(weights)]
+def exact_classes(rates):
+    paths = reach(rates)
+    closed = {tuple(np.flatnonzero(row)) for i, row in enumerate(paths) if paths[row, i].all()}
+    return [list(states) for states in sorted(closed)]
+
+
+def exact_visits(rates, target):
+    """Entry (i, j) is the mean time in j from i. Rows that may miss the target are zero."""
+    free = [p == 1 and i not in target for i, p in enumerate(exact_hitting(rates, target))]
+    units = np.diag(free).astype(int).tolist()
+    return np.array([_dirichlet(rates, free, unit) for unit in units], object).T
+
+
+def exact_reactions(rates, source, target):
+    """By the definitions, with the backward committor from the time-reversed chain."""
+    n, weights = len(rates), np.array(exact_stationary(rates), object)
+    flows = weights[:, None] * np.array(rationals(rates), object) * (1 - np.eye(n, dtype=int))
+    forward = np.array(exact_hitting(rates, target, source), object)
+    backward = np.array(exact_hitting(flows.T / weights[:, None], source, target), object)
+    flux = backward[:, None] * flows * forward
+    total = flux[:, target].sum()
+    return {
+        "forward": forward,
+        "backward": backward,
+        "flux": flux[flux > 0],
+        "total_flux": [total],
+        "rate": [total / (weights @ backward)],
+    }, np.argwhere(flux > 0)
+
+
+def exact_as_stored(generator, free):
+    """The inverse of minus the generator on the free states, with its diagonal as it is."""
+    inverse = fmpq_mat(rationals(-generator[np.ix_(free, free)])).inv()
+    return np.array(inverse.tolist(), object)
+
+
+def _shares(values):
+    values = [rational(value) for value in values]
+    return [value / sum(values) for value in values]
+
+
+def exact_pagerank(weights, restart, alpha, dangling=None):
+    alpha, restart = rational(alpha), _shares(restart)
+    onward = restart if dangling is None else _shares(dangling)
+    steps = [[w / sum(row) for w in row] if any(row) else onward for row in rationals(weights)]
     n = len(steps)
     rows = [[int(i == j) - alpha * steps[j][i] for j in range(n)] for i in range(n)]
     return _solve(rows, [(1 - alpha) * value for value in restart])

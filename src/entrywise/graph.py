@@ -14,7 +14,13 @@ import numpy as np
 
 from entrywise._base.errors import InputError
 from entrywise._proof.float_mode import in_standard_mode
-from entrywise._proof.walks import NORMALISING_GAIN, binary_exponent, pagerank_rounding, times
+from entrywise._proof.walks import (
+    NORMALISING_GAIN,
+    WEIGHT_ROUNDING,
+    binary_exponent,
+    pagerank_rounding,
+    times,
+)
 from entrywise._read.options import check_choice, is_number, read_eps
 from entrywise._walks.absorption import absorb
 from entrywise._walks.chain_input import read_weights
@@ -64,11 +70,13 @@ def personalized_pagerank(
     b = read_personalization(personalization, vertices)
     onward = None if dangling is None else read_dangling(dangling, vertices)
     follow, n, eps = Fraction(float(alpha)), network.n, read_eps(eps)
+    restart_rounding = 0.0
     if follow == 0:
         network = network.stopped_at(np.ones(n, np.bool_)).without_loops()
     elif onward is not None and (relayed := with_relay(network, onward)) is not None:
         network, b = relayed, read_weights(b, n, "personalization")
         b = embedded(b, np.arange(n, dtype=np.int32), np.zeros((n + 1, *b.shape[1:])))
+        restart_rounding = NORMALISING_GAIN * WEIGHT_ROUNDING
     everywhere = np.ones(network.n, np.bool_)
 
     # A restart is an excess of degree (1 - alpha) / alpha, which leaves the weights as they are.
@@ -88,7 +96,7 @@ def personalized_pagerank(
         return normalised((x.T * to_rank).T)[:n]
 
     system = system_of(network.piece(everywhere, (excess, excess_low)), transposed=True)
-    rounding = pagerank_rounding(network.n) + network.data_error
+    rounding = pagerank_rounding(network.n) + network.data_error + restart_rounding
     return derive(system, b, finish, eps, options, rounding=rounding, gain=NORMALISING_GAIN)
 
 

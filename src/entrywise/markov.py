@@ -17,11 +17,11 @@ from entrywise._base.errors import InputError
 from entrywise._base.memory import require_room
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._read.options import read_eps
-from entrywise._read.values import as_array, as_wide
 from entrywise._walks.absorption import absorb
 from entrywise._walks.chain_input import (
     group_of,
     read_chain,
+    read_starts,
     read_states,
     read_target,
     read_weights,
@@ -52,6 +52,10 @@ __all__ = [
 ]
 
 _ONLY_FINITE = ", or ask only for the finite ones with start=certain_to_hit(P, target)"
+_ONE_FOR_EACH = (
+    "Each has its own: use stationary_distributions, or pass P[c][:, c] for a class c from "
+    "closed_classes(P)."
+)
 # A mantissa and an exponent, and the copies that place them.
 _BYTES_PER_ENTRY = 64
 
@@ -229,23 +233,15 @@ def expected_visits(
     """The mean steps or time in each state before `target`, or else a closed class, is reached.
 
     `start` is a state, or a vector of n floats that weighs the states. For a list or a mask of
-    states, the result has a row for each. The start counts as a visit, and the end does not.
+    states, or (n, k) floats, the result has a row for each start. The start counts as a visit, and
+    the end does not. The target must be certain from the start.
     """
     network = read_chain(P, rates)
     n = network.n
     arrived = (
         network.class_of() >= 0 if target is None else mask_of(read_target(target, n, "target"), n)
     )
-    if as_wide(start) is not None or (
-        not isinstance(start, Set)
-        and as_array(start, "start").dtype.kind == "f"
-        and np.shape(start) == (n,)
-    ):
-        weights = read_weights(start, n, "start")
-    else:
-        states = read_states(start, n, "start")
-        require_room((states.size, n), _BYTES_PER_ENTRY, "Pass fewer states as the start.")
-        weights = WideArray(np.equal.outer(np.arange(n), states))
+    weights = read_starts(start, n)
     certain = certain_states(network, arrived)
     require_certain(network, arrived, certain, np.nonzero(weights > 0)[0], "")
     return visits_until(network, certain & ~arrived, weights, read_eps(eps), options)
@@ -260,7 +256,7 @@ def stationary_distribution(
     Raises `InputError` if there are several closed classes, as it is then not unique.
     """
     network = read_chain(P, rates)
-    class_of = the_only_class(network)
+    class_of = the_only_class(network, _ONE_FOR_EACH)
     return stationary(network, class_of, read_eps(eps), options)
 
 

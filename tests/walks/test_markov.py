@@ -8,13 +8,13 @@ from exact_walks import (
     birth_and_death,
     by_rows,
     error_of,
+    exact_classes,
     exact_hitting,
     exact_stationary,
     exact_times,
     generator_of,
     random_rates,
     rational,
-    reach,
 )
 from flint import arb, ctx, fmpq
 from public_data import data_file, passage_times
@@ -33,7 +33,6 @@ FUNCTIONS = {
 
 
 def check_everything(rates, eps, **options):
-    n = len(rates)
     options.update(eps=eps, rates=True)
     exact = exact_hitting(rates, [0], [1])
     committor = markov.hitting_probability(rates, 0, avoid=1, **options)
@@ -41,10 +40,9 @@ def check_everything(rates, eps, **options):
     assert (committor.x <= 1).all()
     assert (committor.x[[p == 1 for p in exact]] == 1).all()
 
-    paths = reach(rates)
-    closed = sorted({tuple(np.flatnonzero(paths[i])) for i in range(n) if paths[paths[i], i].all()})
-    assert list(map(tuple, markov.closed_classes(rates, rates=True))) == closed
-    columns = [exact_hitting(rates, list(states)) for states in closed]
+    closed = exact_classes(rates)
+    assert list(map(list, markov.closed_classes(rates, rates=True))) == closed
+    columns = [exact_hitting(rates, states) for states in closed]
     assert_proved(markov.absorption_probabilities(rates, **options), by_rows(columns), eps)
 
     times = exact_times(rates, [0])

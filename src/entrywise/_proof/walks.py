@@ -11,7 +11,8 @@ from entrywise._base.pairs import pair_product
 from entrywise._base.sparse import SplitMatrix
 from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Sums
 from entrywise._kernels.proof import summation
-from entrywise._proof.bounds import total
+from entrywise._proof.bounds import log_error, total
+from entrywise._proof.noise import exposure_of
 from entrywise._proof.parts import data_error_of
 
 # The right-hand side of an absorption problem is a sum of rates, rounded once.
@@ -21,39 +22,53 @@ NORMALISING_ROUNDING = 3 * ROUNDOFF
 NORMALISING_GAIN = 2
 # Of a reward or a weight of a start that is an integer above 2^53.
 WEIGHT_ROUNDING = 2 * ROUNDOFF
-
-
-def product_rounding(indptr: Indices) -> float:
-    """For sparse rows times wide numbers: a product, and an addition for each term."""
-    return (int(np.diff(indptr).max(initial=0)) + 1) * 1.001 * ROUNDOFF
+# Of rates times wide numbers, summed by `class_totals`: one for a product, and two for the sum.
+PRODUCT_ROUNDING = 3 * ROUNDOFF
 
 
 def passage_bound(weights: float, times: float) -> float:
     """For a mean of times: weights count twice, and a product, two sums and a quotient round."""
-    return total(2 * weights, times, 7 * ROUNDOFF)
+    return total(2 * weights, times, 6 * ROUNDOFF)
 
 
 def reactive_bound(stationary: float, backward: float, forward: float) -> float:
     """For every part of a reactive flux, from the bounds of its three solves.
 
     The rate is the worst. It is a sum of products of all three and a rate, over a sum that has the
-    first two. `backward` is the bound of that solve alone, whose b has the stationary error.
+    first two: two products, two sums and a quotient. `backward` is the bound of that solve alone,
+    whose b is a product of rates and stationary probabilities.
     """
-    return total(2 * stationary, 2 * backward, forward, 8 * ROUNDOFF)
+    return total(2 * (stationary + backward + PRODUCT_ROUNDING), forward, 7 * ROUNDOFF)
+
+
+def leak_effect(mantissa: Floats, exponent: Integers, response: float, bound: float) -> float:
+    """How far defects delta move a solution x, from the ratios z / x with z = inv(A) |delta| x.
+
+    If none exceeds rho, x grows by at most 1 / (1 - rho), and as ln(x) is convex in the size of
+    the defects, it falls no further. `response` is the bound of z. `bound`, that of x, counts on
+    both sides of the ratio, and once more for the rounded integers in A.
+    """
+    return log_error(exposure_of(mantissa, exponent, total(response, 3 * bound)))
+
+
+def bits_below_one(mantissa: Floats, exponent: Integers) -> float:
+    """A bound on log2 of 1 over the least positive probability."""
+    return 1.0 - float(exponent.min(where=mantissa > 0, initial=1))
 
 
 def class_totals(
-    mantissa: Floats, exponent: Integers, class_of: Indices
+    mantissa: Floats, exponent: Integers, class_of: Indices, count: int
 ) -> tuple[Floats, Integers]:
     """The sum of the nonnegative wide numbers in each class, to two roundoffs. -1 is no class."""
     members = np.flatnonzero((class_of >= 0) & (mantissa > 0))
     members = members[np.argsort(class_of[members], kind="stable")]
-    starts = np.searchsorted(class_of[members], np.arange(class_of.max() + 2)).astype(np.int32)
-    top = np.maximum.reduceat(exponent[members], starts[:-1])
+    starts = np.searchsorted(class_of[members], np.arange(count + 1)).astype(np.int32)
+    top, filled = np.zeros(count, np.int64), np.diff(starts) > 0
+    top[filled] = np.maximum.reduceat(exponent[members], starts[:-1][filled])
     gaps = np.clip(exponent[members] - top[class_of[members]], -1100, 0).astype(np.int32)
     with np.errstate(under="ignore"):
         terms = np.ldexp(mantissa[members], gaps)
-    return summation.row_sums(np.zeros(top.size), 1.0, starts, terms)[0], top
+    return summation.row_sums(np.zeros(count), 1.0, starts, terms)[0], top
 
 
 def pagerank_rounding(n: int) -> float:
@@ -94,7 +109,7 @@ def column_totals(mantissa: Floats, exponent: Integers) -> tuple[Floats, Integer
         terms = np.ldexp(mantissa, np.clip(exponent - top[:, None], -1100, 0).astype(np.int32))
     whole = np.array([0, n], np.int32)
     sums = [summation.row_sums(np.zeros(1), 1.0, whole, row.copy())[0][0] for row in terms]
-    return np.reshape(sums, shape), top.reshape(shape)
+    return np.reshape(sums, shape), np.where(sums, top, 0).reshape(shape)
 
 
 def binary_exponent(value: Fraction) -> int:

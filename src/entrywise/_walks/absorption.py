@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from entrywise._base.memory import require_room
 from entrywise._base.sparse import expand_indptr
-from entrywise._kernels.proof import structure
-from entrywise._proof.walks import ABSORPTION_ROUNDING, product_rounding
-from entrywise._walks.derived import Leaks, derive, embedded, probabilities, product
+from entrywise._proof.walks import ABSORPTION_ROUNDING, PRODUCT_ROUNDING
+from entrywise._walks.derived import Leaks, derive, embedded, inflow, probabilities
 from entrywise._walks.network import Network, system_of
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
@@ -26,6 +25,7 @@ def absorb(
     eps: float,
     options: dict[str, Any],
     start: NDArray[np.intp] | None = None,
+    is_step: bool = False,
 ) -> Solution:
     """For each state and each group, the probability of reaching that group before the others.
 
@@ -43,25 +43,25 @@ def absorb(
     fate = network.fates(group, k)
     leaks = None
     if network.defects is not None:
-        leaks = Leaks(network, (fate != k) & (group < 0))
-    network, _ = network.without_loops().in_range(fate < 0)
+        leaks = Leaks(network, (fate != k) & (group < 0), is_step, of_probabilities=True)
+    network, _ = network.without_loops().in_range(fate < 0, level=by_rows)
     undecided = network.piece(fate < 0)
     starts, heads, rates = undecided.leaving
     tails, ends = expand_indptr(starts)[fate[heads] < k], fate[heads][fate[heads] < k]
     rates = rates[fate[heads] < k]
 
     if start is not None and by_rows:
-        exits = structure.group_by_row(k, ends, tails, rates)
         chosen = np.flatnonzero(fate[start.ravel()] < 0).astype(np.int32)
         places = np.searchsorted(undecided.rows, start.ravel()[chosen]), np.arange(chosen.size)
         b = sp.coo_array((np.ones(chosen.size), places), shape=(undecided.rows.size, chosen.size))
 
         def from_visits(visits: WideArray) -> WideArray:
             certain = (fate[start].reshape(-1, 1) == np.arange(k)).astype(np.float64)
-            rows = embedded(probabilities(product(exits, visits).T), chosen, certain)
+            found = WideArray([inflow(column, tails, rates, ends, k) for column in visits.T])
+            rows = embedded(probabilities(found.reshape(chosen.size, k)), chosen, certain)
             return rows.reshape(*start.shape, k)
 
-        rounding = product_rounding(exits[0]) + network.data_error
+        rounding = PRODUCT_ROUNDING + network.data_error
         system = system_of(undecided, transposed=True)
         return derive(system, b, from_visits, eps, options, rounding=rounding, leaks=leaks)
 

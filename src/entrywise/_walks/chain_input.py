@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence, Set
 from dataclasses import replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError, warn
+from entrywise._base.memory import require_room
 from entrywise._base.sparse import SplitMatrix, transpose
 from entrywise._base.types import Floats, Indices
 from entrywise._read.arrays import read_matrix
 from entrywise._read.columns import EntryOutOfRange, read_columns
 from entrywise._read.options import read_vertices
-from entrywise._read.values import as_array, entry_name, not_finite
+from entrywise._read.values import as_array, as_wide, entry_name, not_finite
 from entrywise._walks.defects import judge_rows
 from entrywise._walks.network import Network
 from entrywise.wide import WideArray
@@ -119,6 +122,22 @@ def group_of(sets: dict[str, NDArray[np.intp]], n: int) -> Indices:
             )
         group[states] = number
     return group
+
+
+def read_starts(start: Any, n: int) -> WideArray:
+    """The weights of the states in each start. Integers name states, and other numbers weigh."""
+    if sp.issparse(start) or as_wide(start) is not None:
+        return read_weights(start, n, "start")
+    array = as_array(start, "start")
+    are_weights = array.dtype.kind == "f" or (
+        array.dtype.kind == "O"
+        and any(isinstance(v, Real) and not isinstance(v, Integral) for v in array.flat)
+    )
+    if are_weights and array.ndim and array.size:
+        return read_weights(start, n, "start")
+    states = read_states(start, n, "start")
+    require_room((states.size, n), _BYTES_PER_WEIGHT, "Pass fewer states as the start.")
+    return WideArray(np.equal.outer(np.arange(n), states))
 
 
 def read_weights(values: Any, n: int, name: str) -> WideArray:

@@ -9,12 +9,17 @@ import numpy as np
 
 from entrywise._base.adjustments import UNADJUSTED, Adjustments, warn_of_chain
 from entrywise._base.errors import InputError
-from entrywise._base.types import Floats, Indices, Mask, Rows
-from entrywise._kernels.proof import dense
+from entrywise._base.types import Floats, Indices, Mask
 from entrywise._proof.bounds import derived_bound, total
 from entrywise._proof.floor import LOOSEST_BOUND
 from entrywise._proof.noise import bits_spanned, effect_of_exposure, exposure_of
-from entrywise._proof.walks import at_most_one, column_totals
+from entrywise._proof.walks import (
+    at_most_one,
+    bits_below_one,
+    class_totals,
+    column_totals,
+    leak_effect,
+)
 from entrywise._read.options import refuse_floor
 from entrywise._walks.network import Network, system_of
 from entrywise.errors import AccuracyError
@@ -30,26 +35,61 @@ class Leaks:
 
     network: Network
     moving: Mask
+    # In one step of a longer question, the effect is recorded, and left for that one to count.
+    is_step: bool = False
+    # Whether the answer holds probabilities, which may all lie far below those that feed them.
+    of_probabilities: bool = False
+    # If the system that is solved is the transpose on the moving states: the shift of its rows.
+    transposed_shift: Indices | None = None
 
     def __bool__(self) -> bool:
         return self.network.defects is not None and bool(self.network.defects[self.moving].any())
+
+    @property
+    def defects(self) -> Floats:
+        defects = self.network.defects
+        return np.where(self.moving, 0.0 if defects is None else defects, 0.0)
 
     def weigh(
         self, bits: float, bound: float, gain: int, eps: float, options: dict[str, Any]
     ) -> Adjustments:
         """Bound their effect on an answer that spans `bits`, and warn unless it fits in eps."""
         network, shift = self.network.in_range(self.moving)
-        defects = np.where(self.moving, 0.0 if network.defects is None else network.defects, 0.0)
-        options = options | {"progress": None}
-        solver = Solver(system_of(network.piece(self.moving)), LOOSEST_BOUND, **options)
-        lost = solver._solve(WideArray(defects, shift)[self.moving])
+        system = system_of(network.piece(self.moving))
+        lost = _roughly(system, WideArray(self.defects, shift)[self.moving], options)
         exposure = exposure_of(*lost.x.frexp(), total(lost.error_bound, network.data_error))
-        effect = gain * effect_of_exposure(exposure, bits, bound)
+        return self.record(gain * effect_of_exposure(exposure, bits, bound), bound, eps)
+
+    def effect_on_visits(
+        self, system: System, x: WideArray, bound: float, options: dict[str, Any]
+    ) -> float:
+        """The span of visits says nothing of how long the walks are that make them, so ask."""
+        assert self.transposed_shift is not None
+        defects = WideArray(self.defects, self.transposed_shift)[self.moving]
+        response = _roughly(system, (x.T * defects).T, options)
+        return leak_effect(*(response.x[x > 0] / x[x > 0]).frexp(), response.error_bound, bound)
+
+    def record(self, effect: float, bound: float, eps: float) -> Adjustments:
+        """Count the effect if it fits in eps beside the bound, and warn if not."""
+        if not self:
+            return UNADJUSTED
+        defects = self.defects
         rows = np.flatnonzero(defects).astype(np.int32)
-        adjustments = Adjustments(rows, 0, effect, total(bound, effect) <= eps)
-        if bound <= eps:
+        adjustments = Adjustments(rows, 0, effect, not self.is_step and total(bound, effect) <= eps)
+        if bound <= eps and not self.is_step:
             warn_of_chain(adjustments, float(defects.max()), int(defects.argmax()))
         return adjustments
+
+
+def _roughly(system: System, b: WideArray, options: dict[str, Any]) -> Solution:
+    options = options | {"progress": None}
+    return Solver(system, LOOSEST_BOUND, **options)._solve(b)
+
+
+def with_effect(bound: float, adjustments: Adjustments) -> float:
+    """The bound, with the effect of the adjustments if that is counted."""
+    counts = adjustments and adjustments.counted
+    return total(bound, adjustments.effect or 0.0) if counts else bound
 
 
 def derive(
@@ -77,11 +117,15 @@ def derive(
         raise refusal(None, eps, cause)
     x, bound = finish(solved.x), derived_bound(solved.error_bound, gain, rounding)
     adjustments = UNADJUSTED
-    if leaks:
+    if leaks and leaks.transposed_shift is not None:
+        effect = gain * leaks.effect_on_visits(system, solved.x, bound, options)
+        adjustments = leaks.record(effect, bound, eps)
+    elif leaks:
         bits = max(bits_spanned(*x.frexp()), bits_spanned(*solved.x.frexp()))
+        if leaks.of_probabilities:
+            bits = max(bits, bits_below_one(*x.frexp()))
         adjustments = leaks.weigh(bits, bound, gain, eps, options)
-        if adjustments.counted:
-            bound = total(bound, adjustments.effect or 0.0)
+    bound = with_effect(bound, adjustments)
     result = Solution._of(x, bound, solved.stats, adjustments)
     if not bound <= eps:
         raise refusal(result, eps, cause, bound)
@@ -111,17 +155,9 @@ def probabilities(x: WideArray) -> WideArray:
     return WideArray._adopt(*at_most_one(*x.frexp()))
 
 
-def product(rows: Rows, x: WideArray) -> WideArray:
-    """CSR rows times a vector or each column, with the rounding of `product_rounding`."""
-    if x.ndim == 1:
-        return WideArray._adopt(*dense.sparse_product(rows, x.frexp()))
-    mantissa, exponent = (
-        np.zeros((x.shape[1], rows[0].size - 1)),
-        np.zeros((x.shape[1], rows[0].size - 1), np.int64),
-    )
-    for j, column in enumerate(x.T):
-        mantissa[j], exponent[j] = dense.sparse_product(rows, column.frexp())
-    return WideArray._adopt(mantissa.T, exponent.T)
+def inflow(x: WideArray, tails: Indices, rates: Floats, ends: Indices, count: int) -> WideArray:
+    """The sum of x[tails] * rates at each of `count` ends, to `PRODUCT_ROUNDING`."""
+    return WideArray(*class_totals(*(x[tails] * rates).frexp(), ends, count))
 
 
 def total_of(x: WideArray) -> WideArray:

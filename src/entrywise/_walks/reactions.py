@@ -1,6 +1,6 @@
 """The transitions of a stationary chain from one set of states to another."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,21 +8,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._base.adjustments import merge_adjustments
+from entrywise._base.adjustments import Adjustments
 from entrywise._base.errors import InputError
 from entrywise._base.sparse import transpose
 from entrywise._base.types import Indices, Mask
-from entrywise._proof.bounds import total
-from entrywise._proof.walks import passage_bound, product_rounding, reactive_bound
+from entrywise._proof.walks import passage_bound, reactive_bound
 from entrywise._walks.absorption import absorb
-from entrywise._walks.derived import probabilities, product, refusal, total_of
-from entrywise._walks.network import Network
+from entrywise._walks.derived import (
+    Leaks,
+    embedded,
+    inflow,
+    probabilities,
+    refusal,
+    total_of,
+    with_effect,
+)
+from entrywise._walks.network import Network, mask_of
 from entrywise._walks.stationary import stationary, the_only_class
 from entrywise._walks.times import certain_states, require_certain, rewards_until, visits_until
 from entrywise.errors import AccuracyError
 from entrywise.solution import Solution
 from entrywise.stats import merge
 from entrywise.wide import WideArray
+
+_NO_WEIGHTS = "Use mean_hitting_time with start=source, and weigh the times yourself."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,43 +59,52 @@ class ReactiveFlux:
     error_bound: float
     """Holds for every number here, as in a `Solution`."""
 
+    adjustments: Adjustments
+    """How the chain that was solved differs from the one passed. False if it does not."""
+
+
+# Pickles name it by its public path.
+ReactiveFlux.__module__ = "entrywise.markov"
+
 
 def reactions(
     network: Network, group: Indices, eps: float, options: dict[str, Any]
 ) -> ReactiveFlux:
     """Group 0 is the target, and group 1 the source."""
-    class_of = the_only_class(network)
-    if class_of.min() < 0:
+    class_of, n = network.class_of(), network.n
+    if class_of.any():
+        state = np.argmax(class_of != 0)
         raise InputError(
-            f"State {np.argmin(class_of)} is transient, so a stationary chain is never there, and "
-            "has no past there. Pass P[c][:, c] for the class c from closed_classes(P)."
+            f"A reactive flux needs a chain whose states all reach each other, but state {state} "
+            f"is {'transient' if class_of[state] < 0 else 'in a second closed class'}. Pass "
+            "P[c][:, c] for a class c from closed_classes(P), with the states numbered anew."
         )
-    with _as_one_question(eps):
-        weights = stationary(network, class_of, eps / 6, options)
-        forward = absorb(network, group, (network.n,), eps / 6, options)
-        # stationary * backward is the time that walks out of the source spend before either set.
-        at_source = weights.x * (group == 1)
-        inward = transpose(*network.rows)
-        between = visits_until(
-            replace(network, defects=None), group < 0, product(inward, at_source), eps / 6, options
-        )
-    from_source = between.x + at_source
     tails, heads = network.tails, network.heads
+    leaves_source = group[tails] == 1
+    with _as_one_question(eps):
+        weights = stationary(network, class_of, eps / 6, options, is_step=True)
+        forward = absorb(network, group, (n,), eps / 6, options, is_step=True)
+        # stationary * backward is the time that walks out of the source spend before either set.
+        exits = tails[leaves_source], network.rates[leaves_source], heads[leaves_source]
+        entering = inflow(weights.x, *exits, n)
+        between = visits_until(network, group < 0, entering, eps / 6, options, is_step=True)
+    from_source = between.x + weights.x * (group == 1)
     flux = from_source[tails] * network.rates * forward.x[heads]
     carries = flux > 0
-    total_flux = total_of(flux[group[tails] == 1])
-    backward = total(between.error_bound, product_rounding(inward[0]))
-    bound = reactive_bound(weights.error_bound, backward, forward.error_bound)
-    if not bound <= eps:
-        raise refusal(None, eps, "a state has so many edges that their sum rounds too much", bound)
+    total_flux = total_of(flux[leaves_source])
+    bound, adjustments = _composed(reactive_bound, [weights, between, forward], network, eps)
+    indptr, origins, rates = transpose(*network.rows)
+    reversed_network = replace(network, indptr=indptr, heads=origins, rates=rates)
+    surely = np.flatnonzero(reversed_network.fates(group, 2) == 1).astype(np.int32)
     return ReactiveFlux(
         forward=forward.x,
-        backward=probabilities(from_source / weights.x),
+        backward=embedded(WideArray(1.0), surely, probabilities(from_source / weights.x)),
         edges=np.stack([tails[carries], heads[carries]], axis=1).astype(np.intp),
         flux=flux[carries],
         total_flux=total_flux,
         rate=total_flux / total_of(from_source),
         error_bound=bound,
+        adjustments=adjustments,
     )
 
 
@@ -98,20 +116,32 @@ def passage(
     if states.size == 1:
         require_certain(network, target, certain, states, "")
         return rewards_until(network, certain & ~target, None, states[0], eps, options)
-    class_of = the_only_class(network)
+    class_of = the_only_class(network, _NO_WEIGHTS)
     if not (states := states[class_of[states] >= 0]).size:
         raise InputError(
             "Every state of the source is transient, so the stationary distribution gives them no "
-            "weight. Use mean_hitting_time with start=source, and weigh the times yourself."
+            f"weight. {_NO_WEIGHTS}"
         )
     require_certain(network, target, certain, states, "")
     with _as_one_question(eps):
-        weights = stationary(network, class_of, eps / 4, options)
-        times = rewards_until(network, certain & ~target, None, states, eps / 4, options)
+        weights = stationary(network, class_of, eps / 4, options, is_step=True)
+        times = rewards_until(
+            network, certain & ~target, None, states, eps / 4, options, is_step=True
+        )
     mean = total_of(weights.x[states] * times.x) / total_of(weights.x[states])
-    bound = passage_bound(weights.error_bound, times.error_bound)
-    adjustments = merge_adjustments([a for a in (weights.adjustments, times.adjustments) if a])
+    bound, adjustments = _composed(passage_bound, [weights, times], network, eps)
     return Solution._of(mean, bound, merge([weights.stats, times.stats]), adjustments)
+
+
+def _composed(
+    rule: Callable[..., float], steps: Sequence[Solution], network: Network, eps: float
+) -> tuple[float, Adjustments]:
+    """The bound of the whole. The effects of leaks on the steps add up by the same rule."""
+    bound = rule(*(step.error_bound for step in steps))
+    effect = rule(*(step.adjustments.effect or 0.0 for step in steps))
+    leaking = np.concatenate([step.adjustments.zeroed_rows for step in steps])
+    adjustments = Leaks(network, mask_of(leaking, network.n)).record(effect, bound, eps)
+    return with_effect(bound, adjustments), adjustments
 
 
 @contextmanager

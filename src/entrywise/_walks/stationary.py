@@ -33,6 +33,7 @@ def stationary(
     eps: float,
     options: dict[str, Any],
     in_columns: bool = False,
+    is_step: bool = False,
 ) -> Solution:
     """Each state's probability within its closed class, in one vector or a column a class."""
     closed, given = class_of >= 0, network
@@ -41,7 +42,7 @@ def stationary(
 
     def shares_of(weights: WideArray) -> WideArray:
         weights = WideArray(weights, shift)
-        totals = WideArray(*class_totals(*weights.frexp(), class_of))
+        totals = WideArray(*class_totals(*weights.frexp(), class_of, int(class_of.max()) + 1))
         shares = weights / totals[class_of]
         return (
             shares[:, None] * (class_of[:, None] == np.arange(totals.size))
@@ -50,7 +51,7 @@ def stationary(
         )
 
     rounding = NORMALISING_ROUNDING + network.data_error
-    if not options and given.defects is None and (balance := _detailed_balance(recurrent.parts)):
+    if not options and not Leaks(given, closed) and (balance := _detailed_balance(recurrent.parts)):
         scales, effect = balance
         if (bound := total(effect, rounding)) <= eps:
             weights = embedded(WideArray._adopt(*scales[:2]), recurrent.rows, np.zeros(network.n))
@@ -78,7 +79,7 @@ def stationary(
         options,
         rounding=rounding,
         gain=NORMALISING_GAIN,
-        leaks=Leaks(given, closed & ~pinned),
+        leaks=Leaks(given, closed & ~pinned, is_step, transposed_shift=shift),
     )
 
 
@@ -89,15 +90,14 @@ def _detailed_balance(parts: Parts) -> tuple[Vector, float] | None:
     return None if found is None else (Vector(*found), balance_effect(graph, Vector(*found)))
 
 
-def the_only_class(network: Network) -> Indices:
+def the_only_class(network: Network, remedy: str) -> Indices:
     """The class of each state, in a chain that must have just one closed class."""
     class_of = network.class_of()
     if class_of.max() > 0:
         classes = network.closed_classes()
         raise InputError(
             f"The stationary distribution is not unique, as the chain has {len(classes)} closed "
-            f"classes: {name_classes(classes)}. Each has its own: use stationary_distributions, "
-            "or pass P[c][:, c] for a class c from closed_classes(P)."
+            f"classes: {name_classes(classes)}. {remedy}"
         )
     return class_of
 

@@ -40,9 +40,10 @@ def rewards_until(
     wanted: NDArray[np.intp],
     eps: float,
     options: dict[str, Any],
+    is_step: bool = False,
 ) -> Solution:
     """From the wanted states, the mean reward before the walk leaves those inside. None is time."""
-    leaks = Leaks(network, inside)
+    leaks = Leaks(network, inside, is_step)
     network, shift = network.in_range(inside)
     piece = network.piece(inside)
     b = WideArray(1.0, shift[piece.rows])
@@ -56,12 +57,16 @@ def rewards_until(
 
 
 def visits_until(
-    network: Network, inside: Mask, start: WideArray, eps: float, options: dict[str, Any]
+    network: Network,
+    inside: Mask,
+    start: WideArray,
+    eps: float,
+    options: dict[str, Any],
+    is_step: bool = False,
 ) -> Solution:
     """The mean time in each state before the walk leaves those inside: a row for each start."""
-    leaks = Leaks(network, inside)
-    network, shift = network.in_range(inside, level=True)
-    piece = network.piece(inside)
+    scaled, shift = network.in_range(inside, level=True)
+    piece, leaks = scaled.piece(inside), Leaks(network, inside, is_step, transposed_shift=shift)
 
     def finish(x: WideArray) -> WideArray:
         return WideArray(embedded(x, piece.rows, np.zeros(start.shape)).T, shift)
