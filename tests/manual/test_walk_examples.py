@@ -1,4 +1,4 @@
-"""The energy landscape and the digits: the examples run, and their numbers are true."""
+"""The energy landscape, the switch and the digits: the examples run, and their numbers are true."""
 
 import runpy
 from pathlib import Path
@@ -36,6 +36,27 @@ def test_energy_landscape(capsys):
     rates = example["hopping_rates"](temperature[-1])[others]
     truth = ball_truth(rates[:, others], rates @ ~others, np.ones(others.sum()))
     assert error_of(time[-1], [truth[int(others[: example["LEFT"]].sum())]]) < 1e-4
+
+
+def test_gene_switch(capsys, tmp_path):
+    pytest.importorskip("matplotlib")
+    example = runpy.run_path(str(EXAMPLES / "gene_switch.py"))
+    example["main"](str(tmp_path / "switch.png"))
+    assert (tmp_path / "switch.png").read_bytes().startswith(b"\x89PNG")
+    table = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    _, _, time, scipy_time, rate = np.array(table, float).T
+    # By symmetry, and as each end is a single state.
+    np.testing.assert_allclose(time * rate, 1, rtol=2e-4)
+    assert scipy_time[0] == pytest.approx(time[0], rel=1e-4)
+    assert not abs(scipy_time[-1] / time[-1] - 1) < 0.5
+    page = (EXAMPLES.parent / "docs/markov.md").read_text(encoding="utf-8")
+    assert all(f"| {row[2].replace('e+0', 'e').replace('e+', 'e')} |" in page for row in table)
+
+    switch = example["toggle_switch"](int(table[0][0]))
+    others = np.arange(switch.side**2) != switch.b_high
+    rates = switch.rates[others]
+    truth = ball_truth(rates[:, others], rates @ ~others, np.ones(others.sum()))
+    assert error_of(ew.WideArray(time[0]), [truth[switch.a_high - 1]]) < 1e-4
 
 
 def test_digits(capsys):
