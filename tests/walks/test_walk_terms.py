@@ -79,7 +79,8 @@ TERMS = {
 def test_the_error_of_each_solve_counts(ask, claim):
     gains, bounds = TERMS[ask][0], [1e-8, 1e-9, 1e-10]
     claim(*bounds)
-    assert ask(CYCLE, rates=True).error_bound >= np.dot(gains, bounds[: len(gains)])
+    least = np.dot(gains, bounds[: len(gains)])
+    assert least <= ask(CYCLE, rates=True).error_bound <= least + 100 * U
 
 
 @pytest.mark.parametrize("ask", TERMS)

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -117,8 +117,8 @@ def read_dangling(given: Any, vertices: Vertices) -> Floats:
         given = vertices.spread(given, 0, "dangling")
     elif vertices.find(given) is not None or np.isscalar(given):
         given = np.arange(vertices.n) == vertices.number(given, "dangling")
-    elif isinstance(given, sp.sparray) and np.shape(given) == (vertices.n,):
-        given = cast("Any", given).toarray()
+    elif hasattr(given, "toarray") and given.shape == (vertices.n,):
+        given = given.toarray()
     values = as_array(given, "dangling")
     weights, low = exact_floats(
         as_real(values, "dangling", dense_entry_name("dangling", values.shape))
