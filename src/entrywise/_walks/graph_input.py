@@ -117,6 +117,8 @@ def read_dangling(given: Any, vertices: Vertices) -> Floats:
         given = vertices.spread(given, 0, "dangling")
     elif vertices.find(given) is not None or np.isscalar(given):
         given = np.arange(vertices.n) == vertices.number(given, "dangling")
+    elif hasattr(given, "toarray") and given.shape == (vertices.n,):
+        given = given.toarray()
     values = as_array(given, "dangling")
     weights, low = exact_floats(
         as_real(values, "dangling", dense_entry_name("dangling", values.shape))
