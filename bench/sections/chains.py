@@ -118,9 +118,7 @@ def _public(name: str, ask: Callable[..., ew.Solution], value: str) -> Trial:
         target = arrays["target"]
 
     def matches(answers: dict[str, Any]) -> bool:
-        x = answers[OURS].x
-        ours = x[target].sum() if ask is _stationary else x[0]
-        return agrees(ours, ew.WideArray.from_text(value).log(), RECORDED_ERROR)
+        return agrees(answers[OURS].x[0], ew.WideArray.from_text(value).log(), RECORDED_ERROR)
 
     # A mean time may be infinite from other states than the first.
     options = {"start": [0]} if ask is _time else {}

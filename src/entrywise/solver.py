@@ -29,15 +29,16 @@ from entrywise._read.options import (
     read_workers,
 )
 from entrywise._solve.engine import Engine
-from entrywise._solve.inner import InnerChoice, check_inner
+from entrywise._solve.inner import InnerChoice, check_inner, is_named
 from entrywise._spread.columns import map_columns
+from entrywise._tiny import solve_tiny, tiny_system
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
 from entrywise.errors import AccuracyError
 from entrywise.progress import ProgressChoice, check_progress, track
 from entrywise.solution import Solution
 from entrywise.stats import Stats, merge, summarize
-from entrywise.system import System, as_system
+from entrywise.system import System
 from entrywise.wide import WideArray
 
 Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination"]
@@ -76,10 +77,10 @@ class Solver:
         check_progress(progress)
         self._span = read_floor(floor)
         limit = None if memory_limit is None else read_memory_limit(memory_limit)
-        read_workers(workers)
+        threads = read_workers(workers)
         self._workers = None if workers is None else int(workers)
         self._progress = progress
-        system = as_system(A)
+        system = A if isinstance(A, System) else System._read(A, True, threads)
         if cover is not None:
             _check_cover(cover, system, method)
         elif method == "cover":
@@ -89,6 +90,9 @@ class Solver:
 
     def _hold(self, system: System, cover: Cover | None, **options: Any) -> None:
         self._system, self._cover = system, cover
+        is_plain = options["method"] == "auto" and is_named(options["inner"], "auto")
+        is_plain = is_plain and _are_unset(cover, options["memory_limit"])
+        self._tiny = tiny_system(system) if is_plain else None
         rule = None if cover is None else cover._rule
         self._engine = Engine(system._model, rule, **options)
 
@@ -124,6 +128,10 @@ class Solver:
         executor: Executor | None = None,
     ) -> Solution:
         """Solve for b. An option that is not None replaces the solver's own."""
+        if _are_unset(floor, progress, workers, executor, self._progress) and (
+            solution := solve_tiny(self._tiny, b, self._eps, time.perf_counter())
+        ):
+            return solution
         return _accepted(self._solve(b, floor, progress, workers, executor), self._eps)
 
     @in_standard_mode
@@ -227,6 +235,10 @@ def _accepted(solution: Solution, eps: float) -> Solution:
     return solution
 
 
+def _are_unset(*options: object) -> bool:
+    return all(option is None for option in options)
+
+
 def _check_cover(cover: object, system: System, method: str) -> None:
     if not isinstance(cover, Cover):
         raise InputError(f"cover is {cover!r}. Pass what low_diameter_cover returned, or None.")
@@ -268,14 +280,25 @@ def solve(
         progress: A function that takes a `Progress`, or True for a bar.
         cover: A ready `Cover`, which implies method="cover".
         memory_limit: The bytes that elimination may take; by default half of the machine's.
-        workers: The threads that share the columns of b: 1 by default, -1 for one a core.
+        workers: The threads that share the columns of b, or the work on one; -1 for one a core.
         executor: A `concurrent.futures.Executor` that shares them instead. It is left running.
 
     Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
     Gives an `AdjustmentWarning` if the bound holds only after rounding noise is taken out of A.
     """
     start = time.perf_counter()
+    is_plain = _are_unset(floor, rng, progress, cover, memory_limit, workers, executor)
+    is_plain = is_plain and is_named(method, "auto") and is_named(inner, "auto")
+    if is_plain and (solution := solve_tiny(tiny_system(A), b, eps, start)):
+        return solution
     solver = Solver(
-        A, eps, method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit
+        A,
+        eps,
+        method=method,
+        inner=inner,
+        rng=rng,
+        cover=cover,
+        memory_limit=memory_limit,
+        workers=workers,
     )
     return _accepted(solver._solve(b, floor, progress, workers, executor, start), solver.eps)

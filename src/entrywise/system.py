@@ -15,7 +15,7 @@ from entrywise._base.errors import InputError
 from entrywise._base.state import State, check_version, versioned
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.noise import Noise
-from entrywise._proof.parts import Parts
+from entrywise._proof.parts import Parts, with_accurate_diagonal
 from entrywise._read.assembly import assemble_graph, assemble_matrix
 from entrywise._read.model import Model
 from entrywise._solve.status import require_m_matrix
@@ -75,7 +75,11 @@ class System:
         """
         if not isinstance(adjust, bool | np.bool_):
             raise InputError(f"adjust is {adjust!r}. Pass True or False.")
-        return cls._checked(*assemble_matrix(A, adjust))
+        return cls._read(A, adjust, 1)
+
+    @classmethod
+    def _read(cls, A: Any, adjust: bool, workers: int) -> System:
+        return cls._checked(*assemble_matrix(A, adjust, workers))
 
     @classmethod
     def _checked(cls, parts: Parts, noise: Noise | None) -> System:
@@ -147,6 +151,7 @@ class System:
             noise=None if self._model.noise is None else self._model.noise._asdict(),
         )
 
+    @in_standard_mode
     def __setstate__(self, state: State) -> None:
         if check_version(state, self) > 1:
             noise = state["noise"] and Noise(**state["noise"])
@@ -154,7 +159,8 @@ class System:
             # Format 1 did not keep the size of an adjustment, so nothing bounds its effect.
             rows, pairs = state["zeroed_rows"], state["symmetrized_pairs"]
             noise = Noise(rows, np.zeros(rows.size), pairs, np.inf) if rows.size or pairs else None
-        self._hold(Parts(**{name: state[name] for name in Parts._fields if name in state}), noise)
+        parts = Parts(**{name: state[name] for name in Parts._fields if name in state})
+        self._hold(parts if state["version"] > 1 else with_accurate_diagonal(parts), noise)
 
     def __repr__(self) -> str:
         edges = self._parts.weights.size // 2 if self.symmetric else self._parts.weights.size

@@ -104,7 +104,6 @@ def test_a_unit_triangular_matrix_counts_lattice_paths(dtype):
         assert abs(ratio - 1) <= solution.error_bound <= 1e-12
 
 
-@pytest.mark.xfail(strict=True, reason="a rounded diagonal keeps the matrix from being cut")
 def test_a_triangular_matrix_of_large_integers_is_accepted():
     assert ew.System.from_matrix(lattice_paths(100, 2**53 + 1, 2**54)).n == 100**2
 
@@ -135,7 +134,6 @@ def test_a_path_too_long_for_eps_is_solved_as_a_whole():
     assert_certified(ew.solve(case.system, np.ones(3000), 1e-12), case.truth(np.ones(3000)), 1e-12)
 
 
-@pytest.mark.xfail(strict=True, reason="the stored diagonal is not good to two roundoffs")
 def test_an_integer_excess_that_cancels_the_weights_leaves_a_true_bound():
     weights, excess = np.zeros((400, 400)), np.full(400, 1000)
     weights[0, 1:4], excess[:2] = (2.0**60, 100, 1e-12), (-(2**60) - 100, 2**61)
@@ -144,7 +142,6 @@ def test_an_integer_excess_that_cancels_the_weights_leaves_a_true_bound():
     assert_certified(ew.solve(ew.System.from_graph(weights, excess), b), truth, 1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="without dominance, each stage is set up as a piece")
 def test_a_long_chain_of_tiny_blocks_is_not_set_up_piece_by_piece():
     pairs = sp.kron(sp.eye_array(200), [[0, 2], [0.1, 0]]) + 0.1 * sp.eye_array(400, k=2)
     blocks = Blocks.of(ew.System.from_matrix(sp.eye_array(400) - pairs)._parts)

@@ -141,7 +141,10 @@ def test_a_stationary_distribution(bits, options):
     energy = rng.integers(bits, size=rates.shape[0])
     rates.data = 2.0 ** np.minimum(energy[rates.row] - energy[rates.col], 0)
     solution = ew.markov.stationary_distribution(rates, rates=True, **options)
-    assert_symmetrised(solution, options)
+    if options:
+        assert_symmetrised(solution, options)
+    else:
+        assert solution.stats.method == "balance"
 
     def boltzmann():
         shares = [arb(2) ** -int(level) for level in energy]

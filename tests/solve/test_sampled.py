@@ -214,3 +214,15 @@ def test_an_unsuitable_matrix_is_refused_at_once(name, method):
     system = ew.System.from_graph(*UNSUITABLE[name])
     with pytest.raises(ew.InputError, match=r"inner='sampled' needs .* Use inner='auto'"):
         ew.Solver(system, method=method, inner="sampled")
+
+
+def test_a_floor_on_a_ladder_whose_weights_fall_steadily():
+    n, rng = 800, np.random.default_rng(0)
+    u, v = lattice_edges(400, 2)
+    weights = undirected(n, u, v, 10 ** (30 * (0.5 - u / n)))
+    excess = 10 ** rng.uniform(-15, 15, n) * (rng.random(n) < 0.02)
+    excess[0] += 1
+    problem = Problem(weights, excess, unit(n, 720))
+    solution = ew.solve(system_of(problem), problem.b, floor=1e-20, **SAMPLED)
+    errors = log_errors(*solution.x.frexp(), ball_truth(*problem))
+    assert errors[solution.resolved].max() <= solution.error_bound <= EPS

@@ -37,7 +37,7 @@ kernels = {
   ],
   'proof': [
     'adjacency', 'balance', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow', 'pieces',
-    'products', 'residual', 'restriction', 'structure', 'summation', 'sweep', 'symbolic',
+    'products', 'residual', 'restriction', 'structure', 'summation', 'sweep', 'symbolic', 'tiny',
   ],
 }
 

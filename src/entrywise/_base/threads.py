@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
+_Other = TypeVar("_Other")
 
 # Under this many matrix entries for each, a thread takes longer to start than it saves.
 _LEAST_SHARE = 100_000
@@ -25,3 +26,14 @@ def in_parts(
     with ThreadPoolExecutor(count - 1) as pool:
         tasks = [pool.submit(work, *part) for part in others]
         return [work(*own), *(task.result() for task in tasks)]
+
+
+def side_by_side(
+    first: Callable[[], _Result], second: Callable[[], _Other], entries: int, workers: int
+) -> tuple[_Result, _Other]:
+    """Two passes over a matrix that do not disturb each other."""
+    if workers <= 1 or entries < _LEAST_SHARE:
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        task = pool.submit(second)
+        return first(), task.result()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from entrywise._base.errors import InputError
-from entrywise._base.sparse import SplitMatrix, check_size, expand_indptr, too_many
+from entrywise._base.sparse import SplitMatrix, check_size, expand_indptr, too_many, transpose
 from entrywise._base.types import ROUNDOFF, Floats, Indices, Sums
 from entrywise._kernels.proof import structure, summation
 from entrywise._kernels.proof.adjacency import Graph
@@ -30,6 +30,8 @@ class Parts(NamedTuple):
     column_sums: Sums | None = None
     # Whether `diagonal` has no rounding, as when it is the caller's.
     has_exact_diagonal: bool = False
+    # Whether it may be off by more than two roundoffs, so that it is good as a scale only.
+    has_rough_diagonal: bool = False
 
     @property
     def is_dominant(self) -> bool:
@@ -69,16 +71,30 @@ def exact_row_sums(matrix: SplitMatrix) -> tuple[Floats, Floats | None]:
 
 
 def diagonal_of(matrix: SplitMatrix, excess: Floats, excess_low: Floats | None) -> Floats:
-    diagonal, _ = summation.row_sums(excess, 1.0, matrix.indptr, matrix.weights)
-    if excess_low is not None:
-        # It matters where a negative excess cancels the weights.
-        diagonal += np.where(excess < 0, excess_low, 0)
+    """weights @ 1 + excess, to two roundoffs."""
+    indptr, terms = matrix.indptr, matrix.weights
+    if excess_low is not None and excess.min() < 0:
+        # The low part may be all that is left where a negative excess cancels the weights.
+        check_size(terms.size + excess.size, "stored entries", "A")
+        terms = np.insert(terms, indptr[:-1], excess_low)
+        indptr = (indptr + np.arange(indptr.size)).astype(np.int32)
+    diagonal, _ = summation.row_sums(excess, 1.0, indptr, terms)
     if not np.isfinite(diagonal).all():
         raise InputError(
             f"The weights and excess of row {np.argmin(np.isfinite(diagonal))} add up to more "
             "than float64 can hold. Scale the system down by a power of two."
         )
     return diagonal
+
+
+def with_accurate_diagonal(parts: Parts) -> Parts:
+    """For parts from a pickle of format 1, whose diagonal could suffer from cancellation."""
+    if parts.excess_low is None or parts.excess.min() >= 0:
+        return parts
+    if parts.column_sums is not None:
+        flipped = SplitMatrix(*transpose(*parts[:3]), parts.diagonal)
+        return parts._replace(diagonal=diagonal_of(flipped, *parts.column_sums))
+    return parts._replace(has_rough_diagonal=True)
 
 
 def data_error_of(matrix: SplitMatrix, integer_excess_low: Floats | None) -> float:

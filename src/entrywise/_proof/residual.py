@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from entrywise._base.monitor import Monitor
+from entrywise._base.threads import in_parts
 from entrywise._base.types import ROUNDOFF
 from entrywise._base.vectors import Answer, Column, Vector
 from entrywise._kernels.proof import residual
@@ -29,14 +31,15 @@ def prove(
     If one pass does not prove `enough`, `second_solve` is given |residual| + noise * diagonal * x.
     It should return a solution whose own residual is under half of that in every row.
     """
+    split = partial(in_parts, rows=graph.n, entries=len(graph.indices), workers=monitor.workers)
     with monitor.certifying():
-        bounds = residual.residual_bounds(graph, b, x, monitor.pulse)
+        bounds = residual.residual_bounds(graph, b, x, monitor.pulse, split)
         if bounds is None:
             return Answer(x, math.inf)
         sizes, units = bounds
 
         def witnessed_by(z: Vector) -> Answer:
-            bound = log_error(residual.relative_error(graph, x, sizes, z, monitor.pulse))
+            bound = log_error(residual.relative_error(graph, x, sizes, z, monitor.pulse, split))
             # One roundoff for dropping the low part of x, and one for terms of second order.
             return Answer(x, total(bound, 2 * ROUNDOFF), witness=z)
 

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from entrywise._base.errors import InputError
 from entrywise._base.sparse import SplitMatrix, transpose
+from entrywise._base.threads import side_by_side
 from entrywise._base.types import Floats
 from entrywise._kernels.proof import structure
 from entrywise._kernels.proof.pieces import opposite_sums
@@ -36,7 +37,7 @@ from entrywise._read.values import (
 ASYMMETRY_ROUNDOFFS = 8
 
 
-def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Noise | None]:
+def assemble_matrix(A: Any, adjust: bool, workers: int = 1) -> tuple[Parts, Noise | None]:
     """The parts of A, and the noise that was taken out of it."""
     matrix = read_matrix(A, "A", sign=-1.0)
     if not (
@@ -45,9 +46,13 @@ def assemble_matrix(A: Any, adjust: bool) -> tuple[Parts, Noise | None]:
         check_finite(matrix, "A")
         check_signs(matrix)
     roundoff = matrix.roundoff if adjust else 0.0
-    rows = LineSums.of(matrix, roundoff)
+    rows, symmetric = side_by_side(
+        lambda: LineSums.of(matrix, roundoff),
+        lambda: _symmetrize(matrix, 0.0)[0],
+        matrix.weights.size,
+        workers,
+    )
     excess, excess_low, noise = rows.adjusted()
-    symmetric, _ = _symmetrize(matrix, 0.0)
     if not rows.is_dominant:
         if noise is None:
             require_exact_weights(matrix, excess)

@@ -21,7 +21,7 @@ from entrywise._proof.pieces import Cutter, Piece, can_be_cut
 from entrywise._read.model import Model
 
 # Setting a piece up costs about as much as this many vertices do. So smaller blocks of one stage
-# share a piece, and a dominant system that would need more pieces than it can repay stays whole.
+# share a piece, and a system that would need more pieces than it can repay stays whole.
 _PIECE_COST = 2000
 _FREE_PIECES = 20
 # The rest of eps is for the rounding of the sweeps.
@@ -38,14 +38,16 @@ class Blocks:
     depth: int
 
     @classmethod
-    def of(cls, parts: Parts) -> Blocks | None:
-        """None if the system does not fall apart."""
-        if parts.symmetric or not can_be_cut(parts):
+    def of(cls, parts: Parts, insist: bool = False) -> Blocks | None:
+        """None if the system stays whole. Without `insist`, it does if pieces would not pay."""
+        if parts.symmetric or parts.has_rough_diagonal:
             return None
         layout = Layout(*strong_components(parts.indptr, parts.indices))
         sizes, largest = np.diff(layout.starts), LARGEST_BLOCK if parts.is_dominant else 1
         if sizes.max() <= largest:
             return cls(BlockSweep(parts, layout), [np.arange(sizes.size, dtype=np.int32)], 0)
+        if not can_be_cut(parts):
+            return None
         stage = stages(parts.indptr, parts.indices, *layout, largest)
         # Blocks with one key make one step.
         key = stage.astype(np.int64) * (sizes.size + 1)
@@ -53,7 +55,7 @@ class Blocks:
         ranked = np.argsort(key, kind="stable").astype(np.int32)
         groups = np.split(ranked, np.flatnonzero(np.diff(key[ranked])) + 1)
         affordable = 2 * (_FREE_PIECES + parts.excess.size // _PIECE_COST)
-        if len(groups) == 1 or (parts.is_dominant and len(groups) > affordable):
+        if len(groups) == 1 or (len(groups) > affordable and not insist):
             return None
         steps = list(_steps(parts, layout, groups, stage))
         return cls(BlockSweep(parts, layout), steps, (int(stage.max()) + 1) // 2)

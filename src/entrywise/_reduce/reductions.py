@@ -1,6 +1,7 @@
 """The reductions that apply to one system, each found when it is first asked for."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Reductions:
         self._model = model
         self._method_for = method_for
         self.blocks = Once(self._find_blocks)
+        self.all_blocks = Once(partial(self._find_blocks, insist=True))
         self.balanced = Once(self._find_balanced)
         self.wells = Once(self._find_wells)
         self.landmarks = Once(self._find_landmarks)
@@ -37,8 +39,8 @@ class Reductions:
         is_hard = self._model.is_stiff or method.balanced.model.excess_share < _DEEP_WELL
         return method if insist or is_mild or is_hard else None
 
-    def _find_blocks(self, pulse: Pulse) -> Method | None:
-        blocks = Blocks.of(self._model.parts)
+    def _find_blocks(self, pulse: Pulse, insist: bool = False) -> Method | None:
+        blocks = Blocks.of(self._model.parts, insist)
         return BlockMethod(blocks, self._method_for) if blocks else None
 
     def _find_balanced(self, pulse: Pulse) -> BalancedMethod | None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 from entrywise._base.monitor import Monitor
@@ -77,7 +78,9 @@ class ThresholdDecay:
             space.ledger.suggest(guess.rows, guess.mantissa, guess.exponent)
         try:
             options = effort._asdict() | {"precise": effort.precise}
-            solved = space.loop.run(options, span, ceiling, monitor.pulse)
+            with ThreadPoolExecutor(1) if monitor.workers > 1 else nullcontext() as helper:
+                space.window.helper = helper
+                solved = space.loop.run(options, span, ceiling, monitor.pulse)
         finally:
             monitor.add_rounds(
                 space.loop.history(), space.inner.iterations, space.inner.hierarchies
@@ -93,7 +96,7 @@ class ThresholdDecay:
 class _Workspace:
     def __init__(self, decay: ThresholdDecay) -> None:
         self.ledger = Ledger(decay.graph, decay.conductance)
-        window = Window(self.ledger)
+        self.window = window = Window(self.ledger)
         refiner = (
             ScaleRefiner(window)
             if is_named(decay.inner, "sampled")

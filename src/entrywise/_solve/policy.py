@@ -98,9 +98,7 @@ class Policy:
             reason = _difficulty(self._model)
         else:
             reason, has_decayed = yield from self._decay(b, eps, span, monitor)
-            if (ways.costs.is_quick if self._specialist(eps, pulse) else ways.costs.is_way_out)(
-                pulse
-            ):
+            if (ways.costs.is_quick if ways.sampled else ways.costs.is_way_out)(pulse):
                 has_factored = yield from eliminate(reason)
 
         if specialist := self._specialist(eps, pulse):
@@ -111,6 +109,13 @@ class Policy:
             monitor.reasons.append("elimination would take too much time or memory")
         if not (has_decayed or (self._in_doubt and ways.elimination.bad_pivot is not None)):
             yield from self._decay(b, eps, span, monitor, "elimination did not prove eps")
+        needs_blocks = self._may_reduce and not self._model.parts.is_dominant
+        if (
+            needs_blocks
+            and not self._reductions.blocks(pulse)
+            and (blocks := self._reductions.all_blocks(pulse))
+        ):
+            yield from run(blocks, "the system falls into many blocks")
         if self._may_reduce and (wells := self._reductions.wells(pulse).too_many):
             monitor.reasons.append(
                 f"the chain is not reversible, and has {wells} or more wells that trap a walk, of "

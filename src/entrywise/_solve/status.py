@@ -39,9 +39,14 @@ def require_m_matrix(model: Model) -> None:
     A reducible matrix has it if its strongly connected blocks do.
     """
     if (blocks := Blocks.of(model.parts)) is None:
-        return _prove_status(model, partial(_refusal, model.parts.excess, np.arange(model.n)))
+        try:
+            return _prove_status(model, partial(_refusal, model.parts.excess, np.arange(model.n)))
+        except InputError:
+            if (blocks := Blocks.of(model.parts, insist=True)) is None:
+                raise
     for piece in blocks.pieces:
-        _prove_status(Model(piece.parts), partial(_refusal, piece.parts.excess, piece.rows))
+        sums = model.parts.excess[piece.rows]
+        _prove_status(Model(piece.parts), partial(_refusal, sums, piece.rows))
     return None
 
 

@@ -155,6 +155,8 @@ def mismatch(Graph graph, const double[::1] caps, b_parts, y_parts, tree, Pulse 
     if caps is not None:
         sound &= caps.shape[0] == n and np.all(np.greater(caps, 0))
     sound &= parent.shape[0] == edge.shape[0] == n
+    for part in (*b_parts, *y_parts):
+        sound &= part is None or len(part) == n
     with nogil:
         for k in range(order.shape[0]):
             i = order[k]

@@ -1,4 +1,4 @@
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.pulse import Pulse
@@ -8,10 +8,15 @@ from entrywise._base.types import Floats, Indices, Integers
 _Parts: TypeAlias = tuple[Floats, Integers, Floats | None]
 
 def residual_bounds(
-    graph: Graph, b_parts: _Parts, x_parts: _Parts, pulse: Pulse
+    graph: Graph, b_parts: _Parts, x_parts: _Parts, pulse: Pulse, split: Any = None
 ) -> tuple[Floats, Integers] | None: ...
 def in_row_units(graph: Graph, rows: Indices, sizes: Floats) -> Floats: ...
 def concave_lift(x_parts: _Parts) -> _Parts: ...
 def relative_error(
-    graph: Graph, x_parts: _Parts, residual: Floats, z_parts: _Parts, pulse: Pulse
+    graph: Graph,
+    x_parts: _Parts,
+    residual: Floats,
+    z_parts: _Parts,
+    pulse: Pulse,
+    split: Any = None,
 ) -> float: ...

@@ -5,6 +5,8 @@ of a double-double mantissa. Row i is measured in units of 2^(exponent_i + row_e
 neither the range of a vector nor that of the weights matters. Below, u = 2^-53.
 """
 
+from functools import partial
+
 import numpy as np
 
 from libc.math cimport INFINITY, M_LN2, fabs, log
@@ -95,21 +97,24 @@ cdef inline Ball defect(Graph graph, Vector x, Py_ssize_t i, Wide b) noexcept no
     return precise_row_defect(graph, x, i, b)
 
 
-def residual_bounds(Graph graph, b_parts, x_parts, Pulse pulse):
+def residual_bounds(Graph graph, b_parts, x_parts, Pulse pulse, split=None):
     """Upper bounds on |b - A x| in each row's unit, and the exponents of those units.
 
     Returns None if x is negative, or is 0 at a vertex that a source or a positive neighbour
-    makes positive, or if a bound overflows.
+    makes positive, or if a bound overflows. `split` may run work(first, end) on parts of the rows.
     """
-    cdef Vector b = Vector(b_parts), x = Vector(x_parts)
     result = np.zeros(graph.n), np.zeros(graph.n, np.int64)
-    cdef double[::1] bound = result[0]
-    cdef int64_t[::1] unit = result[1]
+    work = partial(bound_rows, graph, Vector(b_parts), Vector(x_parts), *result, pulse)
+    return result if all([work(0, graph.n)] if split is None else split(work)) else None
+
+
+def bound_rows(Graph graph, Vector b, Vector x, double[::1] bound, int64_t[::1] unit, Pulse pulse,
+               Py_ssize_t first, Py_ssize_t end):
     cdef Py_ssize_t i, k
     cdef Ball ball
     cdef bint sound = True
     with nogil:
-        for i in range(graph.n):
+        for i in range(first, end):
             sound &= x.is_normal(i)
             if x.mantissa[i] > 0:
                 ball = defect(graph, x, i, Wide(b.mantissa[i], b.exponent[i]))
@@ -120,9 +125,9 @@ def residual_bounds(Graph graph, b_parts, x_parts, Pulse pulse):
                 sound &= b.mantissa[i] == 0
                 for k in range(graph.indptr[i], graph.indptr[i + 1]):
                     sound &= graph.weights[k] == 0 or x.mantissa[graph.indices[k]] == 0
-            if i % 1024 == 1023:
+            if i % 1024 == 1023 and first == 0:
                 pulse.tick(graph.indptr[i] - graph.indptr[i - 1023])
-    return result if sound else None
+    return sound
 
 
 def in_row_units(Graph graph, const index_t[::1] rows, const double[::1] sizes):
@@ -160,18 +165,26 @@ def concave_lift(x_parts):
     return result
 
 
-def relative_error(Graph graph, x_parts, const double[::1] residual, z_parts, Pulse pulse):
+def relative_error(Graph graph, x_parts, const double[::1] residual, z_parts, Pulse pulse,
+                   split=None):
     """A rho with |solution - x| <= rho x, from the bounds on the residual of x and any z >= 0.
 
     It is infinite unless z and A z are provably positive wherever x is.
     """
-    cdef Vector x = Vector(x_parts), z = Vector(z_parts)
+    work = partial(compare_rows, graph, Vector(x_parts), residual, Vector(z_parts), pulse)
+    eta, stretch = np.max([work(0, graph.n)] if split is None else split(work), axis=0).tolist()
+    return eta * stretch * (1 + 16 * U)
+
+
+def compare_rows(Graph graph, Vector x, const double[::1] residual, Vector z, Pulse pulse,
+                 Py_ssize_t first, Py_ssize_t end):
+    """The largest residual / (A z) and the largest z / x."""
     cdef Py_ssize_t i
     cdef Ball ball
     cdef double lowest, ratio, eta = 0, stretch = 0
     cdef int64_t gap
     with nogil:
-        for i in range(graph.n):
+        for i in range(first, end):
             if not z.is_normal(i):
                 eta = stretch = INFINITY
                 break
@@ -188,6 +201,6 @@ def relative_error(Graph graph, x_parts, const double[::1] residual, z_parts, Pu
             ratio = residual[i] / lowest * power_of_two(-gap)
             eta = max(eta, ratio)
             stretch = max(stretch, z.mantissa[i] / x.mantissa[i] * power_of_two(gap))
-            if i % 1024 == 1023:
+            if i % 1024 == 1023 and first == 0:
                 pulse.tick(graph.indptr[i] - graph.indptr[i - 1023])
-    return eta * stretch * (1 + 16 * U)
+    return eta, stretch

@@ -38,6 +38,8 @@ cdef double RIM_MARGIN = 10
 cdef double GREATEST_REDUCTION = 1e-7
 # From this ratio of a diagonal to the conductance to ground, flux must cancel in double-doubles.
 cdef double STIFF = 1e16
+# Under this error, a stuck iteration has got most entries right, and is not started again.
+cdef double SALVAGEABLE = 1e-9
 # More patience would rescue a few hard windows, and delay every change of method.
 cdef int MOST_PASSES = 60
 cdef int MOST_SETBACKS = 3
@@ -130,6 +132,8 @@ cdef class ScaleRefiner(Refiner):
     cdef SampledFactor whole
     # The relative error that entries may have, on average.
     cdef double tolerance
+    # How many levels under the top this window's entries are still measured on their own scale.
+    cdef double greatest_depth
     # By place: the estimated error, with room for GMRES after it.
     cdef double[::1] error
     # By place: how far a unit of x raises the vertices beyond the rim.
@@ -153,6 +157,8 @@ cdef class ScaleRefiner(Refiner):
         cdef bint is_blank
         with gil:
             is_blank = self.prepare()
+        self.greatest_depth = aim.depth + self.halo if aim.depth < self.depth else GREATEST_DEPTH
+        self.greatest_depth = min(self.greatest_depth, <double>GREATEST_DEPTH)
         for attempt in range(MOST_PASSES):
             self.operator.estimate_error(&self.error[0], is_blank)
             self.pulse.tick(3 * self.operator.cost)
@@ -167,11 +173,25 @@ cdef class ScaleRefiner(Refiner):
                 return SOLVED
             setbacks = 0 if size < 0.5 * best else setbacks + 1
             if not size < INFINITY or setbacks > MOST_SETBACKS or attempt == MOST_PASSES - 1:
-                break
+                if attempt == MOST_PASSES - 1 or size < SALVAGEABLE or not self.give_up_depth():
+                    break
+                is_blank, setbacks, best = True, 0, INFINITY
+                continue
             best = best if is_blank else min(best, size)
             self.correct(min(max(0.3 * self.tolerance / size, GREATEST_REDUCTION), 0.01))
             is_blank = False
         return self.salvage()
+
+    cdef bint give_up_depth(self) noexcept nogil:
+        """Start again on fewer levels, as wrong units far down can hide the top from GMRES."""
+        cdef Py_ssize_t i
+        if self.greatest_depth < 8:
+            return False
+        self.greatest_depth = min(self.greatest_depth, log2(self.found.top / self.threshold)) / 4
+        self.greatest_depth = self.greatest_depth if self.greatest_depth > 2 else 2
+        for i in range(self.window.size):
+            self.window.x[i] = self.window.x_low[i] = 0
+        return True
 
     cdef bint prepare(self) except -1:
         """Returns whether x starts from zero."""
@@ -224,7 +244,7 @@ cdef class ScaleRefiner(Refiner):
         self.found = Audit(top, 0, 0, rim, 1, 0, 0, 0, 0)
         self.threshold = max(
             rim / (SPREAD * self.tolerance),
-            top * exp2(-(aim.depth + self.halo if aim.depth < self.depth else GREATEST_DEPTH)),
+            top * exp2(-self.greatest_depth),
         )
         return 0 < top < INFINITY and rim >= 0
 

@@ -26,6 +26,8 @@ cdef class WeightedRule(Rule):
 
     cdef const double[::1] widest
     cdef double rate
+    # Whether the rate is yet to be measured.
+    cdef bint is_guessing
     cdef LevelQueue queue
     # By vertex, valid inside the window.
     cdef double[::1] expected
@@ -42,6 +44,7 @@ cdef class WeightedRule(Rule):
 
     cdef void restart(self, bint local) noexcept nogil:
         self.rate = LOCAL_RATE if local else 0
+        self.is_guessing = True
 
     cdef int select(self, double source_level, double rim_level, int failures) except -1 nogil:
         cdef Py_ssize_t i, k
@@ -77,6 +80,10 @@ cdef class WeightedRule(Rule):
                 self.expected[other] = level
                 self.hops[other] = self.hops[vertex] + 1
                 self.queue.push(<int64_t>level, other)
+        for i in range(self.window.size if self.is_guessing else 0):
+            # Units that are too low hurt the iteration far more than ones that are too high.
+            vertex = self.window.members[i]
+            self.expected[vertex] += self.rate * self.hops[vertex]
         self.window.sort_if_large()
         return 0
 
@@ -92,4 +99,6 @@ cdef class WeightedRule(Rule):
                 surplus += hops * (self.expected[vertex] - level_of(self.ledger.x[vertex]))
                 squares += hops * hops
         if squares:
+            self.rate = 0 if self.is_guessing else self.rate
             self.rate = max(TRUST * (self.rate + surplus / squares), 0.0)
+            self.is_guessing = False

@@ -15,6 +15,8 @@ cdef class Triangle:
 cdef class Window:
     cdef Ledger ledger
     cdef Graph graph
+    # An executor with a thread that copies half of the rows, or None.
+    cdef public object helper
     # The active set H, sources first and then outwards. A rule fills it through `admit`.
     cdef index_t[::1] members
     cdef readonly Py_ssize_t size
@@ -27,6 +29,7 @@ cdef class Window:
     # All that follows is set by `extract`, which may reallocate it.
     # Row i is divided by 2^row_exponent(diagonal_i), and x by 2^unit.
     cdef int64_t unit
+    cdef int64_t heaviest
     cdef bint precise
     cdef Triangle lower
     cdef Triangle upper
@@ -60,6 +63,7 @@ cdef class Window:
     cdef void sort_if_large(self) noexcept nogil
     cdef int reserve(self, Py_ssize_t rows, Py_ssize_t entries) except -1
     cdef int extract(self, int64_t unit, bint precise) except -1 nogil
+    cdef Py_ssize_t copy_halves(self, Py_ssize_t half, Py_ssize_t offset) except -1
     cdef void correct(self, const double* correction, double scale) noexcept nogil
 
 

@@ -1,6 +1,10 @@
 """The system on the active set H, copied out of the graph and scaled to fit plain doubles."""
 
+from concurrent.futures import wait
+
 import numpy as np
+
+from libc.string cimport memmove
 
 from entrywise._kernels.proof.arithmetic cimport (
     Pair, Wide, narrow, pair, pair_add, pair_multiply, pair_scale, power_of_two, widen,
@@ -14,6 +18,8 @@ from entrywise._kernels.solve.ledger cimport HAS_B, HAS_ESTIMATE
 cdef Py_ssize_t FAR = 50_000
 # Smaller windows fit the cache in any order.
 cdef Py_ssize_t SORTED_FROM = 2000
+# Fewer entries are copied in less time than it takes to wake a second thread.
+cdef Py_ssize_t WORTH_SHARING = 30_000
 
 
 cdef class Triangle:
@@ -54,29 +60,58 @@ cdef class Window:
         return 0
 
     cdef int extract(self, int64_t unit, bint precise) except -1 nogil:
-        cdef Py_ssize_t i, far = 0
-        cdef int64_t heaviest = -1100
+        cdef Py_ssize_t i, far, half = 0, first_entries = 0
         cdef index_t vertex
         self.unit = unit
         self.precise = precise
         self.entries = 0
+        self.heaviest = -1100
         for i in range(self.size):
+            if i + 24 < self.size:
+                prefetch(&self.graph.indptr[self.members[i + 24]])
+                prefetch(&self.graph.diagonal[self.members[i + 24]])
+            if i == self.size // 2:
+                half, first_entries = i, self.entries
             vertex = self.members[i]
             self.entries += self.graph.indptr[vertex + 1] - self.graph.indptr[vertex]
-            heaviest = max(heaviest, row_exponent(self.graph.diagonal[vertex]))
-        # The pattern is symmetric, so each triangle gets at most half of the entries.
-        if self.size > self.x.shape[0] or self.entries // 2 >= self.lower.weights.shape[0]:
+            self.heaviest = max(self.heaviest, row_exponent(self.graph.diagonal[vertex]))
+        cdef bint is_shared = self.helper is not None and self.entries > WORTH_SHARING
+        # The pattern is symmetric, so a triangle without a gap gets half of the entries.
+        cdef Py_ssize_t needed = self.entries if is_shared else self.entries // 2
+        if self.size > self.x.shape[0] or needed >= self.lower.weights.shape[0]:
             with gil:
                 self.reserve(min(2 * self.size, self.graph.n),
-                             min(self.entries, self.graph.indices.shape[0] // 2))
+                             min(2 * needed, self.graph.indices.shape[0] // (2 - is_shared)))
+        if is_shared:
+            with gil:
+                far = self.copy_halves(half, first_entries)
+        else:
+            far = copy_rows(self, 0, self.size, 0)
         self.inflow = 0
         for i in range(self.size):
-            fetch_ahead(self, i)
-            copy_vertex(self, i, heaviest)
-            far += copy_edges(self, i)
             self.inflow += self.rhs[i] * self.row_weight[i]
         self.scattered = 4 * far > self.lower.indptr[self.size]
         return 0
+
+    cdef Py_ssize_t copy_halves(self, Py_ssize_t half, Py_ssize_t offset) except -1:
+        """The helper writes its rows from `offset` on, and they are then moved up to the others."""
+        task = self.helper.submit(self.copy_part, half, self.size, offset)
+        try:
+            far = self.copy_part(0, half, 0)
+        finally:
+            wait([task])
+        if not self.graph.symmetric:
+            memmove(&self.return_share[self.upper.indptr[half]], &self.return_share[offset],
+                    (self.upper.indptr[self.size] - offset) * sizeof(float))
+        close_gap(self.lower, half, self.size, offset)
+        close_gap(self.upper, half, self.size, offset)
+        return far + task.result()
+
+    def copy_part(self, Py_ssize_t first, Py_ssize_t end, Py_ssize_t offset):
+        cdef Py_ssize_t far
+        with nogil:
+            far = copy_rows(self, first, end, offset)
+        return far
 
     cdef void correct(self, const double* correction, double scale) noexcept nogil:
         cdef Py_ssize_t i
@@ -104,6 +139,28 @@ cdef class Window:
         return matrix
 
 
+cdef void close_gap(
+    Triangle triangle, Py_ssize_t half, Py_ssize_t size, Py_ssize_t offset
+) noexcept nogil:
+    cdef Py_ssize_t i, start = triangle.indptr[half], count = triangle.indptr[size] - offset
+    memmove(&triangle.indices[start], &triangle.indices[offset], count * sizeof(index_t))
+    memmove(&triangle.weights[start], &triangle.weights[offset], count * sizeof(double))
+    for i in range(half + 1, size + 1):
+        triangle.indptr[i] -= <index_t>(offset - start)
+
+
+cdef Py_ssize_t copy_rows(
+    Window window, Py_ssize_t first, Py_ssize_t end, Py_ssize_t offset
+) noexcept nogil:
+    cdef Py_ssize_t i, far = 0, below = offset, above = offset
+    for i in range(first, end):
+        fetch_ahead(window, i)
+        copy_vertex(window, i)
+        far += copy_edges(window, i, below, above)
+        below, above = window.lower.indptr[i + 1], window.upper.indptr[i + 1]
+    return far
+
+
 cdef inline void fetch_ahead(Window window, Py_ssize_t i) noexcept nogil:
     cdef index_t vertex
     prefetch_rows(window.graph, &window.members[i], window.size - i, True)
@@ -112,15 +169,15 @@ cdef inline void fetch_ahead(Window window, Py_ssize_t i) noexcept nogil:
         prefetch(&window.graph.diagonal[vertex])
         prefetch(&window.graph.excess[vertex])
         prefetch(&window.ledger.x[vertex])
-        prefetch(&window.ledger.slot[vertex])
+        prefetch(&window.ledger.flags[vertex])
         prefetch_neighbours(window.graph, window.members[i + 3], &window.ledger.slot[0])
 
 
-cdef inline void copy_vertex(Window window, Py_ssize_t i, int64_t heaviest) noexcept nogil:
+cdef inline void copy_vertex(Window window, Py_ssize_t i) noexcept nogil:
     cdef index_t vertex = window.members[i]
     cdef int64_t exponent = row_exponent(window.graph.diagonal[vertex])
     window.diagonal[i] = window.graph.diagonal[vertex] * power_of_two(-exponent)
-    window.row_weight[i] = power_of_two(max(exponent - heaviest, -600))
+    window.row_weight[i] = power_of_two(max(exponent - window.heaviest, -600))
     window.own_excess[i] = window.graph.excess[vertex] * power_of_two(-exponent)
     window.own_rhs[i] = window.x[i] = 0
     if window.ledger.flags[vertex] & HAS_B:
@@ -129,10 +186,12 @@ cdef inline void copy_vertex(Window window, Py_ssize_t i, int64_t heaviest) noex
         window.x[i] = narrow(window.ledger.x[vertex], window.unit)
 
 
-cdef inline Py_ssize_t copy_edges(Window window, Py_ssize_t i) noexcept nogil:
+cdef inline Py_ssize_t copy_edges(
+    Window window, Py_ssize_t i, Py_ssize_t below, Py_ssize_t above
+) noexcept nogil:
     """Edges that leave the window join the excess. Returns how many others reach FAR back."""
     cdef index_t other, slot, vertex = window.members[i]
-    cdef Py_ssize_t k, below = window.lower.indptr[i], above = window.upper.indptr[i], far = 0
+    cdef Py_ssize_t k, far = 0
     cdef int64_t exponent = row_exponent(window.graph.diagonal[vertex])
     cdef double weight, leak = 0, scale = power_of_two(-exponent)
     cdef Pair excess = pair(window.own_excess[i], 0), rhs = pair(window.own_rhs[i], 0)

@@ -1,0 +1,72 @@
+"""The two compiled calls that answer a tiny system."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from flint import fmpq, fmpq_mat
+
+import entrywise as ew
+from entrywise._tiny import tiny_system
+
+FORMS = [np.asarray, sp.csr_array, sp.csc_array, sp.csr_matrix, sp.csc_matrix]
+
+
+def random_system(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, 25))
+    weights = 10 ** rng.uniform(-8, 8, (n, n)) * (rng.random((n, n)) < 0.3)
+    np.fill_diagonal(weights, 0)
+    diagonal = weights.sum(axis=1) * (1 + 10 ** rng.uniform(-12, 0, n)) + 1e-30
+    return np.diag(diagonal) - weights, 10 ** rng.uniform(-200, 200, n) * (rng.random(n) < 0.5)
+
+
+def rational(values):
+    return fmpq_mat([[fmpq(*value.as_integer_ratio()) for value in row] for row in values])
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_bound_holds_against_exact_rationals(seed):
+    A, b = random_system(seed)
+    given = FORMS[seed % len(FORMS)](A)
+    assert tiny_system(given) is not None
+    exact = rational(A.tolist()).solve(rational(b[:, None].tolist())).entries()
+    for solution in ew.solve(given, b), ew.Solver(given).solve(b):
+        assert solution.error_bound < 1e-11
+        for mantissa, exponent, true in zip(
+            *solution.x.frexp(), exact, strict=True
+        ):
+            found = Fraction(mantissa) * Fraction(2) ** int(exponent)
+            truth = Fraction(int(true.p), int(true.q))
+            assert abs(found - truth) <= Fraction(solution.error_bound) * truth
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    "A",
+    [
+        [[1.0, -1.0], [-1.0, 1.0]],
+        [[2.0, 1.0], [-1.0, 2.0]],
+        [[2.0, np.nan], [-1.0, 2.0]],
+        [[np.inf, -1.0], [-1.0, 2.0]],
+        [[1.0, -1.0, 0.0], [-1.0, 1.0, 0.0], [-1.0, 0.0, 2.0]],
+    ],
+)
+def test_a_faulty_matrix_gets_the_general_error(form, A):
+    with pytest.raises(ew.InputError):
+        ew.solve(form(np.array(A)), np.ones(len(A)))
+
+
+@pytest.mark.parametrize("b", [[1.0, -1.0], [1.0, np.nan], [np.inf, 1.0], [1.0, 1.0, 1.0]])
+def test_a_faulty_right_hand_side_gets_the_general_error(b):
+    with pytest.raises(ew.InputError):
+        ew.solve(np.array([[2.0, -1.0], [-1.0, 2.0]]), np.array(b))
+
+
+def test_its_account_is_that_of_the_general_path():
+    A, b = random_system(1)
+    quick, general = ew.solve(A, b), ew.solve(A, b.tolist())
+    for name in "method", "certificate", "attempts":
+        assert getattr(quick.stats, name) == getattr(general.stats, name)
+    assert vars(quick.stats).keys() == vars(general.stats).keys()
