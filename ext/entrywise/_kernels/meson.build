@@ -32,6 +32,7 @@ kernels = {
   'reduce': ['balancing', 'walking'],
   'solve': [
     'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'krylov', 'ledger',
+    'coarsening', 'multigrid',
     'minimum_degree', 'norm_tree', 'preconditioners', 'queue', 'refiner', 'relaxation',
     'sampling', 'scales', 'tree', 'weighted', 'window',
   ],

@@ -28,12 +28,22 @@ cdef class KrylovInner(Inner):
     cdef bint wants_multigrid
     cdef bint multigrid_failed
     cdef IncompleteFactor incomplete
+    cdef bint is_factorized
     # None unless this window has a hierarchy.
     cdef Operator multigrid
     cdef int64_t iterations_before_window
     cdef double[:, ::1] vectors
+    # The hierarchy of the last window that was most of the graph, or None, and what it was for.
+    cdef object kept_hierarchy
+    cdef object kept_window
+    # The plain iterations that a hierarchy would cost on this window.
+    cdef double worth
 
     cdef int attach_multigrid(self) except -1
+    cdef object hierarchy(self)
+    cdef double iterate_plainly(
+        self, const double* rhs, double* solution, double reduction, int limit
+    ) except -1 nogil
     cdef double iterate(
         self, Operator operator, const double* rhs, double* solution, double reduction, int limit
     ) except -1 nogil

@@ -2,7 +2,7 @@ from collections.abc import Callable
 
 import numpy as np
 from entrywise._kernels.pulse import Pulse
-from entrywise._kernels.solve.preconditioners import Level
+from entrywise._kernels.solve.multigrid import Level
 from entrywise._kernels.solve.window import Window
 from scipy.sparse import csr_array
 
@@ -23,6 +23,6 @@ class KrylovInner(Inner):
     def __init__(
         self,
         window: Window,
-        build_hierarchy: Callable[[csr_array[np.float64], Pulse], Level | None],
+        build_hierarchy: Callable[[Window, Pulse], Level | None],
         always_multigrid: bool,
     ) -> None: ...

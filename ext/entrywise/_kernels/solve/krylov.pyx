@@ -3,13 +3,19 @@
 import numpy as np
 
 from libc.math cimport INFINITY, log, sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from entrywise._kernels.solve.preconditioners cimport Multigrid
+from entrywise._kernels.solve.multigrid cimport Multigrid
 
 cdef enum:
-    # Building and using a hierarchy costs about as much as this many plain iterations.
+    # Building and using a hierarchy costs about as much as this many plain iterations. Less would
+    # build some in vain. A symmetric graph as sparse as a flat grid coarsens with little fill.
     ITERATIONS_WORTH_A_HIERARCHY = 300
+    ITERATIONS_WORTH_A_SPARSE_HIERARCHY = 75
+    SPARSE_DEGREE = 5
+    # A smaller window starts on the incomplete factor even after a slow one, as it may be quick.
+    SMALL_WINDOW = 3000
     # Beyond these a pass is given up. More would rescue a few, and delay a change of method.
     MULTIGRID_ITERATIONS = 200
     LAST_RESORT_ITERATIONS = 4000
@@ -97,7 +103,7 @@ cdef inline void add_multiple(
 cdef class KrylovInner(Inner):
     """CG or BiCGStab, on an incomplete factor while that is quick and on multigrid otherwise.
 
-    build_hierarchy(matrix, pulse) returns the finest Level, or None if it finds no good one.
+    build_hierarchy(window, pulse) returns the finest Level, or None if it finds no good one.
     """
 
     def __init__(self, Window window, build_hierarchy, bint always_multigrid):
@@ -119,31 +125,48 @@ cdef class KrylovInner(Inner):
                 self.multigrid = None
                 if self.vectors.shape[1] < self.window.size:
                     self.vectors = np.empty((5, self.window.x.shape[0]))
-        self.incomplete.factorize()
-        if self.always_multigrid or (
-            self.wants_multigrid and self.window.size > 10 * ITERATIONS_WORTH_A_HIERARCHY
-        ):
+        self.is_factorized = False
+        self.worth = ITERATIONS_WORTH_A_HIERARCHY
+        if self.window.graph.symmetric and self.window.entries <= SPARSE_DEGREE * self.window.size:
+            self.worth = ITERATIONS_WORTH_A_SPARSE_HIERARCHY
+        if self.always_multigrid or (self.wants_multigrid and self.window.size > SMALL_WINDOW):
             with gil:
                 self.attach_multigrid()
         return 0
 
     cdef int attach_multigrid(self) except -1:
-        finest = self.build_hierarchy(self.window.matrix(), self.pulse)
+        finest = self.hierarchy()
         self.multigrid_failed = finest is None
         self.wants_multigrid = finest is not None
         if finest is not None:
             self.multigrid = Multigrid(self.window, finest)
             self.hierarchies += 1
-        return self.pulse.tick(ITERATIONS_WORTH_A_HIERARCHY // 2 * self.window.entries)
+        return self.pulse.tick(<int64_t>(self.worth / 2) * self.window.entries)
+
+    cdef object hierarchy(self):
+        """A window that is most of the graph tends to return, in later attempts and columns.
+
+        Reuse saves time and changes nothing else, not even the work that the policy counts: an
+        answer may not depend on the columns before it.
+        """
+        cdef Window window = self.window
+        self.pulse.beat()
+        if 2 * window.size <= window.graph.n:
+            return self.build_hierarchy(window, self.pulse)
+        # The members and their order settle the matrix.
+        members = np.asarray(window.members[:window.size]).tobytes()
+        if members != self.kept_window:
+            self.kept_window = self.kept_hierarchy = None
+            self.kept_hierarchy = self.build_hierarchy(window, self.pulse)
+            self.kept_window = members
+        return self.kept_hierarchy
 
     cdef int solve(self, double* rhs, double* solution, double reduction) except -1 nogil:
         cdef int limit = <int>max(
-            ITERATIONS_WORTH_A_HIERARCHY - (self.iterations - self.iterations_before_window), 20
+            self.worth - (self.iterations - self.iterations_before_window), 20
         )
         if self.multigrid is None and not self.multigrid_failed:
-            if self.iterate(self.incomplete, rhs, solution, reduction, -limit) <= max(
-                reduction, 1e-8
-            ):
+            if self.iterate_plainly(rhs, solution, reduction, -limit) <= max(reduction, 1e-8):
                 return 0
             with gil:
                 self.attach_multigrid()
@@ -156,8 +179,16 @@ cdef class KrylovInner(Inner):
                 self.multigrid = None
                 self.multigrid_failed = True
                 self.wants_multigrid = False
-        self.iterate(self.incomplete, rhs, solution, reduction, LAST_RESORT_ITERATIONS)
+        self.iterate_plainly(rhs, solution, reduction, LAST_RESORT_ITERATIONS)
         return 0
+
+    cdef double iterate_plainly(
+        self, const double* rhs, double* solution, double reduction, int limit
+    ) except -1 nogil:
+        if not self.is_factorized:
+            self.incomplete.factorize()
+            self.is_factorized = True
+        return self.iterate(self.incomplete, rhs, solution, reduction, limit)
 
     cdef double iterate(
         self, Operator operator, const double* rhs, double* solution, double reduction, int limit
@@ -203,7 +234,9 @@ cdef class KrylovInner(Inner):
             for i in range(size):
                 solution[i] += step * direction[i]
                 direction[i] = descent[i] + turn * direction[i]
-            if not energy > 0 or should_stop(sqrt(energy / first), reduction, count, limit):
+            if not energy > 0 or should_stop(
+                sqrt(energy / first), reduction, count, limit, self.worth
+            ):
                 break
         self.iterations += count
         return sqrt(max(energy, 0.0) / first)
@@ -253,7 +286,7 @@ cdef class KrylovInner(Inner):
             add_multiple(residual, -damping, smoothed, size)
             reached = sqrt(dot(metric, residual, residual, size) / first)
             self.pulse.tick(2 * operator.cost)
-            if should_stop(reached, reduction, count, limit):
+            if should_stop(reached, reduction, count, limit, self.worth):
                 break
             previous = overlap
             overlap = dot(metric, shadow, residual, size)
@@ -266,14 +299,16 @@ cdef class KrylovInner(Inner):
         return reached
 
 
-cdef inline bint should_stop(double reached, double reduction, int count, int limit) noexcept nogil:
+cdef inline bint should_stop(
+    double reached, double reduction, int count, int limit, double worth
+) noexcept nogil:
     if not reduction < reached < 1e30:
         return True
     if limit < 0:
-        if count < min(-limit, ITERATIONS_WORTH_A_HIERARCHY // 3):
+        if count < min(-limit, worth / 3):
             return False
         # At the pace so far, would the iterations still to come pay for a hierarchy?
         return count >= LAST_RESORT_ITERATIONS or (
-            count * log(reduction / reached) < 1.5 * ITERATIONS_WORTH_A_HIERARCHY * log(reached)
+            count * log(reduction / reached) < 1.5 * worth * log(reached)
         )
     return count >= limit
