@@ -22,6 +22,8 @@ cdef int MOST_PASSES = 40
 cdef int MOST_SETBACKS = 3
 # A first pass of at most this many iterations shows that depth is free, as it is on trees.
 cdef int FREE_ITERATIONS = 3
+# The depth after a window that had a hierarchy. More would build fewer, but need further passes.
+cdef double MULTIGRID_DEPTH = 45
 
 
 cdef class Refiner:
@@ -62,6 +64,13 @@ cdef class RowRefiner(Refiner):
         return 0
 
     cdef int refine(self, Round aim) except -1 nogil:
+        cdef Py_ssize_t hierarchies = self.inner.hierarchies
+        cdef int outcome = self.make_passes(aim)
+        if outcome == SOLVED and self.inner.hierarchies > hierarchies:
+            self.depth = max(self.depth, MULTIGRID_DEPTH)
+        return outcome
+
+    cdef int make_passes(self, Round aim) except -1 nogil:
         cdef int attempt, setbacks = 0
         cdef bint is_stuck
         cdef int64_t iterations = self.inner.iterations
