@@ -6,7 +6,13 @@ from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover
 from entrywise.errors import AccuracyError, AdjustmentWarning, InputError
 from entrywise.inner import InnerSolver
-from entrywise.inverse import escape_probability, inverse_columns, probability_distance
+from entrywise.inverse import (
+    escape_probability,
+    inverse_columns,
+    inverse_diagonal,
+    inverse_matrix,
+    probability_distance,
+)
 from entrywise.paper import paper_parameters
 from entrywise.progress import Progress
 from entrywise.solution import Solution
@@ -32,6 +38,8 @@ __all__ = [
     "escape_probability",
     "graph",
     "inverse_columns",
+    "inverse_diagonal",
+    "inverse_matrix",
     "load",
     "low_diameter_cover",
     "markov",

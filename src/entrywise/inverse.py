@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +13,25 @@ from numpy.typing import ArrayLike, NDArray
 
 from entrywise._base.adjustments import merge_adjustments
 from entrywise._base.errors import InputError
+from entrywise._base.memory import require_room
 from entrywise._proof.bounds import quotient_bound
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._read.distance_scale import DistanceScale
 from entrywise._read.options import is_number, read_eps, read_vertices, refuse_floor
 from entrywise._walks.derived import probabilities, refusal
 from entrywise.cover_construction import require_sddm
+from entrywise.progress import Progress, track
 from entrywise.solution import Solution
-from entrywise.solver import Solver, _accepted
+from entrywise.solver import _BYTES_PER_ENTRY, Solver, _accepted
 from entrywise.stats import merge
 from entrywise.system import System, as_system
 from entrywise.wide import WideArray
+
+# The entries that are solved for at a time, when only a few are kept. More would take memory, and
+# fewer would leave workers idle.
+_BATCH_ENTRIES = 2**22
+# A floor just under the largest entry of a column.
+_NEAR_THE_TOP = 0.25
 
 
 def inverse_columns(A: Any, columns: ArrayLike, eps: float = 1e-6, **options: Any) -> Solution:
@@ -32,6 +41,63 @@ def inverse_columns(A: Any, columns: ArrayLike, eps: float = 1e-6, **options: An
     if chosen.ndim > 1:
         raise InputError(f"columns has shape {chosen.shape}. Pass one vertex or a list of them.")
     return solver.solve(_unit_vectors(chosen, solver.system.n))
+
+
+def inverse_matrix(A: Any, eps: float = 1e-6, **options: Any) -> Solution:
+    """All of inv(A), if it fits the memory. The options are those of `Solver`."""
+    system = as_system(A)
+    n, remedy = system.n, "Use inverse_columns for a few columns at a time, or inverse_diagonal."
+    if options.get("floor") is None:
+        require_room((n, n), _BYTES_PER_ENTRY, remedy)
+    return Solver(system, eps, **options).solve(_unit_vectors(np.arange(n), n))
+
+
+@in_standard_mode
+def inverse_diagonal(A: Any, eps: float = 1e-6, **options: Any) -> Solution:
+    """The diagonal of inv(A). The options are those of `Solver`, without `floor`.
+
+    It costs a few factorizations if A is dominant by rows or by columns and its factor can be
+    afforded. Otherwise each entry costs a solve.
+    """
+    start = time.perf_counter()
+    refuse_floor(options)
+    solver = Solver(A, eps, **options)
+    diagonal = solver._inverse_diagonal(start) or _diagonal_by_columns(solver, start)
+    return _accepted(diagonal, solver.eps)
+
+
+def _diagonal_by_columns(solver: Solver, start: float) -> Solution:
+    """The bound may miss eps."""
+    n, model = solver.system.n, solver.system._model
+    # With dominance by rows, a diagonal entry is the largest of its column: a local solve finds it.
+    floor = _NEAR_THE_TOP if model.is_dominant_by_rows and not model.has_little_excess else None
+    mantissa, exponent = np.zeros(n), np.zeros(n, np.int64)
+    bound, stats, adjustments = 0.0, [], []
+    step = max(_BATCH_ENTRIES // max(n, 1), 1)
+    with track(solver._progress, n, 1) as tracker:
+        for first in range(0, n, step):
+            chosen = np.arange(first, min(first + step, n))
+            b, places = _unit_vectors(chosen, n), (chosen, chosen - first)
+
+            def report(state: Progress, first: int = first) -> None:
+                tracker.update(0, first + state.solved // n, 0)
+
+            solution = solver._solve(b, floor, report)
+            if not solution.resolved[places].all():
+                solution = solver._solve(b, None, report)
+            mantissa[chosen], exponent[chosen] = solution.x[places].frexp()
+            bound = max(
+                bound, solution.error_bound if solution.resolved[places].all() else math.inf
+            )
+            stats.append(solution.stats)
+            adjustments.append(solution.adjustments)
+            if bound == math.inf:
+                break
+        tracker.update(0, 0, 0, finished=True)
+    account = replace(merge(stats), seconds=time.perf_counter() - start)
+    return Solution._of(
+        WideArray(mantissa, exponent), bound, account, merge_adjustments(adjustments)
+    )
 
 
 @in_standard_mode

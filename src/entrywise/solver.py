@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, Literal, TypeAlias, get_args
 from uuid import uuid4
 
@@ -30,13 +32,13 @@ from entrywise._read.options import (
 )
 from entrywise._solve.engine import Engine
 from entrywise._solve.inner import InnerChoice, check_inner
-from entrywise._spread.columns import map_columns
+from entrywise._spread.columns import Result, map_blocks
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
 from entrywise.errors import AccuracyError
-from entrywise.progress import ProgressChoice, check_progress, track
+from entrywise.progress import ProgressChoice, Tracker, check_progress, track
 from entrywise.solution import Solution
-from entrywise.stats import Stats, merge, summarize
+from entrywise.stats import merge, summarize
 from entrywise.system import System, as_system
 from entrywise.wide import WideArray
 
@@ -51,7 +53,8 @@ class Solver:
     """A system that is checked and set up once, for any number of right-hand sides.
 
     The arguments are those of `solve`. A solver may be shared between threads, pickled and
-    copied. A copy has no `progress`, and sets itself up again at its first solve.
+    copied. A copy has no `progress` and no count of earlier solves, and sets itself up again at
+    its first solve.
     """
 
     @in_standard_mode
@@ -76,7 +79,7 @@ class Solver:
         check_progress(progress)
         self._span = read_floor(floor)
         limit = None if memory_limit is None else read_memory_limit(memory_limit)
-        read_workers(workers)
+        threads = read_workers(workers)
         self._workers = None if workers is None else int(workers)
         self._progress = progress
         system = as_system(A)
@@ -85,7 +88,7 @@ class Solver:
         elif method == "cover":
             cover = low_diameter_cover(system, eps, inner=inner, rng=rng)
         self._hold(system, cover, method=method, inner=inner, memory_limit=limit)
-        self._engine.set_up(Monitor().pulse)
+        self._engine.set_up(Monitor(workers=threads))
 
     def _hold(self, system: System, cover: Cover | None, **options: Any) -> None:
         self._system, self._cover = system, cover
@@ -149,15 +152,45 @@ class Solver:
 
         with track(self._progress if progress is None else progress, n, len(columns)) as tracker:
             owner = "" if executor is None else self._identity
-            results = map_columns(self._solve_column, columns, span, tracker, pool, owner)
+            blocks = self._blocks(columns, span, tracker, pool if isinstance(pool, int) else 1)
+            results = map_blocks(self._solve_block, blocks, span, tracker, pool, owner)
+        if span == math.inf:
+            self._engine.history.record(len(columns), sum(result.work for result in results))
         stats = replace(
-            merge([stats for _, stats in results]),
+            merge([result.stats for result in results]),
             seconds=time.perf_counter() - start,
             setup_seconds=setup_seconds,
         )
         shape = (n,) if is_vector else (n, len(columns))
-        answers, adjustments = self._count_effect([answer for answer, _ in results])
+        answers, adjustments = self._count_effect([a for result in results for a in result.answers])
         return Solution(answers, shape, stats, adjustments)
+
+    def _blocks(
+        self, columns: list[Column], span: float, tracker: Tracker, workers: int
+    ) -> list[list[Column]]:
+        """They are the same for any workers, as the BLAS may round a column by its place."""
+        monitor = Monitor(lambda _: tracker.update(0, 0, 0), workers)
+        size = self._engine.prepare_for(len(columns), self._eps, span, monitor)
+        return [columns[first : first + size] for first in range(0, len(columns), size)]
+
+    @in_standard_mode
+    def _inverse_diagonal(self, start: float) -> Solution | None:
+        """By selected inversion, whatever its bound. None where that does not apply."""
+        setup_seconds = time.perf_counter() - start
+        with track(self._progress, self.system.n, 1) as tracker:
+            monitor = Monitor(
+                lambda pulse: tracker.update(0, pulse.solved, 0), read_workers(self._workers)
+            )
+            if (answer := self._engine.diagonal(self._eps, monitor)) is None:
+                return None
+            tracker.update(0, 0, 0, finished=True)
+        stats = replace(
+            summarize(monitor, custom_inner=False),
+            seconds=time.perf_counter() - start,
+            setup_seconds=setup_seconds,
+        )
+        answers, adjustments = self._count_effect([answer])
+        return Solution(answers, (self.system.n,), stats, adjustments)
 
     def _count_effect(self, answers: list[Answer]) -> tuple[list[Answer], Adjustments]:
         """Bounds for the matrix as it was passed, if they all meet eps."""
@@ -175,16 +208,30 @@ class Solver:
         return uuid4().hex
 
     @in_standard_mode
-    def _solve_column(self, b: Column, span: float, monitor: Monitor) -> tuple[Answer, Stats]:
-        best = self._answer_within(self._eps, b, span, monitor)
+    def _solve_block(self, columns: Sequence[Column], span: float, monitor: Monitor) -> Result:
+        ready: Sequence[Answer] = ()
+        if len(columns) > 1:
+            ready = self._engine.block_answers(columns, self._eps, span, monitor)
+        answers = [self._solve_column(b, span, monitor, x) for b, x in zip_longest(columns, ready)]
+        stats = summarize(monitor, custom_inner=not isinstance(self._engine.inner, str))
+        return Result(answers, stats, monitor.pulse.work)
+
+    def _solve_column(
+        self, b: Column, span: float, monitor: Monitor, ready: Answer | None
+    ) -> Answer:
+        best = self._answer_within(self._eps, b, span, monitor, ready)
         if best.effect < 0.9 * self._eps and total(best.bound, best.effect) > self._eps:
             # The effect fits once the answer itself leaves room for it.
             closer = self._answer_within(0.99 * (self._eps - best.effect), b, span, monitor)
             best = closer if closer.bound + closer.effect < best.bound + best.effect else best
-        return best, summarize(monitor, custom_inner=not isinstance(self._engine.inner, str))
+        return best
 
-    def _answer_within(self, eps: float, b: Column, span: float, monitor: Monitor) -> Answer:
-        answer, effect = self._engine.best_answer(b, eps, span, monitor), math.inf
+    def _answer_within(
+        self, eps: float, b: Column, span: float, monitor: Monitor, answer: Answer | None = None
+    ) -> Answer:
+        if answer is None or not answer.bound <= eps:
+            answer = self._engine.best_answer(b, eps, span, monitor)
+        effect = math.inf
         if answer.bound <= self._eps:
             enough = max(self._eps - answer.bound, self._eps / 2)
             effect = self._engine.effect_on(answer, span, enough, monitor)
@@ -268,14 +315,21 @@ def solve(
         progress: A function that takes a `Progress`, or True for a bar.
         cover: A ready `Cover`, which implies method="cover".
         memory_limit: The bytes that elimination may take; by default half of the machine's.
-        workers: The threads that share the columns of b: 1 by default, -1 for one a core.
-        executor: A `concurrent.futures.Executor` that shares them instead. It is left running.
+        workers: The threads that share the work: 1 by default, -1 for one a core.
+        executor: A `concurrent.futures.Executor` to share the columns. It is left running.
 
     Raises `InputError` for unsupported input, and `AccuracyError` if eps cannot be proved.
     Gives an `AdjustmentWarning` if the bound holds only after rounding noise is taken out of A.
     """
     start = time.perf_counter()
     solver = Solver(
-        A, eps, method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit
+        A,
+        eps,
+        method=method,
+        inner=inner,
+        rng=rng,
+        cover=cover,
+        memory_limit=memory_limit,
+        workers=workers,
     )
     return _accepted(solver._solve(b, floor, progress, workers, executor, start), solver.eps)

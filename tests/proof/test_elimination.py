@@ -113,9 +113,9 @@ def widths(monkeypatch):
     started = []
 
     class Counted(Factor):
-        def __init__(self, plan, graph, width, pulse):
+        def __init__(self, plan, graph, width, *rest):
             started.append(width)
-            super().__init__(plan, graph, width, pulse)
+            super().__init__(plan, graph, width, *rest)
 
     monkeypatch.setattr(_elimination, "Factor", Counted)
     return started

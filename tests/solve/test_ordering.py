@@ -97,8 +97,8 @@ def test_ctrl_c_stops_a_factorization_and_spares_the_solver(ctrl_c, monkeypatch)
         signal.raise_signal(signal.SIGINT)
 
     class Interrupted(_elimination.Factor):
-        def __init__(self, plan, graph, width, pulse):
-            super().__init__(plan, graph, width, Pulse(interrupt))
+        def __init__(self, plan, graph, width, pulse, team):
+            super().__init__(plan, graph, width, Pulse(interrupt), team)
 
     with monkeypatch.context() as patch:
         patch.setattr(_elimination, "Factor", Interrupted)

@@ -36,8 +36,9 @@ kernels = {
     'sampling', 'scales', 'tree', 'weighted', 'window',
   ],
   'proof': [
-    'adjacency', 'balance', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow', 'pieces',
-    'products', 'residual', 'restriction', 'structure', 'summation', 'sweep', 'symbolic',
+    'adjacency', 'balance', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow',
+    'inversion', 'pieces', 'products', 'residual', 'restriction', 'structure', 'substitution',
+    'summation', 'sweep', 'symbolic',
   ],
 }
 

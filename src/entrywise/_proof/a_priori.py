@@ -4,8 +4,12 @@ from entrywise._base.types import ROUNDOFF
 from entrywise._kernels.proof.symbolic import Plan
 from entrywise._proof.bounds import total
 
+# The bytes of a double, of one with a wide exponent, and of a double-double with one.
+DOUBLE, WIDE, PRECISE = 8, 16, 24
 # 13 for each entry of the factor, and one more for terms of second order.
 _ROUNDINGS = 14
+# Selected inversion takes 14 for each entry, where a solve takes 13.
+_DIAGONAL_ROUNDINGS = 15
 _PRECISE_ROUNDOFF = 2.0**-100
 
 
@@ -14,3 +18,11 @@ def elimination_bound(plan: Plan, precise: bool) -> float:
     if precise:
         return total(2 * ROUNDOFF, _ROUNDINGS * _PRECISE_ROUNDOFF * (plan.entries + plan.work))
     return total(_ROUNDINGS * ROUNDOFF * plan.entries)
+
+
+def diagonal_bound(plan: Plan, precise: bool) -> float:
+    """For the diagonal of the inverse of a dominant matrix, by selected inversion."""
+    if precise:
+        operations = plan.work + plan.entries
+        return total(_DIAGONAL_ROUNDINGS * _PRECISE_ROUNDOFF * operations, 2 * ROUNDOFF)
+    return total(_DIAGONAL_ROUNDINGS * plan.entries * ROUNDOFF)

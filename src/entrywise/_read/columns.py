@@ -71,11 +71,16 @@ def read_columns(
 
 def _read_dense(b: Any, name: str) -> list[Column]:
     values, low = exact_floats(as_real(b, name, dense_entry_name(name, b.shape)))
-    columns = []
+    columns, every_row = [], None
     for index in _column_indices(b.shape):
-        rows = np.flatnonzero(values.T[index] != 0)
+        entries = np.ascontiguousarray(values.T[index])
         rounded = low is not None and low.T[index].any()
-        columns.append(_column(rows, values.T[index][rows], name, index, rounded))
+        if (is_stored := entries != 0).all():
+            every_row = np.arange(entries.size, dtype=np.int32) if every_row is None else every_row
+            columns.append(_column(every_row, entries, name, index, rounded))
+        else:
+            rows = np.flatnonzero(is_stored)
+            columns.append(_column(rows, entries[rows], name, index, rounded))
     return columns
 
 
@@ -145,4 +150,4 @@ def _column(
         )
     mantissa, exponent = np.frexp(values)
     error = 2 * ROUNDOFF if rounded else 0.0
-    return Column(rows.astype(np.int32), mantissa, exponent.astype(np.int64), error)
+    return Column(rows.astype(np.int32, copy=False), mantissa, exponent.astype(np.int64), error)

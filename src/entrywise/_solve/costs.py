@@ -34,11 +34,29 @@ _BEARABLE_FRONT = 30_000
 _TRIFLING_WORK = 1e7
 # Some minutes, as a last resort before a refusal.
 _BEARABLE_WORK = 3e12
+# The prices below are in the units of a pulse. Higher ones for the factor keep a solver decaying
+# for longer, and lower ones risk a factor that is never repaid.
+# For each entry of the matrix to order it, for each of the factor to make it, and for a flop.
+_ORDERING_PRICE = 40
+_ENTRY_PRICE = 4
+_FLOP_PRICE = 0.02
+# For each entry of the factor, to substitute a column alone and in a block.
+_ALONE_PRICE = 0.8
+_IN_BLOCK_PRICE = 0.2
+# Before any solve is counted: the passes of an easy decay, what each 1 / sqrt(excess share) adds,
+# and the most that is taken on trust.
+_EASY_PASSES = 25
+_SLOW_PASSES = 1
+_MOST_PASSES = 100
+# What a column costs the policy and the proof, however small the system.
+_COLUMN_PRICE = 3e4
+# A saving under some milliseconds is not worth a change of method.
+_LEAST_SAVING = 2e6
 
 
 class Costs:
     def __init__(self, model: Model, planner: Planner) -> None:
-        self._planner = planner
+        self._model, self._planner = model, planner
         self._n, self._entries = model.n, len(model.graph.indices)
         self._size = self._n + self._entries
         self.is_small_and_dense = self._n <= _SMALL_IF_DENSE and self._entries > self._n**2 / 8
@@ -66,6 +84,24 @@ class Costs:
 
     def is_bearable(self, pulse: Pulse) -> bool:
         return self._planner.fits(_BEARABLE_FRONT, _BEARABLE_WORK, math.inf, pulse)
+
+    def expected_decay(self) -> float:
+        """The work of one column, on the low side."""
+        slow = _SLOW_PASSES / math.sqrt(max(self._model.excess_share, 1e-12))
+        return min(_EASY_PASSES + slow, _MOST_PASSES) * self._size
+
+    def repays(self, columns: float, each: float, in_blocks: bool, pulse: Pulse) -> bool:
+        """Whether a factor beats this many columns that take `each` work without it."""
+        spare = columns * (each + _COLUMN_PRICE) - _ORDERING_PRICE * self._size - _LEAST_SAVING
+        if spare <= 0:
+            return False
+        # In steps of four, so that a long loop does not try to order the graph at every call.
+        work = 4.0 ** math.ceil(math.log(spare / _FLOP_PRICE, 4))
+        if not self._fits(min(work ** (1 / 3), _WAY_OUT_FRONT), work, pulse):
+            return False
+        plan = self._planner.quick(pulse)
+        substitution = columns * (_IN_BLOCK_PRICE if in_blocks else _ALONE_PRICE)
+        return (_ENTRY_PRICE + substitution) * plan.entries + _FLOP_PRICE * plan.work < spare
 
     def _fits(self, front: float, work: float, pulse: Pulse) -> bool:
         front = front if self._n > _ALWAYS_ORDERED else math.inf

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -12,19 +12,24 @@ from typing import Literal, TypeAlias
 from entrywise._base.method import Method, best_of
 from entrywise._base.monitor import Monitor, holding
 from entrywise._base.vectors import Answer, Column
+from entrywise._kernels.proof.substitution import MOST_COLUMNS
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.solve.frontier import Rule
 from entrywise._kernels.solve.window import Window
+from entrywise._proof.a_priori import PRECISE
 from entrywise._proof.bounds import with_input_error
 from entrywise._proof.noise import NoiseEffect
 from entrywise._read.model import Model
 from entrywise._read.options import read_memory_limit
-from entrywise._solve.elimination import PRECISE, EliminationMethod, TooLarge
+from entrywise._solve.demand import History
+from entrywise._solve.elimination import EliminationMethod, TooLarge
 from entrywise._solve.inner import InnerChoice, is_named
-from entrywise._solve.policy import Policy
+from entrywise._solve.policy import FEWEST_IN_BLOCK, Policy
 from entrywise._solve.sampled import decay_method
 
 FactorKind: TypeAlias = Literal["none", "double", "double-double"]
+
+_CHOSEN = "the caller chose the method"
 
 
 @dataclass
@@ -42,6 +47,7 @@ class Engine:
         model = self.model
         self._lock = threading.RLock()
         self._ready: Method | None = None
+        self.history = History()
         self._noise_effect = None if model.noise is None else NoiseEffect(model.graph, model.noise)
 
     @property
@@ -59,8 +65,8 @@ class Engine:
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         if self.method != "auto" or self.cover_rule is not None:
-            monitor.reasons.append("the caller chose the method")
-        return (self._ready or self.set_up(monitor.pulse)).attempts(b, eps, span, monitor)
+            monitor.reasons.append(_CHOSEN)
+        return self.set_up(monitor).attempts(b, eps, span, monitor)
 
     def best_answer(self, b: Column, eps: float, span: float, monitor: Monitor) -> Answer:
         """The first answer that meets eps, or else the best one."""
@@ -70,6 +76,49 @@ class Engine:
             for answer in self.attempts(b, eps, span, monitor)
         )
         return best_of(answers, eps)
+
+    def prepare_for(self, columns: int, eps: float, span: float, monitor: Monitor) -> int:
+        """Get ready for a call with this many columns. Returns how many make a block."""
+        demand = self.history.demand(columns)
+        if not columns or (columns < FEWEST_IN_BLOCK and not demand.later):
+            return 1
+        if isinstance(method := self.set_up(monitor), Policy):
+            method.anticipate(demand, eps, span, monitor)
+        is_ready = columns >= FEWEST_IN_BLOCK and self._ready_elimination(eps, span, monitor)
+        return MOST_COLUMNS if is_ready else 1
+
+    def block_answers(
+        self, columns: Sequence[Column], eps: float, span: float, monitor: Monitor
+    ) -> list[Answer]:
+        """An answer for each column from one substitution, or none if no factor is ready."""
+        if (elimination := self._ready_elimination(eps, span, monitor)) is None:
+            return []
+        method, data_error = self._ready, self.model.parts.data_error
+        monitor.reasons.append(
+            f"elimination: {method.why_factored}" if isinstance(method, Policy) else _CHOSEN
+        )
+        return [
+            x._replace(bound=with_input_error(x.bound, data_error, b))
+            for b, x in zip(columns, elimination.answers(columns, eps, monitor), strict=False)
+        ]
+
+    def diagonal(self, eps: float, monitor: Monitor) -> Answer | None:
+        """The diagonal of the inverse, or None if that takes a solve for each entry."""
+        method = self.set_up(monitor)
+        monitor.reasons.append("elimination: selected inversion")
+        if isinstance(method, EliminationMethod):
+            return method.diagonal(eps, monitor)
+        with suppress(TooLarge):
+            return method.diagonal(eps, monitor) if isinstance(method, Policy) else None
+        return None
+
+    def _ready_elimination(
+        self, eps: float, span: float, monitor: Monitor
+    ) -> EliminationMethod | None:
+        method = self.set_up(monitor)
+        if isinstance(method, Policy):
+            return method.ready_elimination(eps, span)
+        return method if isinstance(method, EliminationMethod) and method.factor_for(eps) else None
 
     def effect_on(self, answer: Answer, span: float, enough: float, monitor: Monitor) -> float:
         """A bound on how far the system's adjustments move the exact solution."""
@@ -82,20 +131,20 @@ class Engine:
         with monitor.aside():
             return self._noise_effect.bound(answer, span, enough, solve, monitor.pulse)
 
-    def set_up(self, pulse: Pulse) -> Method:
-        with holding(self._lock, pulse):
-            if self._ready is None:
-                self._ready = self._build(pulse)
-            return self._ready
+    def set_up(self, monitor: Monitor) -> Method:
+        if self._ready is None:
+            with holding(self._lock, monitor.pulse):
+                self._ready = self._ready or self._build(monitor.pulse, monitor.workers)
+        return self._ready
 
-    def _build(self, pulse: Pulse) -> Method:
+    def _build(self, pulse: Pulse, workers: int) -> Method:
         if self.cover_rule is not None or self.method == "frontier":
             return decay_method(self.model, self.inner, self.cover_rule)
         memory_limit = read_memory_limit(self.memory_limit)
         precise = self.first_factor == "double-double"
         if self.method == "elimination":
             elimination = EliminationMethod(self.model, memory_limit)
-            elimination.factor(pulse, precise)
+            elimination.factor(pulse, precise, workers)
             return elimination
         auto = Policy(self.model, self.inner, memory_limit)
         if not is_named(self.inner, "auto"):
@@ -104,5 +153,5 @@ class Engine:
         if self.first_factor != "none":
             # On a smaller machine, the copy does without.
             with suppress(TooLarge):
-                auto.ways(pulse).elimination.factor(pulse, precise)
+                auto.ways(pulse).elimination.factor(pulse, precise, workers)
         return auto

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain, repeat
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from entrywise._solve.costs import (
     WELL_PASSES,
     Costs,
 )
+from entrywise._solve.demand import Demand
 from entrywise._solve.elimination import EliminationMethod, TooLarge
 from entrywise._solve.inner import InnerChoice, is_named
 from entrywise._solve.relaxation import RelaxationMethod
@@ -28,6 +30,8 @@ from entrywise._solve.sampled import SampledMethod, decay_method
 
 # Reductions of reductions stop here, as each level multiplies the solves.
 _DEEPEST = 4
+# Fewer columns are quicker one by one than as a block.
+FEWEST_IN_BLOCK = 4
 
 
 class _Ways(NamedTuple):
@@ -65,6 +69,45 @@ class Policy:
             )
 
         self.ways = Once(build)
+        self.why_factored = "a factor is at hand"
+
+    def anticipate(self, demand: Demand, eps: float, span: float, monitor: Monitor) -> None:
+        """Make a factor now if the columns to come will repay it."""
+        in_blocks = demand.now >= FEWEST_IN_BLOCK
+        if not (in_blocks or demand.later) or not self._is_free or self._is_local(span):
+            return
+        pulse, each = monitor.pulse, demand.each
+        if each is None and self._may_reduce and self._reductions.blocks(pulse):
+            # A sweep may be as quick as any factor, which only counting can tell.
+            each = 0.0
+        _, _, elimination, costs = self.ways(pulse)
+        if elimination.kept_factor is not None or not self._model.parts.is_dominant:
+            return
+        each = costs.expected_decay() if each is None else each
+        if self._model.n <= SMALL:
+            reason = "the system is small"
+        elif costs.repays(demand.now + demand.later, each, in_blocks, pulse):
+            reason = f"{'repeated solves' if demand.later else 'many columns'} repay a factor"
+        else:
+            return
+        if elimination.is_enough_for(eps, pulse):
+            with suppress(TooLarge):
+                elimination.factor(pulse, workers=monitor.workers)
+                self.why_factored = reason
+
+    def ready_elimination(self, eps: float, span: float) -> EliminationMethod | None:
+        """Elimination, if it is the choice and only has to substitute."""
+        if not (self.ways.made and self._is_free) or self._is_local(span):
+            return None
+        elimination = self.ways.made[0].elimination
+        return elimination if elimination.factor_for(eps) else None
+
+    def diagonal(self, eps: float, monitor: Monitor) -> Answer | None:
+        """The diagonal of the inverse by selected inversion, if a factor can be afforded."""
+        _, _, elimination, costs = self.ways(monitor.pulse)
+        if not (self._is_free and self._model.parts.is_dominant):
+            return None
+        return elimination.diagonal(eps, monitor) if costs.is_bearable(monitor.pulse) else None
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         """Proved answers. The caller stops at the first that meets eps."""
@@ -74,6 +117,8 @@ class Policy:
             monitor.reasons.append(reason)
             return method.attempts(b, eps, span, monitor)
 
+        if self._may_reduce and (ready := self.ready_elimination(eps, span)):
+            yield next(run(ready, f"elimination: {self.why_factored}"))
         if (
             self._may_reduce
             and not self._is_local(span)
@@ -152,7 +197,7 @@ class Policy:
         is_easy = not _difficulty(model) or (model.is_drifting and not model.has_high_contrast)
         if not is_easy and (costs.is_cheap if is_hard else costs.is_quick)(pulse):
             return f"{_difficulty(model)}, and the factor is cheap"
-        return "" if elimination.kept_factor is None else "a factor is at hand"
+        return "" if elimination.kept_factor is None else self.why_factored
 
     def _specialist(self, eps: float, pulse: Pulse) -> tuple[str, Method] | None:
         """The method that is made for this kind of system when it is hard, and its name."""

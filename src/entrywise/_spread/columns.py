@@ -13,7 +13,8 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from typing import TypeAlias
+from itertools import accumulate
+from typing import NamedTuple, TypeAlias
 from uuid import uuid4
 
 from entrywise._base.monitor import Monitor
@@ -24,66 +25,76 @@ from entrywise._spread.parcel import Parcel
 from entrywise.progress import Tracker
 from entrywise.stats import Stats
 
-Result: TypeAlias = tuple[Answer, Stats]
-SolveColumn: TypeAlias = Callable[[Column, float, Monitor], Result]
+
+class Result(NamedTuple):
+    """For a block: neighbouring columns that are solved together, or else a single one."""
+
+    answers: list[Answer]
+    stats: Stats
+    # In the units of a pulse.
+    work: int
+
+
+Block: TypeAlias = Sequence[Column]
+SolveBlock: TypeAlias = Callable[[Block, float, Monitor], Result]
 
 # More tasks balance the load and leave more to cancel, but each remote one carries the system.
 _TASKS_PER_THREAD = 32
 _TASKS_PER_PROCESS = 4
 
 
-def map_columns(
-    solve: SolveColumn,
-    columns: Sequence[Column],
+def map_blocks(
+    solve: SolveBlock,
+    blocks: Sequence[Block],
     span: float,
     tracker: Tracker,
     workers: int | Executor,
     owner: str,
 ) -> list[Result]:
-    """`solve` on every column. Other processes keep it between calls with the same `owner`."""
+    """`solve` on every block. Other processes keep it between calls with the same `owner`."""
     if isinstance(workers, ThreadPoolExecutor):
-        return _map_here(solve, columns, span, tracker, workers)
+        return _map_here(solve, blocks, span, tracker, workers)
     if not isinstance(workers, int):
-        return _map_elsewhere(Parcel.of(solve, owner), columns, span, tracker, workers)
-    if workers == 1 or len(columns) <= 1:
-        return _map_here(solve, columns, span, tracker, None, workers)
+        return _map_elsewhere(Parcel.of(solve, owner), blocks, span, tracker, workers)
+    if workers == 1 or len(blocks) <= 1:
+        return _map_here(solve, blocks, span, tracker, None, workers)
     with ThreadPoolExecutor(workers) as pool:
-        return _map_here(solve, columns, span, tracker, pool)
+        return _map_here(solve, blocks, span, tracker, pool)
 
 
 def _map_here(
-    solve: SolveColumn,
-    columns: Sequence[Column],
+    solve: SolveBlock,
+    blocks: Sequence[Block],
     span: float,
     tracker: Tracker,
     pool: ThreadPoolExecutor | None,
     threads_each: int = 1,
 ) -> list[Result]:
-    cancelled = threading.Event()
+    cancelled, starts = threading.Event(), _starts(blocks)
 
     def work_on(index: int) -> Result:
         def report(pulse: Pulse) -> None:
             if cancelled.is_set():
                 raise CancelledError
-            tracker.update(index, pulse.solved, pulse.rounds)
+            tracker.update(starts[index], pulse.solved, pulse.rounds)
 
         if cancelled.is_set():
             raise CancelledError
-        answer, stats = solve(columns[index], span, Monitor(report, threads_each))
-        tracker.update(index, 0, stats.rounds, finished=True)
-        return answer, stats
+        result = solve(blocks[index], span, Monitor(report, threads_each))
+        _report(result, starts[index], tracker)
+        return result
 
     @in_standard_mode
     def work_through(batch: range) -> list[Result]:
         return [work_on(index) for index in batch]
 
     if pool is None:
-        return work_through(range(len(columns)))
+        return work_through(range(len(blocks)))
     tasks: dict[Future[list[Result]], range] = {}
     try:
-        for batch in _batches(len(columns), _TASKS_PER_THREAD * _size_of(pool)):
+        for batch in _batches(len(blocks), _TASKS_PER_THREAD * _size_of(pool)):
             tasks[pool.submit(work_through, batch)] = batch
-        return _gather(tasks, None)
+        return _gather(tasks, starts, None)
     finally:
         cancelled.set()
         # Those that run stop at their next pulse, so none calls back after the solve has ended.
@@ -91,14 +102,14 @@ def _map_here(
 
 
 def _map_elsewhere(
-    parcel: Parcel, columns: Sequence[Column], span: float, tracker: Tracker, executor: Executor
+    parcel: Parcel, blocks: Sequence[Block], span: float, tracker: Tracker, executor: Executor
 ) -> list[Result]:
     tasks: dict[Future[list[Result]], range] = {}
     try:
-        for batch in _batches(len(columns), _TASKS_PER_PROCESS * _size_of(executor)):
-            share = [columns[index] for index in batch]
+        for batch in _batches(len(blocks), _TASKS_PER_PROCESS * _size_of(executor)):
+            share = [blocks[index] for index in batch]
             tasks[executor.submit(_solve_batch, parcel, _Batch(share), span, uuid4().hex)] = batch
-        return _gather(tasks, tracker)
+        return _gather(tasks, _starts(blocks), tracker)
     finally:
         for task in tasks:
             task.cancel()
@@ -107,19 +118,19 @@ def _map_elsewhere(
 class _Batch:
     """Columns in one piece, since Dask would take a list of tuples apart in search of tasks."""
 
-    def __init__(self, columns: list[Column]) -> None:
-        self.columns = columns
+    def __init__(self, blocks: list[Block]) -> None:
+        self.blocks = blocks
 
 
 def _solve_batch(parcel: Parcel, batch: _Batch, span: float, _unique: str) -> list[Result]:
     """`_unique` keeps Dask from merging equal tasks, of which one may get cancelled."""
-    solve: SolveColumn = parcel.open()
-    return [solve(column, span, Monitor()) for column in batch.columns]
+    solve: SolveBlock = parcel.open()
+    return [solve(block, span, Monitor()) for block in batch.blocks]
 
 
-def _batches(columns: int, most: int) -> list[range]:
+def _batches(blocks: int, most: int) -> list[range]:
     # Interleaved, as neighbouring columns tend to cost the same.
-    return [range(first, columns, most) for first in range(min(columns, most))]
+    return [range(first, blocks, most) for first in range(min(blocks, most))]
 
 
 def _size_of(executor: Executor) -> int:
@@ -130,7 +141,19 @@ def _size_of(executor: Executor) -> int:
     return size if isinstance(size, int) and size > 0 else os.cpu_count() or 1
 
 
-def _gather(tasks: dict[Future[list[Result]], range], tracker: Tracker | None) -> list[Result]:
+def _starts(blocks: Sequence[Block]) -> list[int]:
+    """The first column of each block."""
+    return list(accumulate(map(len, blocks), initial=0))
+
+
+def _report(result: Result, start: int, tracker: Tracker) -> None:
+    for column in range(start, start + len(result.answers)):
+        tracker.update(column, 0, result.stats.rounds if column == start else 0, finished=True)
+
+
+def _gather(
+    tasks: dict[Future[list[Result]], range], starts: list[int], tracker: Tracker | None
+) -> list[Result]:
     """The results in the order of the columns. The first failure is raised at once."""
     results: dict[int, Result] = {}
     pending = set(tasks)
@@ -140,8 +163,8 @@ def _gather(tasks: dict[Future[list[Result]], range], tracker: Tracker | None) -
         # `wait` itself overlooks the tasks that the shutdown of a pool has cancelled.
         for task in [task for task in pending if task.done()]:
             pending.remove(task)
-            for index, (answer, stats) in zip(tasks[task], task.result(), strict=True):
-                results[index] = answer, stats
+            for index, result in zip(tasks[task], task.result(), strict=True):
+                results[index] = result
                 if tracker is not None:
-                    tracker.update(index, 0, stats.rounds, finished=True)
+                    _report(result, starts[index], tracker)
     return [results[index] for index in range(len(results))]

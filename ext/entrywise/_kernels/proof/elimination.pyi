@@ -2,6 +2,7 @@ from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.proof.symbolic import Plan
 from entrywise._kernels.pulse import Pulse
 
+from entrywise._base.team import Team
 from entrywise._base.types import Floats, Indices, Integers
 
 class OutOfRange(ArithmeticError): ...
@@ -10,9 +11,11 @@ class Breakdown(ArithmeticError): ...
 class Factor:
     plan: Plan
     width: int
-    def __init__(self, plan: Plan, graph: Graph, width: int, pulse: Pulse) -> None: ...
+    def __init__(
+        self, plan: Plan, graph: Graph, width: int, pulse: Pulse, team: Team | None = None
+    ) -> None: ...
     @staticmethod
-    def peak_bytes(plan: Plan, width: int) -> int: ...
+    def peak_bytes(plan: Plan, width: int, workers: int = 1) -> int: ...
     def solve(
         self,
         rows: Indices,

@@ -5,6 +5,8 @@ w_ij and side 1 has w_ji, for i < j; a symmetric system needs only side 0. No di
 a pivot is the excess plus the weights left in its row.
 """
 
+from functools import partial
+
 import numpy as np
 
 cimport cython
@@ -14,7 +16,7 @@ from libc.string cimport memcpy, memset
 
 from entrywise._kernels.proof.arithmetic cimport Wide, exponent_of, index_t, power_of_two, widen
 from entrywise._kernels.proof.products cimport (
-    PANEL, Block, ScaledPanel, add_product, add_wide_product,
+    PANEL, TILE_ROWS, Block, ScaledPanel, add_product, add_wide_product,
 )
 from entrywise._kernels.proof.adjacency cimport Graph
 from entrywise._kernels.proof.scalars cimport (
@@ -26,6 +28,8 @@ from entrywise._kernels.proof.symbolic cimport Plan, triangle
 cdef enum:
     # A panel's pivots update the rows below it together, and a strip's the rest of its panel.
     STRIP = 8
+    # With fewer rows, an update is over before other threads have woken up.
+    SHARED_ROWS = 400
 
 # Doubles are scaled to a largest diagonal near 2^HEADROOM, and must stay above TINY.
 cdef int64_t HEADROOM = 500
@@ -64,6 +68,11 @@ cdef class Fronts:
     cdef int64_t stack_top
     cdef index_t[::1] waiting
     cdef Py_ssize_t waiting_count
+    # The threads that share large updates, or None, and the update that they are working on.
+    cdef object team
+    cdef double* target
+    cdef double* left
+    cdef Block block
 
     def __init__(self, Plan plan, Graph graph, Py_ssize_t width, int64_t shift, Pulse pulse):
         self.plan = plan
@@ -79,6 +88,18 @@ cdef class Fronts:
             self.scaled_right = ScaledPanel(plan.largest_front)
         self.stack = numbers(self.sides * plan.stack_entries, width)
         self.place_of_step, self.places, self.waiting = np.empty((3, graph.n), np.int32)
+
+    def update_part(self, Py_ssize_t part, Pulse pulse):
+        """Take turns at the rows of tiles, which are those of a single thread."""
+        cdef Block rows = self.block
+        cdef Py_ssize_t stride = TILE_ROWS * self.team.size
+        cdef double* right = self.target + (rows.top - rows.depth) * rows.size
+        with nogil:
+            rows.top += part * TILE_ROWS
+            while rows.top < self.block.bottom:
+                rows.bottom = min(rows.top + TILE_ROWS, self.block.bottom)
+                add_product(self.target, self.left, right, rows, pulse)
+                rows.top += stride
 
 
 cdef numbers(int64_t count, Py_ssize_t width):
@@ -215,7 +236,12 @@ cdef int update(
     cdef Block block = Block(end - start, end, bottom, size)
     for _side in range(fronts.sides):
         if number is double:
-            add_product(square, multipliers, square + start * size, block, fronts.pulse)
+            if fronts.team is None or bottom - end < SHARED_ROWS:
+                add_product(square, multipliers, square + start * size, block, fronts.pulse)
+            else:
+                fronts.target, fronts.left, fronts.block = square, multipliers, block
+                with gil:
+                    fronts.team.run(fronts.update_part, fronts.team.size, fronts.pulse)
         elif number is Wide:
             add_wide_product(square, multipliers, square + start * size, block,
                              fronts.scaled_left, fronts.scaled_right, fronts.pulse)
@@ -224,13 +250,15 @@ cdef int update(
     return 0
 
 
-cdef int factorize(Fronts fronts, number* factor) except -1 nogil:
-    """Write each step's pivot and row to `factor`, all of side 0 first."""
+cdef int factorize(
+    Fronts fronts, number* factor, Py_ssize_t first, Py_ssize_t last
+) except -1 nogil:
+    """For the fronts from `first` to before `last`, write each step's pivot and row to `factor`."""
     cdef number* square = <number*>&fronts.squares[0]
     cdef number* excess = <number*>&fronts.excess[0]
     cdef number* packed
     cdef Py_ssize_t f, k, side, start, end, width, size
-    for f in range(fronts.plan.fronts):
+    for f in range(first, last):
         size = fronts.size = fronts.plan.size[f]
         width = fronts.plan.first[f + 1] - fronts.plan.first[f]
         assemble(fronts, f, square)
@@ -333,16 +361,10 @@ cdef class Factor:
     """The factor of a graph with the plan's pattern.
 
     `width` is the bytes of a number: 8 for doubles, 16 with a wide exponent, and 24 for
-    double-doubles with one.
+    double-doubles with one. A `team` of threads changes no bit of it.
     """
 
-    cdef readonly Plan plan
-    cdef readonly Py_ssize_t width
-    cdef int64_t shift
-    cdef int64_t second_side
-    cdef unsigned char[::1] values
-
-    def __init__(self, Plan plan, Graph graph, Py_ssize_t width, Pulse pulse):
+    def __init__(self, Plan plan, Graph graph, Py_ssize_t width, Pulse pulse, team=None):
         self.plan = plan
         self.width = width
         self.second_side = 0 if graph.symmetric else plan.entries
@@ -353,19 +375,28 @@ cdef class Factor:
         plan.list_rows(pulse)
         self.values = numbers(plan.entries + self.second_side, width)
         cdef Fronts fronts = Fronts(plan, graph, width, self.shift, pulse)
-        with nogil:
-            if width == sizeof(double):
-                factorize(fronts, <double*>&self.values[0])
-            elif width == sizeof(Wide):
-                factorize(fronts, <Wide*>&self.values[0])
-            else:
-                factorize(fronts, <WidePair*>&self.values[0])
+        cdef Py_ssize_t done = 0
+        starts, ahead = front_starts(plan), {}
+        if team is not None:
+            shares = plan.subtrees(team.size)
+            team.run(partial(work_ahead, self, graph, starts, shares, ahead), len(shares), pulse)
+            fronts.team = team
+        for first in sorted(ahead):
+            eliminate(self, fronts, starts[done], done, first)
+            done = take_over(fronts, ahead.pop(first), width)
+        eliminate(self, fronts, starts[done], done, plan.fronts)
+        if width == sizeof(double):
+            self.lightest = least_positive(<double*>&self.values[0], self.values.shape[0] // 8)
 
     @staticmethod
-    def peak_bytes(Plan plan, Py_ssize_t width):
+    def peak_bytes(Plan plan, Py_ssize_t width, workers=1):
         """The memory that factorizing and solving take."""
         sides, front = 1 if plan.graph.symmetric else 2, int(plan.largest_front)
-        count = int(plan.entries) + int(plan.stack_entries) + front * (front + 2 * PANEL + 3)
+        scratch = int(plan.stack_entries) + front * (front + 2 * PANEL + 3)
+        count = int(plan.entries) + scratch
+        if workers > 1:
+            # Each thread has its own scratch, and what the subtrees leave has to wait.
+            count += workers * (scratch + 2 * plan.graph.n) + waiting_entries(plan, workers)
         return sides * count * int(width) + 4 * plan.row_entries + 100 * plan.graph.n
 
     def solve(self, const index_t[::1] rows, const double[::1] b_mantissa,
@@ -404,6 +435,82 @@ cdef class Factor:
                 if precise:
                     low[k] = pairs[step].low
         return result
+
+
+cdef front_starts(Plan plan):
+    """Where each front's values begin in a side of the factor."""
+    cdef int64_t[::1] starts = np.zeros(plan.fronts + 1, np.int64)
+    cdef Py_ssize_t f
+    for f in range(plan.fronts):
+        starts[f + 1] = starts[f] + triangle(plan.size[f]) - triangle(rest_of(plan, f))
+    return starts
+
+
+cdef inline Py_ssize_t rest_of(Plan plan, Py_ssize_t f) noexcept nogil:
+    return plan.size[f] - (plan.first[f + 1] - plan.first[f])
+
+
+cdef int64_t waiting_entries(Plan plan, Py_ssize_t workers) except -1:
+    cdef Py_ssize_t f, first, end
+    cdef int64_t total = 0
+    for share in plan.subtrees(workers):
+        for first, end in share:
+            for f in range(first, end):
+                total += triangle(rest_of(plan, f)) if plan.parent[f] >= end else 0
+    return total
+
+
+cdef int eliminate(
+    Factor factor, Fronts fronts, int64_t start, Py_ssize_t first, Py_ssize_t end
+) except -1:
+    with nogil:
+        if factor.width == sizeof(double):
+            factorize(fronts, <double*>&factor.values[0] + start, first, end)
+        elif factor.width == sizeof(Wide):
+            factorize(fronts, <Wide*>&factor.values[0] + start, first, end)
+        else:
+            factorize(fronts, <WidePair*>&factor.values[0] + start, first, end)
+    return 0
+
+
+def work_ahead(Factor factor, Graph graph, starts, shares, ahead, Py_ssize_t part, Pulse pulse):
+    """Eliminate one thread's subtrees, and put what each range of them leaves into `ahead`."""
+    cdef Fronts fronts = Fronts(factor.plan, graph, factor.width, factor.shift, pulse)
+    for first, end in shares[part]:
+        try:
+            eliminate(factor, fronts, starts[first], first, end)
+        except (Breakdown, OutOfRange) as failure:
+            # It is raised in its turn, so that the first failure is that of a single thread.
+            ahead[first] = failure
+            return
+        ahead[first] = (
+            end,
+            np.asarray(fronts.stack)[:fronts.stack_top * factor.width].copy(),
+            np.asarray(fronts.waiting)[:fronts.waiting_count].copy(),
+        )
+        fronts.stack_top = fronts.waiting_count = 0
+
+
+cdef Py_ssize_t take_over(Fronts fronts, left, Py_ssize_t width) except -1:
+    """Go on as if these fronts had just been eliminated here. Returns the next one."""
+    if isinstance(left, Exception):
+        raise left
+    end, stack, waiting = left
+    np.asarray(fronts.stack)[fronts.stack_top * width:][:stack.size] = stack
+    np.asarray(fronts.waiting)[fronts.waiting_count:][:waiting.size] = waiting
+    fronts.stack_top += stack.size // width
+    fronts.waiting_count += waiting.size
+    return end
+
+
+cdef double least_positive(const double* values, int64_t count) noexcept:
+    cdef int64_t k
+    cdef double least = INFINITY
+    with nogil:
+        for k in range(count):
+            if values[k] < least and values[k] != 0:
+                least = values[k]
+    return least
 
 
 cdef int require_range(const double[::1] values, int64_t shift) except -1:

@@ -7,6 +7,9 @@ from entrywise._kernels.pulse cimport Pulse
 cdef enum:
     # The most pivots whose updates are applied together.
     PANEL = 48
+    # Small enough to stay on one thread in OpenBLAS, whose threads crawl on a busy machine.
+    TILE_ROWS = 64
+    TILE_COLUMNS = 80
 
 
 ctypedef struct Block:
@@ -16,6 +19,12 @@ ctypedef struct Block:
     Py_ssize_t top
     Py_ssize_t bottom
     Py_ssize_t size
+
+
+ctypedef struct Rows:
+    # A matrix whose entry [i, j] is values[i * stride + j].
+    double* values
+    Py_ssize_t stride
 
 
 cdef class ScaledPanel:
@@ -37,3 +46,16 @@ cdef int add_wide_product(
     Wide* target, const Wide* left, const Wide* right, Block block,
     ScaledPanel scaled_left, ScaledPanel scaled_right, Pulse pulse,
 ) except -1 nogil
+
+cdef void add_rows_product(
+    Rows target, Rows left, bint left_transposed, Rows right,
+    Py_ssize_t rows, Py_ssize_t depth, Py_ssize_t columns,
+) noexcept nogil
+
+
+cdef inline void add_multiple(
+    double* target, double share, const double* source, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(count):
+        target[j] += share * source[j]

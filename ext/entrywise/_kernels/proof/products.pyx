@@ -10,9 +10,6 @@ from scipy.linalg.cython_blas cimport dgemm
 from entrywise._kernels.proof.arithmetic cimport power_of_two, wide_add, wide_multiply, widen
 
 cdef enum:
-    # Small enough to stay on one thread in OpenBLAS, whose threads crawl on a busy machine.
-    TILE_ROWS = 64
-    TILE_COLUMNS = 80
     # A scaled number under 2^-KEPT is left out, so that no product underflows. What a sum lacks
     # then is under PANEL * 2^-KEPT, which is less than a roundoff of anything over 2^-SAFE.
     KEPT = 500
@@ -46,6 +43,33 @@ cdef int add_product(
         pulse.tick(rows * (block.size - i) * block.depth // 32)
         i += rows
     return 0
+
+
+cdef void add_rows_product(
+    Rows target, Rows left, bint left_transposed, Rows right,
+    Py_ssize_t rows, Py_ssize_t depth, Py_ssize_t columns,
+) noexcept nogil:
+    """target += left @ right, in tiles of no more work than those of a panel."""
+    cdef Py_ssize_t j, k, i = 0
+    cdef int height, length, width
+    cdef int target_stride = <int>target.stride, left_stride = <int>left.stride
+    cdef int right_stride = <int>right.stride
+    cdef double one = 1
+    cdef char layout = b"T" if left_transposed else b"N"
+    while i < rows:
+        height, j = <int>min(rows - i, TILE_ROWS), 0
+        while j < columns:
+            width, k = <int>min(columns - j, TILE_COLUMNS), 0
+            while k < depth:
+                length = <int>min(depth - k, TILE_ROWS * TILE_COLUMNS * PANEL // (height * width))
+                dgemm("N", &layout, &width, &height, &length, &one,
+                      right.values + k * right.stride + j, &right_stride,
+                      left.values + (k * left.stride + i if left_transposed
+                                     else i * left.stride + k), &left_stride,
+                      &one, target.values + i * target.stride + j, &target_stride)
+                k += length
+            j += width
+        i += height
 
 
 cdef class ScaledPanel:

@@ -5,6 +5,13 @@ import numpy as np
 # A step joins the front before it if that stores no more zeros than this share, or this count.
 cdef double PADDING_SHARE = 0.1
 cdef int64_t PADDING_COUNT = 3
+# What a front and each entry of it cost besides their products, in flops. Only balance needs it.
+cdef double FRONT_COST = 4000
+cdef double ENTRY_COST = 30
+# More subtrees for each thread even out the load, but leave more of the top to one thread.
+cdef double SUBTREES_EACH = 3
+# Under this share of the largest, a subtree is not worth handing over.
+cdef double LEAST_SUBTREE = 0.002
 
 
 cdef class Plan:
@@ -150,6 +157,37 @@ cdef class Plan:
                 if parent[j] >= 0:
                     children_entries[self.parent[f]] += triangle(rest)
         return 0
+
+    def subtrees(self, Py_ssize_t parts):
+        """Whole subtrees for each of some threads, as ascending ranges (first, end) of fronts."""
+        cdef double[::1] cost = np.zeros(self.fronts)
+        cdef index_t[::1] lowest = np.arange(self.fronts, dtype=np.int32)
+        cdef Py_ssize_t f, above, part
+        cdef double size, most = 0
+        for f in range(self.fronts):
+            size, above = self.size[f], self.parent[f]
+            cost[f] += FRONT_COST + size * size * (ENTRY_COST + self.first[f + 1] - self.first[f])
+            if above >= 0:
+                cost[above] += cost[f]
+                lowest[above] = min(lowest[above], lowest[f])
+            else:
+                most += cost[f] / (SUBTREES_EACH * parts)
+        # Neighbours are joined, so that a forest of many small trees gives few ranges.
+        found = []
+        for f in range(self.fronts):
+            if cost[f] <= most and (self.parent[f] < 0 or cost[self.parent[f]] > most):
+                last = found[len(found) - 1] if found else None
+                if last and last[2] == lowest[f] and last[0] + cost[f] <= most:
+                    last[0], last[2] = last[0] + cost[f], f + 1
+                else:
+                    found.append([cost[f], lowest[f], f + 1])
+        loads, shares = [0.0] * parts, [[] for _ in range(parts)]
+        for load, first, end in sorted(found, reverse=True):
+            if load >= most * LEAST_SUBTREE:
+                part = loads.index(min(loads))
+                loads[part] += load
+                shares[part].append((first, end))
+        return [sorted(share) for share in shares if share]
 
     def list_rows(self, Pulse pulse):
         """Find each front's rows. This is the one part whose size follows the fill."""

@@ -1,0 +1,27 @@
+"""The diagonal of the inverse from a factor, with its bound and the effect of adjustments."""
+
+import numpy as np
+
+from entrywise._base.vectors import Answer, Vector
+from entrywise._kernels.proof.elimination import Factor
+from entrywise._kernels.pulse import Pulse
+from entrywise._proof.a_priori import PRECISE, diagonal_bound, elimination_bound
+from entrywise._proof.bounds import total
+from entrywise._proof.noise import Noise, effect_of_exposure, exposure_of
+
+
+def proved_diagonal(
+    x: Vector, factor: Factor, data_error: float, noise: Noise | None, pulse: Pulse
+) -> Answer:
+    """`x` is from selected inversion on the factor of a matrix that is dominant by rows."""
+    bound = total(diagonal_bound(factor.plan, factor.width == PRECISE), data_error)
+    return Answer(x, bound, effect=0.0 if noise is None else _effect(factor, noise, pulse))
+
+
+def _effect(factor: Factor, noise: Noise, pulse: Pulse) -> float:
+    """A diagonal entry is the largest of its column, so it lies 0 bits under that."""
+    sizes = Vector.of_floats(np.abs(noise.sums))
+    mantissa, exponent, _ = factor.solve(noise.rows, sizes.mantissa, sizes.exponent, False, pulse)
+    error = total(elimination_bound(factor.plan, factor.width == PRECISE), noise.averaging)
+    exposure = exposure_of(mantissa, exponent, error)
+    return total(effect_of_exposure(exposure, 0.0, 0.0), noise.averaging)
