@@ -143,10 +143,10 @@ def test_the_effect_of_an_adjustment_is_counted_or_announced():
 
 
 def test_the_effect_of_averaging_is_counted():
-    A = np.array([[3, -1], [-1 - 2 * U, 3]])
+    A = np.array([[2, -1 - 2 * U], [-1, 1 - U]])
     adjustments = ew.inverse_diagonal(A).adjustments
     assert adjustments.symmetrized_pairs
-    assert adjustments.effect >= 16 * U
+    assert adjustments.effect >= 32 * U
 
 
 def test_a_matrix_too_large_is_refused_before_any_work(monkeypatch):

@@ -24,5 +24,5 @@ def diagonal_bound(plan: Plan, precise: bool) -> float:
     """For the diagonal of the inverse of a dominant matrix, by selected inversion."""
     if precise:
         operations = plan.work + plan.entries
-        return total(_DIAGONAL_ROUNDINGS * _PRECISE_ROUNDOFF * operations, 2 * ROUNDOFF)
+        return total(_DIAGONAL_ROUNDINGS * operations * _PRECISE_ROUNDOFF, 2 * ROUNDOFF)
     return total(_DIAGONAL_ROUNDINGS * plan.entries * ROUNDOFF)

@@ -70,11 +70,12 @@ def read_columns(
 
 
 def _read_dense(b: Any, name: str) -> list[Column]:
-    values, low = exact_floats(as_real(b, name, dense_entry_name(name, b.shape)))
+    # The transpose in C order has each column in one piece.
+    values, low = exact_floats(as_real(b, name, dense_entry_name(name, b.shape)).T)
     columns, every_row = [], None
     for index in _column_indices(b.shape):
-        entries = np.ascontiguousarray(values.T[index])
-        rounded = low is not None and low.T[index].any()
+        entries = values[index]
+        rounded = low is not None and low[index].any()
         if (is_stored := entries != 0).all():
             every_row = np.arange(entries.size, dtype=np.int32) if every_row is None else every_row
             columns.append(_column(every_row, entries, name, index, rounded))

@@ -38,15 +38,15 @@ _BEARABLE_WORK = 3e12
 # for longer, and lower ones risk a factor that is never repaid.
 # For each entry of the matrix to order it, for each of the factor to make it, and for a flop.
 _ORDERING_PRICE = 40
-_ENTRY_PRICE = 4
-_FLOP_PRICE = 0.02
+_ENTRY_PRICE = 10
+_FLOP_PRICE = 0.015
 # For each entry of the factor, to substitute a column alone and in a block.
 _ALONE_PRICE = 0.8
-_IN_BLOCK_PRICE = 0.2
+_IN_BLOCK_PRICE = 0.3
 # Before any solve is counted: the passes of an easy decay, what each 1 / sqrt(excess share) adds,
 # and the most that is taken on trust.
 _EASY_PASSES = 25
-_SLOW_PASSES = 1
+_SLOW_PASSES = 1.2
 _MOST_PASSES = 100
 # What a column costs the policy and the proof, however small the system.
 _COLUMN_PRICE = 3e4

@@ -1,7 +1,7 @@
 """method="auto": choose from cheap evidence, and change course when that proves wrong."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import chain, repeat
@@ -32,6 +32,8 @@ from entrywise._solve.sampled import SampledMethod, decay_method
 _DEEPEST = 4
 # Fewer columns are quicker one by one than as a block.
 FEWEST_IN_BLOCK = 4
+# From here on a residual proves what the a priori bound misses. Under it a factor may be wasted.
+_CERTIFIABLE_EPS = 1e-9
 
 
 class _Ways(NamedTuple):
@@ -90,7 +92,8 @@ class Policy:
             reason = f"{'repeated solves' if demand.later else 'many columns'} repay a factor"
         else:
             return
-        if elimination.is_enough_for(eps, pulse):
+        is_certifiable = self._model.is_sddm and eps >= _CERTIFIABLE_EPS
+        if is_certifiable or elimination.is_enough_for(eps, pulse):
             with suppress(TooLarge):
                 elimination.factor(pulse, workers=monitor.workers)
                 self.why_factored = reason
@@ -117,18 +120,7 @@ class Policy:
             monitor.reasons.append(reason)
             return method.attempts(b, eps, span, monitor)
 
-        if self._may_reduce and (ready := self.ready_elimination(eps, span)):
-            yield next(run(ready, f"elimination: {self.why_factored}"))
-        if (
-            self._may_reduce
-            and not self._is_local(span)
-            and (blocks := self._reductions.blocks(pulse))
-        ):
-            yield (answer := next(run(blocks, "the system falls into blocks")))
-            if answer.bound == math.inf:
-                return
-        if self._may_reduce and (symmetrised := self._reductions.symmetrised(eps, pulse)):
-            yield from run(symmetrised, "scaling makes the system symmetric")
+        if self._may_reduce and (yield from self._reduce(run, eps, span, pulse)):
             return
 
         ways, eliminate = self.ways(pulse), partial(self._eliminate, b, eps, monitor)
@@ -161,6 +153,20 @@ class Policy:
                 f"the chain is not reversible, and has {wells} or more wells that trap a walk, of "
                 f"which at most {MOST_LANDMARKS} can be handled"
             )
+
+    def _reduce(
+        self, run: Callable[[Method, str], Iterator[Answer]], eps: float, span: float, pulse: Pulse
+    ) -> Generator[Answer, None, bool]:
+        """The reductions, after a factor that is ready. Returns whether nothing else can help."""
+        if ready := self.ready_elimination(eps, span):
+            yield next(run(ready, f"elimination: {self.why_factored}"))
+        if not self._is_local(span) and (blocks := self._reductions.blocks(pulse)):
+            yield (answer := next(run(blocks, "the system falls into blocks")))
+            if answer.bound == math.inf:
+                return True
+        if symmetrised := self._reductions.symmetrised(eps, pulse):
+            yield from run(symmetrised, "scaling makes the system symmetric")
+        return symmetrised is not None
 
     def _is_local(self, span: float) -> bool:
         """Whether a floor can save work, which it does in a decay only."""

@@ -12,6 +12,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
+from entrywise._kernels.proof.adjacency cimport prefetch
 from entrywise._kernels.proof.arithmetic cimport Wide, index_t, power_of_two, widen
 from entrywise._kernels.proof.elimination cimport Factor
 from entrywise._kernels.proof.products cimport Rows, add_multiple, add_rows_product
@@ -83,6 +84,7 @@ cdef class Columns:
                     top = max(top, exponent_of[j][k])
                 self.unit[j] = top - TOP
             while end < self.plan.graph.n:
+                self.fetch(end)
                 end += CHUNK
                 for j in range(self.count):
                     k = done[j]
@@ -103,6 +105,7 @@ cdef class Columns:
         cdef int64_t[:, ::1] exponent = result[1]
         with nogil:
             while start < n:
+                self.fetch(start)
                 for j in range(self.count):
                     for k in range(start, min(start + CHUNK, n)):
                         value = widen(self.x[self.plan.step[k] * self.count + j],
@@ -112,6 +115,14 @@ cdef class Columns:
         return [
             None if self.spoiled[j] else (result[0][j], result[1][j]) for j in range(self.count)
         ]
+
+    cdef void fetch(self, Py_ssize_t start) noexcept nogil:
+        """The rows of a chunk of vertices lie all over x."""
+        cdef Py_ssize_t j, k
+        if self.count > 1:
+            for k in range(start, min(start + CHUNK, self.plan.graph.n)):
+                for j in range(0, self.count, 8):
+                    prefetch(&self.x[self.plan.step[k] * self.count + j])
 
     cdef bint is_lost(self) noexcept nogil:
         cdef Py_ssize_t j
