@@ -127,6 +127,7 @@ class Solver:
         executor: Executor | None = None,
     ) -> Solution:
         """Solve for b. An option that is not None replaces the solver's own."""
+        self._engine.history.is_kept = True
         return _accepted(self._solve(b, floor, progress, workers, executor), self._eps)
 
     @in_standard_mode

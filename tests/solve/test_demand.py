@@ -36,11 +36,19 @@ def test_a_loop_turns_to_a_factor_at_the_same_step_each_time():
             assert_constant(solution, level)
         return [solution.stats.method for solution in solutions]
 
-    solver = ew.Solver(SYSTEM)
+    system = ew.System.from_graph(100 * lattice(100, 100), 1.0)
+    solver = ew.Solver(system)
     first = methods(solver)
     assert (first[0], first[-1]) == ("frontier", "elimination")
-    assert methods(ew.Solver(SYSTEM)) == first
+    assert methods(ew.Solver(system)) == first
     assert set(methods(pickle.loads(pickle.dumps(solver)))) == {"elimination"}
+
+
+def test_a_kept_solver_skips_a_decay_that_would_be_slow():
+    assert ew.solve(SYSTEM, np.ones(N)).stats.method == "frontier"
+    solution = ew.Solver(SYSTEM).solve(np.ones(N))
+    assert solution.stats.reason == "elimination: repeated solves repay a factor"
+    assert_constant(solution, 1.0)
 
 
 @pytest.mark.parametrize("options", [{"memory_limit": 1e5}, {"inner": "amg"}, {"floor": 0.1}])

@@ -48,6 +48,9 @@ _IN_BLOCK_PRICE = 0.3
 _EASY_PASSES = 25
 _SLOW_PASSES = 1.2
 _MOST_PASSES = 100
+# Under this share of excess a decay is slow enough to weigh a factor for just two columns. A larger
+# one would have easy systems ordered in vain.
+SLOW_SHARE = 5e-4
 # What a column costs the policy and the proof, however small the system.
 _COLUMN_PRICE = 3e4
 # A saving under some milliseconds is not worth a change of method.

@@ -24,6 +24,8 @@ class History:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._columns = self._work = 0
+        # Whether the caller holds the solver, which is a sign of another call.
+        self.is_kept = False
 
     def record(self, columns: int, work: int) -> None:
         with self._lock:
@@ -33,5 +35,5 @@ class History:
     def demand(self, columns: int) -> Demand:
         with self._lock:
             if self._work < _LEAST_EVIDENCE:
-                return Demand(columns)
+                return Demand(columns, int(self.is_kept))
             return Demand(columns, _HORIZON * self._columns, self._work / self._columns)

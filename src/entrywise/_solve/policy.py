@@ -17,6 +17,7 @@ from entrywise._reduce.reductions import Reductions
 from entrywise._solve.costs import (
     DECAY_PASSES,
     HOPELESS_CONTRAST,
+    SLOW_SHARE,
     SMALL,
     STUCK_PASSES,
     WELL_PASSES,
@@ -76,7 +77,9 @@ class Policy:
     def anticipate(self, demand: Demand, eps: float, span: float, monitor: Monitor) -> None:
         """Make a factor now if the columns to come will repay it."""
         in_blocks = demand.now >= FEWEST_IN_BLOCK
-        if not (in_blocks or demand.later) or not self._is_free or self._is_local(span):
+        if not self._is_free or self._is_local(span):
+            return
+        if demand.each is None and not in_blocks and not self._is_slow_and_plain():
             return
         pulse, each = monitor.pulse, demand.each
         if each is None and self._may_reduce and self._reductions.blocks(pulse):
@@ -174,6 +177,16 @@ class Policy:
             span < math.inf
             and self._model.is_dominant_by_rows
             and not self._model.has_little_excess
+        )
+
+    def _is_slow_and_plain(self) -> bool:
+        """Whether the decay would run, and slowly. Other systems have rules of their own."""
+        model = self._model
+        return (
+            model.n > SMALL
+            and model.is_sddm
+            and model.excess_share < SLOW_SHARE
+            and not _difficulty(model)
         )
 
     def _may_relax(self, span: float) -> bool:
