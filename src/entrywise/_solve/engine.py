@@ -70,12 +70,12 @@ class Engine:
 
     def best_answer(self, b: Column, eps: float, span: float, monitor: Monitor) -> Answer:
         """The first answer that meets eps, or else the best one."""
-        data_error = self.model.parts.data_error
-        answers = (
-            answer._replace(bound=with_input_error(answer.bound, data_error, b))
-            for answer in self.attempts(b, eps, span, monitor)
-        )
-        return best_of(answers, eps)
+        answers = self.attempts(b, eps, span, monitor)
+        return best_of((self._as_passed(answer, b) for answer in answers), eps)
+
+    def _as_passed(self, answer: Answer, b: Column) -> Answer:
+        bound = with_input_error(answer.bound, self.model.parts.data_error, b)
+        return answer._replace(bound=bound)
 
     def prepare_for(self, columns: int, eps: float, span: float, monitor: Monitor) -> int:
         """Get ready for a call with this many columns. Returns how many make a block."""
@@ -93,12 +93,12 @@ class Engine:
         """An answer for each column from one substitution, or none if no factor is ready."""
         if (elimination := self._ready_elimination(eps, span, monitor)) is None:
             return []
-        method, data_error = self._ready, self.model.parts.data_error
+        method = self._ready
         monitor.reasons.append(
             f"elimination: {method.why_factored}" if isinstance(method, Policy) else _CHOSEN
         )
         return [
-            x._replace(bound=with_input_error(x.bound, data_error, b))
+            self._as_passed(x, b)
             for b, x in zip(columns, elimination.answers(columns, eps, monitor), strict=False)
         ]
 
