@@ -17,9 +17,9 @@ from workloads import Problem, lattice, undirected, unit
 
 import entrywise as ew
 from entrywise._base.vectors import Vector
+from entrywise._proof.a_priori import DOUBLE, PRECISE
 from entrywise._proof.parts import graph_of
 from entrywise._solve import elimination as _elimination
-from entrywise._solve.elimination import DOUBLE, PRECISE, WIDE
 from entrywise._solve.ordering import Planner
 
 
@@ -113,9 +113,9 @@ def widths(monkeypatch):
     started = []
 
     class Counted(Factor):
-        def __init__(self, plan, graph, width, pulse):
+        def __init__(self, plan, graph, width, *rest):
             started.append(width)
-            super().__init__(plan, graph, width, pulse)
+            super().__init__(plan, graph, width, *rest)
 
     monkeypatch.setattr(_elimination, "Factor", Counted)
     return started

@@ -34,9 +34,7 @@ def test_the_bound_holds_against_exact_rationals(seed):
     exact = rational(A.tolist()).solve(rational(b[:, None].tolist())).entries()
     for solution in ew.solve(given, b), ew.Solver(given).solve(b):
         assert solution.error_bound < 1e-11
-        for mantissa, exponent, true in zip(
-            *solution.x.frexp(), exact, strict=True
-        ):
+        for mantissa, exponent, true in zip(*solution.x.frexp(), exact, strict=True):
             found = Fraction(mantissa) * Fraction(2) ** int(exponent)
             truth = Fraction(int(true.p), int(true.q))
             assert abs(found - truth) <= Fraction(solution.error_bound) * truth

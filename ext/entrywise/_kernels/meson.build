@@ -37,8 +37,9 @@ kernels = {
     'sampling', 'scales', 'tree', 'weighted', 'window',
   ],
   'proof': [
-    'adjacency', 'balance', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow', 'pieces',
-    'products', 'residual', 'restriction', 'structure', 'summation', 'sweep', 'symbolic', 'tiny',
+    'adjacency', 'balance', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow',
+    'inversion', 'pieces', 'products', 'residual', 'restriction', 'structure', 'substitution',
+    'summation', 'sweep', 'symbolic', 'tiny',
   ],
 }
 
