@@ -17,7 +17,7 @@ from workloads import Problem, lattice, undirected, unit
 
 import entrywise as ew
 from entrywise._base.vectors import Vector
-from entrywise._proof.a_priori import DOUBLE, PRECISE
+from entrywise._proof.a_priori import DOUBLE, PRECISE, WIDE
 from entrywise._proof.parts import graph_of
 from entrywise._solve import elimination as _elimination
 from entrywise._solve.ordering import Planner

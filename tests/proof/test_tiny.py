@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from entrywise._kernels.proof.dense import solve_small
 from flint import fmpq, fmpq_mat
 
 import entrywise as ew
@@ -68,3 +69,20 @@ def test_its_account_is_that_of_the_general_path():
     for name in "method", "certificate", "attempts":
         assert getattr(quick.stats, name) == getattr(general.stats, name)
     assert vars(quick.stats).keys() == vars(general.stats).keys()
+
+
+def test_the_bound_counts_the_elimination_and_each_rounded_excess():
+    n = 12
+    weights = np.ones((n, n)) - np.eye(n)
+    ones = ew.WideArray(np.ones(n)).frexp()
+    _, roundoffs = solve_small(ew.WideArray(weights).frexp(), ones, ones, False)
+    bound = ew.solve(n * np.eye(n) - weights, np.ones(n)).error_bound
+    assert bound > (roundoffs + 2 * n) * 2.0**-53
+
+
+def test_a_bound_that_misses_eps_is_left_to_the_general_path():
+    n = 32
+    A, b = (n + 1) * np.eye(n) - 1, np.ones(n)
+    loose = ew.solve(A, b, 1e-6).error_bound
+    assert 0.9 * loose > 1e-12
+    assert ew.solve(A, b, 0.9 * loose).error_bound <= 0.9 * loose
