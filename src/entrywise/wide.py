@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from entrywise._base import decimals
 from entrywise._base.errors import InputError
+from entrywise._base.exponential import LARGEST_LOG, split_exp
 from entrywise._base.types import Floats, Integers
 from entrywise._proof.float_mode import in_standard_mode
 
@@ -103,6 +104,24 @@ class WideArray:
         except decimals.TextError as error:
             raise InputError(f"{_place(error.index, texts.shape)}: {error}") from None
         return cls._adopt(*_normalise(mantissa.reshape(texts.shape), exponent.reshape(texts.shape)))
+
+    @classmethod
+    @in_standard_mode
+    def from_log(cls, logs: ArrayLike) -> WideArray:
+        """exp(logs), to a few roundoffs at any size. -inf gives zero."""
+        array = _as_array(logs, "logarithm")
+        if array.dtype.kind not in "iuf" or np.ma.is_masked(logs):
+            raise InputError(f"the logarithms are masked or of dtype {array.dtype}; give floats")
+        array = array.astype(np.float64)
+        is_zero = array == -np.inf
+        if (bad := ~((np.abs(array) <= LARGEST_LOG) | is_zero)).any():
+            raise InputError(
+                f"{_first(bad)} is {array[bad][0]}; give logarithms of up to {LARGEST_LOG:.2g} "
+                "in size, or -inf"
+            )
+        with np.errstate(under="ignore"):
+            mantissa, exponent = split_exp(np.where(is_zero, 0.0, array))
+        return cls._adopt(*_normalise(np.where(is_zero, 0.0, mantissa), exponent))
 
     @in_standard_mode
     def to_text(self, digits: int = decimals.ROUND_TRIP_DIGITS) -> Any:

@@ -1,0 +1,26 @@
+"""exp(x) as a mantissa and a binary exponent, for any size of x."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from entrywise._base.pairs import pair_product
+from entrywise._base.types import Floats, Integers
+
+# ln 2 to 200 bits, from its series in 1/2, as the sum of three float64.
+_LN2 = sum(Fraction(1, k * 2**k) for k in range(1, 200))
+_HIGH = float(_LN2)
+_MIDDLE = float(_LN2 - Fraction(_HIGH))
+_LOW = float(_LN2 - Fraction(_HIGH) - Fraction(_MIDDLE))
+LARGEST_LOG = 2.0**53 * math.log(2)
+
+
+def split_exp(logs: Floats) -> tuple[Floats, Integers]:
+    """To a few roundoffs, for finite logs of up to LARGEST_LOG in size."""
+    steps = np.rint(logs / _HIGH)
+    first, first_error = pair_product(steps, 0.0, _HIGH, 0.0)
+    second, second_error = pair_product(steps, 0.0, _MIDDLE, 0.0)
+    # The first difference is exact, and every other term is under 2.
+    rest = (logs - first) - first_error - second - (second_error + steps * _LOW)
+    return np.exp(rest), steps.astype(np.int64)
