@@ -38,8 +38,9 @@ MANY, FEW = f"{OURS}, 400 digits", f"{OURS}, 30 digits"
 LONG, SHORT = f"{OURS}, long", f"{OURS}, short"
 
 
-def _solve(problem: Problem) -> ew.Solution:
-    return formed(ew.solve, ew.System.from_graph(problem.weights, problem.excess), problem.b, EPS)
+def _solve(problem: Problem, **options: Any) -> ew.Solution:
+    system = ew.System.from_graph(problem.weights, problem.excess)
+    return formed(ew.solve, system, problem.b, EPS, **options)
 
 
 def _apxchol(name: str, problem: Problem) -> Actions:
@@ -59,7 +60,9 @@ def _digits(side: int) -> Trial:
 
 def _bars(length: int, side: int) -> Trial:
     long, short = systems.leaky_rock(10 * length, side), systems.leaky_rock(length, side)
-    return Trial({LONG: partial(_solve, long), SHORT: partial(_solve, short)})
+    # Named, since the short bar would be eliminated, without windows.
+    decay = partial(_solve, inner="sampled")
+    return Trial({LONG: partial(decay, long), SHORT: partial(decay, short)})
 
 
 def _chimeras(n: int) -> Trial:
