@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from entrywise._base.adjustments import UNADJUSTED, Adjustments
 from entrywise._base.memory import require_room
+from entrywise._base.numpy_protocols import LOGARITHMS
 from entrywise._base.state import State, check_version, versioned
 from entrywise._base.vectors import Answer, Vector
 from entrywise.stats import Stats
@@ -97,6 +98,19 @@ class Solution:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return self.x.__array__(dtype, copy)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        """Logarithms are taken in full range. Everything else sees float64."""
+        if ufunc in LOGARITHMS and method == "__call__" and not options:
+            return ufunc(self.x)
+        if any(isinstance(x, Solution) for x in (*options.get("out", ()), options.get("where"))):
+            return NotImplemented
+        arrays = (np.asarray(x) if isinstance(x, Solution) else x for x in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
+    def __getitem__(self, key: Any) -> WideArray:
+        """x[key]."""
+        return self.x[key]
 
     def __getstate__(self) -> State:
         columns = [

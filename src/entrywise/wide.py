@@ -6,6 +6,7 @@ import math
 import numbers
 import operator
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from decimal import Decimal
@@ -13,11 +14,18 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from entrywise._base import decimals
 from entrywise._base.errors import InputError
-from entrywise._base.exponential import LARGEST_LOG, split_exp
+from entrywise._base.exponential import LARGEST_LOG, split_exp, split_power
+from entrywise._base.numpy_protocols import (
+    apply_function,
+    apply_ufunc,
+    is_sparse_product,
+    matrix_product,
+)
 from entrywise._base.types import Floats, Integers
 from entrywise._proof.float_mode import in_standard_mode
 
@@ -60,8 +68,8 @@ class WideArray:
     _mantissa: Floats
     _exponent: Integers
 
-    # NumPy then leaves `ndarray * wide` to us, where it would have converted to float64.
-    __array_ufunc__ = None
+    # Masked arrays and matrices then leave their operators to us, and do not convert to float64.
+    __array_priority__ = 100.0
     __hash__ = None  # type: ignore[assignment]
 
     def __init__(self, mantissa: _Operand, exponent: ArrayLike = 0) -> None:
@@ -164,7 +172,17 @@ class WideArray:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
             raise ValueError("a WideArray cannot become an ndarray without a copy")
+        if is_sparse_product(sys._getframe().f_back):
+            return np.empty((), object)
         return np.asarray(self._to_float64(), dtype=dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            return NotImplemented
+        return apply_ufunc(WideArray, ufunc, inputs)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        return apply_function(WideArray, function, args, kwargs)
 
     def __float__(self) -> float:
         if self.ndim:
@@ -266,6 +284,16 @@ class WideArray:
         total = _ldexp(self._mantissa, self._exponent - top).sum(axis=axis)
         return self._adopt(*_normalise(total, top.reshape(np.shape(total))))
 
+    def _sum_runs(self, starts: NDArray[Any]) -> WideArray:
+        """The sums of a vector from each start to the next."""
+        lengths = np.diff(starts)
+        filled = lengths > 0
+        top, total = np.zeros(lengths.size, np.int64), np.zeros(lengths.size)
+        top[filled] = np.maximum.reduceat(self._magnitude(), starts[:-1][filled])
+        terms = _ldexp(self._mantissa, self._exponent - np.repeat(top, lengths))
+        total[filled] = np.add.reduceat(terms, starts[:-1][filled])
+        return self._adopt(*_normalise(total, top))
+
     def argmax(self, axis: int | None = None, *, out: None = None) -> Any:
         """The index of the first largest entry, as `ndarray.argmax`."""
         _refuse_out(out)
@@ -326,6 +354,17 @@ class WideArray:
     __mul__ = __rmul__ = _arithmetic(lambda a, b: _multiply(a, b))
     __truediv__ = _arithmetic(lambda a, b: _divide(a, b))
     __rtruediv__ = _arithmetic(lambda a, b: _divide(b, a))
+    __pow__ = _arithmetic(lambda a, b: _power(a, b))
+    __rpow__ = _arithmetic(lambda a, b: _power(b, a))
+
+    def __rmatmul__(self, matrix: Any) -> WideArray:
+        product: WideArray = matrix_product(WideArray, matrix, self)
+        return product
+
+    def __matmul__(self, matrix: Any) -> WideArray:
+        if sp.issparse(matrix):
+            return self.T.__rmatmul__(matrix.T).T
+        return WideArray(matrix).__rmatmul__(self)
 
     # Comparison
 
@@ -371,6 +410,26 @@ def _divide(a: WideArray, b: WideArray) -> WideArray:
             "infinity; select the nonzero entries first"
         )
     return WideArray._adopt(*_normalise(a._mantissa / b._mantissa, a._exponent - b._exponent))
+
+
+@in_standard_mode
+def _power(base: WideArray, wide_power: WideArray) -> WideArray:
+    mantissa, exponent, power = np.broadcast_arrays(*base.frexp(), _ldexp(*wide_power.frexp()))
+    if (bad := np.abs(power) > _EXPONENT_LIMIT).any():
+        raise InputError(f"{_first(bad)} of the power is beyond 2**53; give a smaller one")
+    if (bad := (mantissa < 0) & (power % 1 != 0)).any():
+        raise InputError(f"{_first(bad)} is negative and has no real root; take abs() first")
+    is_zero = mantissa == 0
+    if (bad := is_zero & (power < 0)).any():
+        raise ZeroDivisionError(f"{_first(bad)} is zero, and has no negative power")
+    with np.errstate(under="ignore"):
+        size, scale = split_power(np.where(is_zero, 0.5, np.abs(mantissa)), exponent, power)
+    scale = np.where(is_zero, 0, scale)
+    _check_exponents(scale)
+    size = np.where((mantissa < 0) & (power % 2 == 1), -size, size)
+    return WideArray._adopt(
+        *_normalise(np.where(is_zero, power == 0, size), scale.astype(np.int64))
+    )
 
 
 @in_standard_mode

@@ -1,4 +1,4 @@
-"""exp(x) as a mantissa and a binary exponent, for any size of x."""
+"""Exponentials and powers as a mantissa and a binary exponent, at any size."""
 
 import math
 from fractions import Fraction
@@ -24,3 +24,20 @@ def split_exp(logs: Floats) -> tuple[Floats, Integers]:
     # The first difference is exact, and every other term is under 2.
     rest = (logs - first) - first_error - second - (second_error + steps * _LOW)
     return np.exp(rest), steps.astype(np.int64)
+
+
+def split_power(mantissa: Floats, exponent: Integers, power: Floats) -> tuple[Floats, Floats]:
+    """(mantissa * 2**exponent)**power for mantissas in [0.5, 1). The exponents are whole floats.
+
+    It errs by a few roundoffs for each 1000 of the power.
+    """
+    is_low = mantissa < math.sqrt(0.5)
+    halvings = np.maximum(np.frexp(power)[1] - 10, 0)
+    result, shift = np.frexp((mantissa * (1 + is_low)) ** np.ldexp(power, -halvings))
+    scale = shift.astype(np.float64)
+    for done in range(halvings.max(initial=0)):
+        result, shift = np.frexp(np.where(done < halvings, result * result, result))
+        scale = np.where(done < halvings, 2 * scale + shift, scale)
+    high, low = pair_product((exponent - is_low).astype(np.float64), 0.0, power, 0.0)
+    whole = np.rint(high)
+    return result * np.exp2((high - whole) + low), scale + whole
