@@ -12,6 +12,8 @@ from itertools import zip_longest
 from typing import Any, Literal, TypeAlias, get_args
 from uuid import uuid4
 
+import numpy as np
+
 from entrywise._base.adjustments import UNADJUSTED, Adjustments, warn_of_matrix
 from entrywise._base.errors import InputError
 from entrywise._base.monitor import Monitor
@@ -19,6 +21,7 @@ from entrywise._base.state import State, check_version, versioned
 from entrywise._base.vectors import Answer, Column
 from entrywise._proof.bounds import total
 from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.pieces import transposed_system
 from entrywise._read.columns import read_columns
 from entrywise._read.options import (
     SMALLEST_EPS,
@@ -125,18 +128,45 @@ class Solver:
         self,
         b: Any,
         *,
+        transpose: bool = False,
         floor: Floor = None,
         progress: ProgressChoice = None,
         workers: int | None = None,
         executor: Executor | None = None,
     ) -> Solution:
-        """Solve for b. An option that is not None replaces the solver's own."""
+        """Solve A x = b, or with `transpose` A.T x = b, on the same factor if there is one.
+
+        An option that is not None replaces the solver's own.
+        """
+        if not isinstance(transpose, bool | np.bool_):
+            raise InputError(f"transpose is {transpose!r}. Pass True or False.")
+        if transpose and not self.system.symmetric:
+            return self._transposed.solve(
+                b, floor=floor, progress=progress, workers=workers, executor=executor
+            )
         if _are_unset(floor, progress, workers, executor, self._progress) and (
             solution := solve_tiny(self._tiny, b, self._eps, time.perf_counter())
         ):
             return solution
         self._engine.history.is_kept = True
         return _accepted(self._solve(b, floor, progress, workers, executor), self._eps)
+
+    @cached_property
+    @in_standard_mode
+    def _transposed(self) -> Solver:
+        model, engine = self.system._model, self._engine
+        twin = object.__new__(Solver)
+        twin._eps, twin._span, twin._workers = self._eps, self._span, self._workers
+        twin._progress = self._progress
+        twin._hold(
+            System._adopt(transposed_system(model.parts), model.noise),
+            None,
+            method=engine.method,
+            inner=engine.inner,
+            memory_limit=engine.memory_limit,
+            original=engine,
+        )
+        return twin
 
     @in_standard_mode
     def _solve(

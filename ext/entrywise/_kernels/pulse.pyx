@@ -25,3 +25,6 @@ cdef class Pulse:
         PyErr_CheckSignals()
         if self.listener is not None:
             self.listener(self)
+
+    def count(self, int64_t work):
+        self.tick(work)

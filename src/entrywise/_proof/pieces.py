@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from entrywise._base.errors import InputError
 from entrywise._base.sparse import SplitMatrix, transpose
 from entrywise._base.types import Indices, Mask, Rows, Sums
 from entrywise._base.vectors import NO_ANSWER, Answer
@@ -45,6 +46,31 @@ def transposed_parts(parts: Parts) -> Parts:
     high, low = pieces.opposite_sums(parts[:3], flipped, sums)
     column_sums = sums if high.min(initial=0) < 0 else None
     return Parts(*flipped, high, parts.diagonal, False, low, 0.0, column_sums)
+
+
+def transposed_system(parts: Parts) -> Parts:
+    """The transpose of any nonsymmetric system, with all that was rounded in its data error."""
+    if parts.has_rough_diagonal:
+        raise InputError(
+            "This system comes from an old pickle, which lacks the digits that its transpose "
+            "needs. Build it again from its matrix."
+        )
+    flipped = transpose(*parts[:3])
+    if parts.column_sums is not None:
+        high, low = parts.column_sums
+        return Parts(*flipped, high, parts.diagonal, False, low, parts.data_error)
+    if parts.is_dominant:
+        # The new sums follow from the old ones as they are stored.
+        rounded = 0 if parts.excess_low is None else parts.excess.size
+        error = total(parts.data_error, rounded * _EXCESS_ROUNDING)
+        return transposed_parts(parts)._replace(data_error=error)
+    if parts.has_exact_diagonal:
+        high, low = exact_row_sums(SplitMatrix(*flipped, parts.diagonal))
+    else:
+        # The excess was given, as floats or integers, so its two parts are exact.
+        high, low = pieces.opposite_sums(parts[:3], flipped, (parts.excess, parts.excess_low))
+    exact = parts.has_exact_diagonal
+    return Parts(*flipped, high, parts.diagonal, False, low, parts.data_error, None, exact)
 
 
 class Cutter:

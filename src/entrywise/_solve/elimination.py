@@ -121,7 +121,7 @@ class EliminationMethod:
 
     def factor_for(self, eps: float) -> Factor | None:
         """The kept factor, if its answers meet eps without a certificate."""
-        factor = self._factor
+        factor = self.kept_factor
         if factor is None or not self._eliminated.dominant:
             return None
         return factor if _bound_of(factor) <= eps else None
@@ -176,6 +176,22 @@ class EliminationMethod:
                 f"the factor, {plan.work:.1g} operations), but memory_limit is "
                 f"{self._memory_limit:.3g}. Raise memory_limit, or use method='frontier'."
             )
+
+
+class TransposedElimination(EliminationMethod):
+    """For the transpose of another method's matrix, on that method's factor."""
+
+    def __init__(self, model: Model, original: EliminationMethod) -> None:
+        super().__init__(model, original._memory_limit)
+        self._original, self.planner = original, original.planner
+        self._eliminated, self._transposed = original._eliminated, not original._transposed
+
+    @property
+    def kept_factor(self) -> Factor | None:
+        return self._original.kept_factor
+
+    def factor(self, pulse: Pulse, precise: bool = False, workers: int = 1) -> Factor | None:
+        return self._original.factor(pulse, precise, workers)
 
 
 def _bound_of(factor: Factor) -> float:

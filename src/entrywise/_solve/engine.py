@@ -7,10 +7,11 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, TypeAlias
 
 from entrywise._base.method import Method, best_of
-from entrywise._base.monitor import Monitor, holding
+from entrywise._base.monitor import Monitor, Once, holding
 from entrywise._base.vectors import Answer, Column
 from entrywise._kernels.proof.substitution import MOST_COLUMNS
 from entrywise._kernels.pulse import Pulse
@@ -22,7 +23,7 @@ from entrywise._proof.noise import NoiseEffect
 from entrywise._read.model import Model
 from entrywise._read.options import read_memory_limit
 from entrywise._solve.demand import History
-from entrywise._solve.elimination import EliminationMethod, TooLarge
+from entrywise._solve.elimination import EliminationMethod, TooLarge, TransposedElimination
 from entrywise._solve.inner import InnerChoice, is_named
 from entrywise._solve.policy import FEWEST_IN_BLOCK, Policy
 from entrywise._solve.sampled import decay_method
@@ -42,25 +43,23 @@ class Engine:
     inner: InnerChoice
     memory_limit: float | None
     first_factor: FactorKind = "none"
+    # The engine of the transpose, whose factor this one uses.
+    original: Engine | None = None
 
     def __post_init__(self) -> None:
         model = self.model
         self._lock = threading.RLock()
         self._ready: Method | None = None
+        self._elimination = Once(partial(_elimination_of, model, self.memory_limit, self.original))
         self.history = History()
         self._noise_effect = None if model.noise is None else NoiseEffect(model.graph, model.noise)
 
     @property
     def factor(self) -> FactorKind:
         """The kind of factor that is at hand."""
-        if self._ready is None:
-            return self.first_factor
-        method = self._ready
-        if isinstance(method, Policy) and method.ways.made:
-            method = method.ways.made[0].elimination
-        factor = method.kept_factor if isinstance(method, EliminationMethod) else None
-        if factor is None:
-            return "none"
+        made = self._elimination.made
+        if (factor := made[0].kept_factor if made else None) is None:
+            return self.first_factor if self._ready is None else "none"
         return "double-double" if factor.width == PRECISE else "double"
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
@@ -143,15 +142,23 @@ class Engine:
         memory_limit = read_memory_limit(self.memory_limit)
         precise = self.first_factor == "double-double"
         if self.method == "elimination":
-            elimination = EliminationMethod(self.model, memory_limit)
+            elimination = self._elimination(pulse)
             elimination.factor(pulse, precise, workers)
             return elimination
-        auto = Policy(self.model, self.inner, memory_limit)
-        if not is_named(self.inner, "auto"):
-            # An inner solver that does not suit the matrix is refused at once.
+        auto = Policy(self.model, self.inner, memory_limit, shared=self._elimination)
+        if self.original or not is_named(self.inner, "auto"):
+            # A shared factor is then found, and an unsuitable inner solver refused at once.
             auto.ways(pulse)
         if self.first_factor != "none":
             # On a smaller machine, the copy does without.
             with suppress(TooLarge):
                 auto.ways(pulse).elimination.factor(pulse, precise, workers)
         return auto
+
+
+def _elimination_of(
+    model: Model, memory_limit: float | None, original: Engine | None, pulse: Pulse
+) -> EliminationMethod:
+    if original is None:
+        return EliminationMethod(model, read_memory_limit(memory_limit))
+    return TransposedElimination(model, original._elimination(pulse))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from entrywise._kernels.proof.symbolic import Plan
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.solve.components import ComponentFinder
 from entrywise._kernels.solve.minimum_degree import minimum_degree
+from entrywise._solve.patterns import Pattern, pattern_of
 
 # Minimum degree takes about as long as this many flops for each entry of the matrix.
 _ORDERING_WORK = 500
@@ -42,7 +44,10 @@ class Planner:
         """
         with holding(self._lock, pulse):
             if self._plan is None:
-                self._plan = self._breadth_first(pulse)
+                self._plan = self._pattern.recall(
+                    "quick", partial(self._breadth_first, pulse), pulse
+                )
+            assert self._plan is not None
             return self._plan
 
     def best(self, pulse: Pulse, budget: float = math.inf) -> Plan:
@@ -55,13 +60,11 @@ class Planner:
             # A factor of this work has at least work^(2/3) entries, of 8 bytes each.
             budget = min(budget, plan.work, (self._memory_limit / 8) ** 1.5)
             if budget > self._searched:
-                order = minimum_degree(self._graph, self._hub_degree, budget, pulse)
-                if (
-                    order is not None
-                    and (found := Plan(self._graph, order, pulse)).work < plan.work
-                ):
+                search = partial(self._minimum_degree, budget, pulse)
+                found = self._pattern.recall("best", search, pulse, budget)
+                if found is not None and found.work < plan.work:
                     self._plan = plan = found
-                self._searched = budget if order is None else math.inf
+                self._searched = budget if found is None else math.inf
             return plan
 
     def fits(self, front: float, work: float, memory: float, pulse: Pulse) -> bool:
@@ -71,11 +74,19 @@ class Planner:
         plan = self.best(pulse, work)
         return plan.work <= work and Factor.peak_bytes(plan, 8) <= min(memory, self._memory_limit)
 
+    @cached_property
+    def _pattern(self) -> Pattern:
+        return Pattern(self._graph) if self._graph.n <= _TINY else pattern_of(self._graph)
+
+    def _minimum_degree(self, budget: float, pulse: Pulse) -> Plan | None:
+        order = minimum_degree(self._graph, self._hub_degree, budget, pulse)
+        return None if order is None else Plan(self._pattern.graph, order, pulse)
+
     def _breadth_first(self, pulse: Pulse) -> Plan:
-        graph = self._graph
+        graph = self._pattern.graph
         if graph.n <= _TINY or 2 * len(graph.indices) > graph.n**2:
             return Plan(graph, None, pulse)
-        order = ComponentFinder(graph).split(np.arange(graph.n, dtype=np.int32))[0][::-1]
+        order = ComponentFinder(self._graph).split(np.arange(graph.n, dtype=np.int32))[0][::-1]
         is_hub = (np.diff(graph.indptr) > self._hub_degree)[order]
         if is_hub.any():
             order = np.concatenate([order[~is_hub], order[is_hub]])

@@ -54,6 +54,7 @@ class Policy:
         memory_limit: float,
         in_doubt: bool = False,
         depth: int = 0,
+        shared: Once[EliminationMethod] | None = None,
     ) -> None:
         """`in_doubt` says that the matrix is not known to be a nonsingular M-matrix."""
         self._model = model
@@ -66,7 +67,9 @@ class Policy:
 
         def build(pulse: Pulse) -> _Ways:
             sampled = SampledMethod(model) if is_named(inner, "auto") and model.is_sddm else None
-            elimination = EliminationMethod(model, memory_limit, in_doubt)
+            elimination = (
+                shared(pulse) if shared else EliminationMethod(model, memory_limit, in_doubt)
+            )
             return _Ways(
                 decay_method(model, inner), sampled, elimination, Costs(model, elimination.planner)
             )

@@ -216,8 +216,10 @@ cdef class Plan:
                             end[below] += 1
                             below = self.parent[below]
                 pulse.tick(4 * self.size[f])
-        self.row_start = starts
-        self.rows = rows
+        # Solvers share plans, and another may be reading its rows by now.
+        if self.rows is None:
+            self.row_start = starts
+            self.rows = rows
 
 
 cdef inline double sum_of_squares(double count) noexcept nogil:
