@@ -354,17 +354,21 @@ class WideArray:
     __mul__ = __rmul__ = _arithmetic(lambda a, b: _multiply(a, b))
     __truediv__ = _arithmetic(lambda a, b: _divide(a, b))
     __rtruediv__ = _arithmetic(lambda a, b: _divide(b, a))
-    __pow__ = _arithmetic(lambda a, b: _power(a, b))
-    __rpow__ = _arithmetic(lambda a, b: _power(b, a))
+
+    def __pow__(self, power: _Operand) -> WideArray:
+        result: WideArray = self._combine(power, _power)
+        return result
+
+    def __rpow__(self, base: _Operand) -> WideArray:
+        return WideArray(base) ** self
 
     def __rmatmul__(self, matrix: Any) -> WideArray:
         product: WideArray = matrix_product(WideArray, matrix, self)
         return product
 
     def __matmul__(self, matrix: Any) -> WideArray:
-        if sp.issparse(matrix):
-            return self.T.__rmatmul__(matrix.T).T
-        return WideArray(matrix).__rmatmul__(self)
+        other: Any = matrix if sp.issparse(matrix) else WideArray(matrix)
+        return self.T.__rmatmul__(other.T).T
 
     # Comparison
 

@@ -122,8 +122,8 @@ def matrix_product(wide: Any, matrix: Any, x: Any) -> Any:
         raise InputError(f"the shapes {matrix.shape} and {x.shape} have no matrix product")
     if matrix.ndim == 1:
         return matrix_product(wide, matrix.reshape((1, -1)), x)[0]
-    if sp.issparse(matrix):
-        rows = sp.csr_array(matrix)
+    if not isinstance(matrix, np.ndarray | wide):
+        rows = matrix.tocsr()
         starts, columns, values = rows.indptr, rows.indices, wide(rows.data)
     else:
         starts = len(x) * np.arange(len(matrix) + 1)

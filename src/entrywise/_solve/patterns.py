@@ -29,9 +29,8 @@ class Pattern:
     def __init__(self, graph: Graph) -> None:
         nothing = np.zeros(0)
         mirror = None if graph.symmetric else nothing
-        self.graph = Graph(
-            graph.indptr, graph.indices, nothing, mirror, np.zeros(graph.n), None, nothing
-        )
+        indptr, indices = np.asarray(graph.indptr), np.asarray(graph.indices)
+        self.graph = Graph(indptr, indices, nothing, mirror, np.zeros(graph.n), None, nothing)
         self.size = graph.n + len(graph.indices)
         self._found: dict[str, _Found] = {}
 
