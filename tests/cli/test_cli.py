@@ -42,6 +42,10 @@ def table(text):
     return np.array([[Fraction(field) for field in line.split()] for line in text.splitlines()])
 
 
+def complaints(err):
+    return [line for line in err.splitlines() if ": read as " not in line]
+
+
 def assert_close(x, truth, eps=1e-6):
     assert x.shape == truth.shape
     assert (abs(x - truth) <= truth * Fraction(eps)).all()
@@ -185,7 +189,7 @@ def test_a_failed_solve_keeps_the_old_output(error, code, monkeypatch, capsys):
     monkeypatch.setattr(ew, "solve", fail)
     Path("x.txt").write_text("old")
     assert main([*SOLVE, "-o", "x.txt"]) == code
-    assert capsys.readouterr().err.count("\n") == 1
+    assert len(complaints(capsys.readouterr().err)) == 1
     assert Path("x.txt").read_text() == "old"
     assert sorted(os.listdir()) == ["A.mtx", "b.txt", "x.txt"]
 
@@ -215,7 +219,7 @@ def test_a_closed_pipe_ends_quietly():
     with open(writer, "wb") as pipe:
         command = [sys.executable, "-m", "entrywise", *SOLVE]
         result = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE)
-    assert (result.returncode, result.stderr) == (141, b"")
+    assert (result.returncode, complaints(result.stderr.decode())) == (141, [])
 
 
 def test_printed_bounds_round_up():
@@ -307,7 +311,7 @@ def test_adjustments_are_announced(capsys):
     out, err = capsys.readouterr()
     assert "SDDM" in out and "1 row sums were taken as zero" in err
     assert main(["check", "A.npy", "--no-adjust"]) == 0
-    assert capsys.readouterr().err == ""
+    assert not complaints(capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(("dtype", "counted"), [("f8", True), ("f4", False)])

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import entrywise as ew
-from entrywise.cli.readers.matrices import TEXT_FORMATS, read_matrix
+from entrywise.cli.readers.matrices import GRAPH_FORMATS, TEXT_FORMATS, read_matrix
 from entrywise.cli.readers.source import Reading
 from entrywise.cli.readers.spelling import PLAIN
 from entrywise.cli.readers.table import DELIMITERS, Table
@@ -39,7 +39,7 @@ def add_system_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "matrix",
         metavar="A",
-        help="a matrix or a graph: Matrix Market, .npz, .npy, an edge list or a dense table",
+        help="Matrix Market, .npz, .npy, an edge list, a dense table, DIMACS, METIS or .tra",
     )
     add = parser.add_argument_group("the system").add_argument
     add(
@@ -64,6 +64,8 @@ def add_system_options(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", choices=DELIMITERS, help="what separates the fields")
     add("--decimal", choices=("point", "comma"), help="the decimal mark")
     add("--header", choices=("yes", "no"), help="whether an edge list starts with a header")
+    add("--columns", metavar="FROM,TO[,WEIGHT]", help="of an edge list, by label or from 1")
+    add("--marked", choices=("comment", "data"), help="what a row that starts with # or %% is")
     add("--index-base", type=int, choices=(0, 1), help="the number of a matrix's first row")
     add("--symmetry", choices=("general", "symmetric"), help="in place of the banner's")
     add("--duplicates", choices=("once", "sum"), help="how repeated edges count (default: once)")
@@ -112,7 +114,7 @@ class Problem:
             )
         if arguments.negate:
             self._matrix = _negated(self._matrix)
-        if arguments.directed and not self.vertices.from_edge_list:
+        if arguments.directed and self.format not in ("edges", "dimacs", "tra"):
             self.notes.append("--directed is for edge lists; a matrix is taken as it is")
             print(f"entrywise: note: {self.notes[-1]}", file=sys.stderr)
 
@@ -159,7 +161,7 @@ class Problem:
         if ground:
             return self._indicator(ground, "--ground")
         if text is None:
-            if self.vertices.from_edge_list:
+            if self.format in GRAPH_FORMATS:
                 raise ew.InputError(
                     f"{self._arguments.matrix} reads as an edge list, and a graph is singular "
                     "without an excess; pass --excess NUMBER, --excess FILE or --ground VERTEX. "

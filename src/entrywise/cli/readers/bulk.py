@@ -1,46 +1,96 @@
-"""Rows of plain numbers, through the compiled parsers of SciPy and NumPy."""
+"""Clean rows, through the compiled parsers of Arrow and NumPy. Anything doubtful gives None."""
 
 import io
-import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import scipy.io
+from numpy.typing import NDArray
 
 from entrywise._base.types import Floats
 
-_NUMBER = rb"-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
-_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
-_BLOCK_BYTES = 1 << 22
+# Arrow's own copy of the numbers never holds more than one block.
+_BLOCK_BYTES = 1 << 23
 
 
 def parse_rows(data: bytes, start: int, width: int, delimiter: str) -> Floats | None:
-    """The rows from `start` on, or None unless each holds `width` numbers and nothing else."""
-    blocks = []
-    while start < len(data):
-        end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
-        if text := data[start:end].rstrip():
-            try:
-                block = _parse_block(text, width, delimiter)
-            except (ValueError, OverflowError):
-                return None
-            if block.shape[1] != width:
-                return None
-            blocks.append(block)
-        start = end
-    return np.concatenate(blocks)
+    """The rows from `start` on, if each holds `width` numbers, spaced in any way."""
+    stream = io.BytesIO(data)
+    stream.seek(start)
+    try:
+        rows = np.loadtxt(
+            stream, delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2, encoding="ascii"
+        )
+    except ValueError:
+        return None
+    return rows if rows.shape[1] == width else None
 
 
-def _parse_block(text: bytes, width: int, delimiter: str) -> Floats:
-    mark = delimiter.encode()
-    row = re.compile(b"%b(?:%b%b){%d}" % (_NUMBER, re.escape(mark), _NUMBER, width - 1))
-    # SciPy's parser is several times faster than NumPy's, but it ignores whatever follows a number
-    # and trusts its header. So it gets only checked rows, of which few differ but for their digits.
-    outlines = text.translate(_DIGITS_AS_ZERO).split(b"\n")
-    if all(map(row.fullmatch, set(outlines))):
-        header = b"%%%%MatrixMarket matrix array real general\n%d 1\n" % (width * len(outlines))
-        column = scipy.io.mmread(io.BytesIO(header + text.replace(mark, b"\n") + b"\n"))
-        return np.asarray(column).reshape(-1, width)
-    lines = text.decode("ascii").split("\n")
-    if not any(map(str.strip, lines)):
-        raise ValueError("no rows")  # loadtxt would warn
-    return np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2)
+def parse_columns(
+    data: bytes, start: int, kinds: Sequence[type], delimiter: str
+) -> list[Any] | None:
+    """An int32 array, a float64 array or Arrow's strings for each kind: int, float or str."""
+    # Imported late, as that takes longer than reading a small file.
+    import pyarrow as pa
+    from pyarrow import csv
+
+    types = {str(j): pa.float64() if kind is float else pa.string() for j, kind in enumerate(kinds)}
+    options = (
+        csv.ReadOptions(column_names=list(types)),
+        csv.ParseOptions(delimiter=delimiter),
+        csv.ConvertOptions(column_types=types, null_values=[]),
+    )
+    count, most = 0, (len(data) - start) // (2 * len(kinds) - 1) + 1
+    # Pages that are never written take no memory.
+    columns: list[Any] = [
+        [] if k is str else np.empty(most, "i4" if k is int else "f8") for k in kinds
+    ]
+    try:
+        while start < len(data):
+            end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
+            block = csv.read_csv(pa.py_buffer(memoryview(data)[start:end]), *options)
+            for batch in block.to_batches():
+                for kind, column, part in zip(kinds, columns, batch.columns, strict=True):
+                    if kind is str:
+                        column.append(part)
+                    else:
+                        column[count : count + len(part)] = _numbers(part, kind)
+                count += len(batch)
+            start = end
+    except (pa.ArrowException, ValueError):
+        return None
+    return [column if isinstance(column, list) else column[:count] for column in columns]
+
+
+def _numbers(part: Any, kind: type) -> NDArray[Any]:
+    if kind is float:
+        return _view(part, np.float64)
+    offsets = np.frombuffer(part.buffers()[1], np.int32)[part.offset :][: len(part) + 1]
+    numbers = _view(part.cast("int32"), np.int32)
+    leading = np.frombuffer(part.buffers()[2], np.uint8).take(offsets[:-1])
+    if ((leading == ord("0")) & (np.diff(offsets) > 1)).any():
+        raise ValueError("007 is a name, and 0x7 no number")
+    return numbers
+
+
+def _view(part: Any, dtype: type) -> NDArray[Any]:
+    # to_numpy would import pandas.
+    return np.frombuffer(
+        part.buffers()[1], dtype, len(part), part.offset * np.dtype(dtype).itemsize
+    )
+
+
+def number_names(columns: list[list[Any]]) -> tuple[NDArray[np.int32], list[str]]:
+    """A number for each of Arrow's strings, and the names, in the order of their first rows."""
+    import pyarrow as pa
+
+    coded = pa.chunked_array([part for column in columns for part in column]).dictionary_encode()
+    codes = np.concatenate([_view(part.indices, np.int32) for part in coded.chunks])
+    codes = codes.reshape(len(columns), -1).T.ravel()
+    names = coded.chunks[-1].dictionary
+    first = np.full(len(names), codes.size, np.uint32)
+    np.minimum.at(first, codes, np.arange(codes.size, dtype=np.uint32))
+    order, place = np.argsort(first), np.empty(len(names), np.int32)
+    place[order] = np.arange(len(names))
+    texts = np.array(names.to_pylist(), object)
+    return place[codes].reshape(-1, len(columns)), texts[order].tolist()

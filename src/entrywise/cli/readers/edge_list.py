@@ -7,84 +7,63 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from entrywise.cli.readers.columns import choose_columns, names_ends
+from entrywise.cli.readers.marks import without_comments
 from entrywise.cli.readers.spelling import PLAIN
-from entrywise.cli.readers.table import EXACT_INTEGERS, Table
+from entrywise.cli.readers.table import EXACT_INTEGERS, Line, Table
 from entrywise.cli.vertices import Vertices
 from entrywise.errors import InputError
 
-_END = "(?:node|vertex|id|name)"
-_ROLES = (
-    re.compile(rf"(?:source|src|from|tail|start|origin){_END}*|{_END}[1a]"),
-    re.compile(rf"(?:target|dst|dest|destination|to|head|end){_END}*|{_END}[2b]"),
-    re.compile(r"(?:edge)?weights?|w|value|conductance|rate"),
-)
 _SHORT_HEADERS = ["u", "v"], ["i", "j"]
-_NETWORKX_DATA = re.compile(rb"\{(?:'weight': ([^,{}\n]+))?\}[ \t]*$", re.M)
 _ANNOUNCED = re.compile(rb"^#\s*Nodes: \d+\s+Edges: (\d{1,18})\b", re.M)
 
 
 def read_edge_list(table: Table) -> tuple[Any, Vertices]:
     """The weights of the graph, and its vertices."""
-    if table.sample and table.sample[-1].text.rstrip().endswith("}"):
-        bare = _NETWORKX_DATA.sub(lambda data: data[1] or b"1", table.data)
-        header, table = table.header, Table(bare, table.path, table.reading)
-        table.header = header
+    table = without_comments(table, lambda _: False)
     _skip_header(table)
-    tail, head, weight = _choose_columns(table)
+    if not table.sample:
+        raise InputError(f"{table.path} holds no data; give a matrix or an edge list")
+    columns = choose_columns(table)
     _check_count(table)
-    ends, vertices = _read_ends(table, [tail, head])
+    ends, vertices = _read_ends(table, columns[:2])
     _check_first_row(table, ends, vertices)
-    weights = np.ones(len(ends)) if weight is None else table.numbers([weight])[:, 0]
+    labels = [repr(table.header[j]) if table.header[j:] else str(j + 1) for j in columns]
+    kind = f"an edge list (ends in columns {labels[0]} and {labels[1]}, " + (
+        f"weights in {labels[2]})" if labels[2:] else "every weight 1)"
+    )
+    return assemble(table, kind, ends, read_weights(table, columns[2:]), vertices.n), vertices
+
+
+def read_weights(table: Table, column: list[int]) -> NDArray[Any]:
+    weights = table.numbers(column)[:, 0] if column else np.ones(len(table))
     if (weights < 0).any():
         raise table.row_error(
             int(np.argmax(weights < 0)),
             "the weight is negative; if these are the entries of a matrix, "
             "put the line 'rows columns entries' above them",
         )
-    return _assemble(table, ends, weights, vertices.n), vertices
-
-
-def _roles(row: list[str]) -> list[int | None]:
-    """The columns that a header gives to the tail, the head and the weight."""
-    words = [re.sub(r"[\W_]", "", text.lower()) for text in row]
-    return [next((j for j, w in enumerate(words) if role.fullmatch(w)), None) for role in _ROLES]
+    return weights
 
 
 def _skip_header(table: Table) -> None:
     choice = table.reading.header
-    if choice == "no":
+    if choice == "no" or not table.sample:
         table.width = len(table.first_row())
         return
-    table.skip_titles()
+    above = table.data[: table.sample[0].offset].rstrip().rpartition(b"\n")[2]
+    remark = table.split(Line(0, 0, above.decode(errors="replace").lstrip("#% \t")))
+    table.skip_titles(names_ends)
     row = table.first_row()
-    if not table.header and row and (choice == "yes" or None not in _roles(row)[:2]):
+    if not table.header and row and (choice == "yes" or names_ends(row)):
         later = {text for line in table.sample[1:] for text in table.split(line)}
         if choice is None and later.intersection(row):
             raise _header_or_edge(table)
         table.header = row
         table.skip_row()
         table.width = len(table.first_row())
-
-
-def _choose_columns(table: Table) -> tuple[int, int, int | None]:
-    if not table.sample:
-        raise InputError(f"{table.path} holds no data; give a matrix or an edge list")
-    tail, head, weight = _roles(table.header if len(table.header) == table.width else [])
-    if tail is not None and head is not None:
-        others = [j for j, text in enumerate(table.header) if text and j not in (tail, head)]
-        if weight is not None or not others:
-            return tail, head, weight
-        if len(others) == 1:
-            label = table.header[others[0]]
-            table.reading.notes.append(f"{table.path}: took the column {label!r} for the weight")
-            return tail, head, others[0]
-    if table.width not in (2, 3):
-        raise table.error(
-            table.sample[0].number,
-            f"rows of {table.width} fields are neither a square matrix nor an edge list; write "
-            "two vertices and perhaps a weight, or head the columns source, target and weight",
-        )
-    return 0, 1, 2 if table.width == 3 else None
+    if not table.header and len(remark) == table.width and names_ends(remark):
+        table.header = remark
 
 
 def _check_count(table: Table) -> None:
@@ -101,22 +80,23 @@ def _read_ends(table: Table, columns: list[int]) -> tuple[NDArray[np.intp], Vert
     numbers = table.plain_integers(columns)
     # 007 is a name, which must come back as it was written.
     starts = {b"\n", b" ", b"\t", re.escape(table.delimiter.encode())}
-    if numbers is None or any(re.search(s + rb"0\d", b"\n" + table.data) for s in starts):
-        pairs = zip(*map(table.names, columns), strict=True)
-        places: dict[str, int] = {}
-        flat = [places.setdefault(name, len(places)) for pair in pairs for name in pair]
-        ends = np.array(flat, np.intp).reshape(-1, 2)
+    is_padded = (re.search(start + rb"0\d", b"\n" + table.data) for start in starts)
+    if numbers is None or (numbers.dtype != np.int32 and any(is_padded)):
+        ends, places = table.numbered_names(columns)
         if not all(map(_is_id, places)):
-            _check_names(table, list(places))
-            return ends, Vertices(list(places))
+            _check_names(table, columns)
+            return ends, Vertices(places)
         numbers = np.array([float(name) for name in places]).astype(np.int64)[ends]
     low, high = int(numbers.min()), int(numbers.max())
     if high - low > 2 * numbers.size:
         ids, ends = np.unique(numbers, return_inverse=True)
         return ends.reshape(-1, 2), Vertices(ids)
     used = np.zeros(high - low + 1, np.bool_)
-    used[numbers - low] = True
-    return (np.cumsum(used) - 1)[numbers - low], Vertices(np.flatnonzero(used) + low)
+    numbers = numbers - low
+    for column in numbers.T:
+        used[column] = True
+    ends = numbers if used.all() else (np.cumsum(used, dtype=np.int32) - 1)[numbers]
+    return ends, Vertices(np.flatnonzero(used) + low)
 
 
 def _is_id(name: str) -> bool:
@@ -125,22 +105,33 @@ def _is_id(name: str) -> bool:
     return abs(float(name)) < EXACT_INTEGERS and float(name).is_integer()
 
 
-def _check_names(table: Table, names: list[str]) -> None:
-    if any(name[0] in "#%" for name in names) and (
-        comment := re.search(rb"^[ \t]*[#%][^\s#%]", table.data, re.M)
-    ):
+def _check_names(table: Table, columns: list[int]) -> None:
+    """Fractions in just one of the two columns are likelier to be weights than names."""
+    rows = [row for row in map(table.split, table.sample) if len(row) > max(columns)]
+    has_fractions = [
+        all(PLAIN.fullmatch(row[j]) for row in rows)
+        and any(not float(row[j]).is_integer() for row in rows)
+        for j in columns
+    ]
+    if sum(has_fractions) == 1 and not (table.reading.columns or names_ends(table.header)):
         raise table.error(
-            table.data.count(b"\n", 0, comment.start()) + 1,
-            "this may be a comment or an edge, since some names start with its mark; "
-            "put such names in double quotes, and a space after the mark of a comment",
+            table.sample[0].number,
+            f"column {columns[has_fractions[1]] + 1} has fractions, so it may hold weights or "
+            "vertices; choose with --columns FROM,TO,WEIGHT",
         )
 
 
 def _check_first_row(table: Table, ends: NDArray[np.intp], vertices: Vertices) -> None:
     """Refuse a first row that may be a header as well as an edge."""
-    if table.header or table.reading.header or table.width != 2 or len(ends) < 3:
+    if table.header or table.reading.header:
         return
     row = table.first_row()
+    # pandas numbers the columns that have no names, and writes every float with a point.
+    is_counted = row == ["0", "1", "2"] and table.delimiter != " " and len(table.sample) > 1
+    if is_counted and all("." in table.split(line)[-1] for line in table.sample[1:]):
+        raise _header_or_edge(table)
+    if table.width != 2 or len(ends) < 3:
+        return
     lone = [not (ends[1:] == end).any() for end in ends[0]]
     if isinstance(vertices.labels, list):
         words = [name for name in vertices.labels if not PLAIN.fullmatch(name)]
@@ -161,23 +152,36 @@ def _header_or_edge(table: Table) -> InputError:
     )
 
 
-def _assemble(table: Table, ends: NDArray[np.intp], weights: NDArray[Any], n: int) -> Any:
+def assemble(table: Table, kind: str, ends: NDArray[Any], weights: NDArray[Any], n: int) -> Any:
+    """The matrix of weights, with a note that says how the file was read."""
     reading = table.reading
-    tails, heads = ends.T
-    rows = np.flatnonzero(tails != heads)
-    if loops := len(ends) - rows.size:
-        reading.notes.append(f"{table.path}: dropped {loops} self-loops, which cancel in A")
-    if reading.duplicates != "sum":
-        rows = _distinct_edges(table, rows, tails[rows], heads[rows], weights, n)
-    tails, heads, weights = (
-        tails[rows].astype(np.int32),
-        heads[rows].astype(np.int32),
-        weights[rows],
-    )
+    tails, heads = (column.astype(np.int32, copy=False) for column in ends.T)
+    kept = tails != heads
+    if loops := len(ends) - np.count_nonzero(kept):
+        table.note(f"dropped {loops} self-loops, which cancel in A")
+    if reading.duplicates != "sum" and _has_repeats(tails, heads, kept, n, reading.directed):
+        rows = np.flatnonzero(kept)
+        wide_ends = tails[rows].astype(np.intp), heads[rows].astype(np.intp)
+        kept[:] = False
+        kept[_distinct_edges(table, rows, *wide_ends, weights, n)] = True
+    if not kept.all():
+        tails, heads, weights = tails[kept], heads[kept], weights[kept]
+    direction = "directed" if reading.directed else "undirected"
+    table.note(f"read as {kind}, {direction}, with {n} vertices and {tails.size} edges")
     if not reading.directed:
         tails, heads = np.append(tails, heads), np.append(heads, tails)
         weights = np.append(weights, weights)
     return sp.coo_array((weights, (tails, heads)), shape=(n, n))
+
+
+def _has_repeats(
+    tails: NDArray[Any], heads: NDArray[Any], kept: NDArray[np.bool_], n: int, directed: bool
+) -> bool:
+    keys = (tails if directed else np.minimum(tails, heads))[kept].astype(np.int64)
+    keys *= n
+    keys += (heads if directed else np.maximum(tails, heads))[kept]
+    keys.sort()
+    return bool((keys[1:] == keys[:-1]).any())
 
 
 def _distinct_edges(

@@ -10,16 +10,22 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._base.sparse import INDEX_LIMIT
+from entrywise.cli.readers.marks import without_comments
+from entrywise.cli.readers.source import suffixes
 from entrywise.cli.readers.table import Table
 from entrywise.errors import InputError
 
-_BANNER = re.compile(rb"^[ \t\"]*%+[ \t]*Matrix ?Market[^\w\n]+matrix\b(.*)", re.I | re.M)
+_BANNER = re.compile(rb"^[ \t\"]*%+[ \t]*Matrix ?Market[^\w\n]+(matrix|vector)\b(.*)", re.I | re.M)
 _WORDS = {
     "layout": ("coordinate", "array"),
     "field": ("real", "double", "integer", "unsigned-integer", "pattern"),
     "symmetry": ("general", "symmetric"),
 }
 _NEVER_M_MATRICES = "complex", "hermitian", "skew-symmetric"
+
+
+def is_matrix_market(table: Table) -> bool:
+    return bool(find_banner(table) or {"mtx", "mm", "smat"} & suffixes(table.path))
 
 
 def find_banner(table: Table) -> re.Match[bytes] | None:
@@ -38,13 +44,13 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
 
     With `wide`, a general array becomes a WideArray, as a right-hand side may be.
     """
-    layout, field, symmetry = _read_banner(table)
-    sparse = layout == "coordinate"
-    sizes = _read_sizes(table, sparse)
+    axes, layout, field, symmetry = _read_banner(table)
+    sparse, table = layout == "coordinate", without_comments(table)
+    sizes = _read_sizes(table, axes, sparse)
     table.skip_row()
     if field is None:
         field = "pattern" if len(table.first_row()) == 2 else "real"
-    table.width = 2 * sparse + (field != "pattern")
+    table.width = axes * sparse + (field != "pattern")
     shape = sizes[0], sizes[1]
     if symmetry == "symmetric" and shape[0] != shape[1]:
         raise InputError(f"{table.path}: a symmetric matrix must be square; correct its sizes")
@@ -63,6 +69,11 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
     if not table.data.endswith(b"\n"):
         table.reading.notes.append(f"{table.path}: the last line has no end; is it complete?")
 
+    how = table.reading.symmetry or symmetry or "general"
+    table.note(
+        f"read as Matrix Market ({layout}, {field}, {how}), {shape[0]} x {shape[1]} with {count} "
+        "stored entries"
+    )
     if wide and not sparse and symmetry == "general":
         return table.wide([0]).reshape(shape[::-1]).T, 1
     if field == "pattern":
@@ -71,7 +82,9 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
         values = table.numbers([table.width - 1], integer="integer" in field)[:, 0]
     base = 1 if table.reading.index_base is None else table.reading.index_base
     if sparse:
-        indices = table.numbers([0, 1], integer=True)
+        indices = table.numbers(range(axes), integer=True)
+        if axes == 1:
+            indices = np.column_stack([indices, np.full(count, base)])
         if symmetry is None and table.reading.index_base is None:
             base = _evident_base(table, indices, shape)
         rows, columns = _in_range(table, indices, shape, base)
@@ -87,12 +100,12 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
     return sp.coo_array((values, (rows, columns)), shape=shape), base
 
 
-def _read_banner(table: Table) -> tuple[str, str | None, str | None]:
+def _read_banner(table: Table) -> tuple[int, str, str | None, str | None]:
     banner = find_banner(table)
     if banner is None:
-        return "coordinate", None, None
+        return 2, "coordinate", None, None
     line = table.data.count(b"\n", 0, banner.start()) + 1
-    words = re.findall(r"[\w-]+", banner[1].decode("ascii", "replace").lower())
+    words = re.findall(r"[\w-]+", banner[2].decode("ascii", "replace").lower())
     for word in words:
         if word in _NEVER_M_MATRICES:
             raise table.error(
@@ -103,27 +116,27 @@ def _read_banner(table: Table) -> tuple[str, str | None, str | None]:
             raise table.error(line, f"the banner needs a {role}; write one of {', '.join(choices)}")
     if words[:2] == ["array", "pattern"]:
         raise table.error(line, "an array cannot be a pattern; write coordinate, or real")
-    return words[0], words[1], words[2]
+    return 1 + (banner[1].lower() == b"matrix"), words[0], words[1], words[2]
 
 
 def _is_size(text: str) -> bool:
     return re.fullmatch(r"[0-9]{1,30}", text) is not None
 
 
-def _read_sizes(table: Table, sparse: bool) -> list[int]:
-    expected = "rows columns entries" if sparse else "rows columns"
+def _read_sizes(table: Table, axes: int, sparse: bool) -> list[int]:
+    expected = " ".join(["rows", "columns"][:axes] + ["entries"] * sparse)
     while (row := table.first_row()) and row[0][:1].isalpha():
         table.note_skipped("a title")
         table.skip_row()
     if not row:
         raise InputError(f"{table.path}: the file ends before the sizes; add the line '{expected}'")
     line = table.sample[0].number
-    if len(row) != 2 + sparse or not all(map(_is_size, row)):
+    if len(row) != axes + sparse or not all(map(_is_size, row)):
         raise table.error(line, f"bad sizes; write '{expected}' as whole numbers")
     sizes = list(map(int, row))
     if max(sizes) >= INDEX_LIMIT:
         raise table.error(line, f"the size {max(sizes)} is past the limit of 2^31 - 1; correct it")
-    return sizes
+    return sizes if axes == 2 else [sizes[0], 1, *sizes[1:]]
 
 
 def _evident_base(table: Table, indices: NDArray[Any], shape: tuple[int, int]) -> int:
@@ -140,17 +153,19 @@ def _evident_base(table: Table, indices: NDArray[Any], shape: tuple[int, int]) -
 def _in_range(
     table: Table, indices: NDArray[Any], shape: tuple[int, int], base: int
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    rows, columns = indices[:, 0] - base, indices[:, 1] - base
+    indices -= base
+    rows, columns = indices.T
     outside = (rows < 0) | (rows >= shape[0]) | (columns < 0) | (columns >= shape[1])
     if outside.any():
         k = int(np.argmax(outside))
+        indices += base
         remedy = "pass --index-base 0 if it counts from 0" if 0 in indices[k] else "check the sizes"
         raise table.row_error(
             k,
             f"the entry {tuple(indices[k].tolist())} lies outside a {shape[0]} x {shape[1]} "
             f"matrix that counts from {base}; {remedy}",
         )
-    return rows.astype(np.int32), columns.astype(np.int32)
+    return rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
 
 
 def _is_mirrored(

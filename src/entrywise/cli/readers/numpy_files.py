@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from entrywise._read.formats import read_triplets
 from entrywise._read.npy import NPY_MAGIC, ZIP_MAGIC, Arrays, read_archive, read_array
+from entrywise.cli.readers.source import Reading
 from entrywise.errors import InputError
 from entrywise.storage import VERSION_KEY
 
@@ -15,8 +16,17 @@ def is_numpy_file(data: bytes) -> bool:
     return data.startswith((NPY_MAGIC, *ZIP_MAGIC))
 
 
-def read_numpy_file(data: bytes, path: str) -> Any:
+def read_numpy_file(data: bytes, path: str, reading: Reading) -> Any:
     """A dense array, or a COO array whose indices are checked."""
+    array = _read(data, path)
+    kind = "a sparse array of SciPy" if sp.issparse(array) else "an array of NumPy"
+    reading.notes.append(
+        f"{path}: read as {kind}, of shape {array.shape} with {array.size} entries"
+    )
+    return array
+
+
+def _read(data: bytes, path: str) -> Any:
     arrays = (
         {"": read_array(data, path)} if data.startswith(NPY_MAGIC) else read_archive(data, path)
     )

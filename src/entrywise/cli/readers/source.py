@@ -2,21 +2,30 @@
 
 import bz2
 import codecs
+import contextlib
 import gzip
+import io
 import lzma
 import sys
+import tarfile
+import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import IO, Any
 
+from entrywise.cli.readers.foreign import refuse_foreign
 from entrywise.errors import InputError
 
-_PACKED: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"\xfd7zXZ\x00": lzma.decompress,
-    **{b"BZh%d1AY&SY" % level: bz2.decompress for level in range(1, 10)},
+_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
+# Up to this size a file may expand by any factor. Sparse matrices expand by 3 to 50.
+_FREE_BYTES = 1 << 28
+_GREATEST_EXPANSION = 200
 # The mark of UTF-32 starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,21 +49,77 @@ class Reading:
     directed: bool = False
     duplicates: str | None = None
     vectors: str | None = None
+    columns: str | None = None
+    marked: str | None = None
     notes: list[str] = field(default_factory=list)
 
 
-def read_bytes(path: str) -> bytes:
+def suffixes(path: str) -> set[str]:
+    """The last two, of which one may be that of the compression."""
+    return set(Path(path).name.lower().split(".")[1:][-2:])
+
+
+def read_bytes(path: str, reading: Reading) -> bytes:
     """The content of a file, or of standard input for "-"."""
     data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    for magic, unpack in _PACKED.items():
-        if data.startswith(magic):
-            try:
-                return unpack(data)
-            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(
-                    f"{path} is damaged or cut short ({error}); copy or compress it again"
-                ) from None
+    try:
+        for magic, unpack in _PACKED.items():
+            if data.startswith(magic):
+                data = _expand(data, unpack, path)
+                break
+        if data.startswith((b"ustar\0", b"ustar  \0"), 257):
+            data = _only_matrix(data, path, reading)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError) as error:
+        raise InputError(
+            f"{path} is damaged or cut short ({error}); copy or compress it again"
+        ) from None
+    refuse_foreign(data, path)
+    _check_zip(data, path)
     return data
+
+
+def _expand(data: bytes, unpack: Callable[[IO[bytes]], Any], path: str) -> bytes:
+    packed, plain = io.BytesIO(data), io.BytesIO()
+    with unpack(packed) as stream:
+        while plain.write(stream.read(1 << 22)):
+            _check_expansion(plain.tell(), packed.tell(), path)
+    return plain.getvalue()
+
+
+def _check_zip(data: bytes, path: str) -> None:
+    """No member is unpacked past its stated size. Its reader reports any damage."""
+    size = 0
+    with contextlib.suppress(Exception):
+        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    _check_expansion(size, len(data), path, "save it without compression")
+
+
+def _check_expansion(size: int, packed: int, path: str, remedy: str = "unpack it first") -> None:
+    if size > max(_FREE_BYTES, _GREATEST_EXPANSION * packed):
+        raise InputError(
+            f"{path} expands past the limit of {_FREE_BYTES >> 20} MB and {_GREATEST_EXPANSION} "
+            f"times its size; if that is meant, {remedy}"
+        )
+
+
+def _only_matrix(data: bytes, path: str, reading: Reading) -> bytes:
+    """SuiteSparse names the matrix after its folder, and may put vectors beside it."""
+    with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+        files = {Path(m.name): m for m in archive if m.isfile() and not m.issparse()}
+    names = [name for name in files if not name.name.startswith(".")]
+    chosen = (
+        [name for name in names if name.name == f"{name.parent.name}.mtx"]
+        or [name for name in names if name.suffix == ".mtx"]
+        or names
+    )
+    if len(chosen) != 1:
+        raise InputError(
+            f"{path} is a tar archive with {len(chosen)} files to choose from; unpack it, and "
+            "name one"
+        )
+    reading.notes.append(f"{path}: took {chosen[0]} from the archive")
+    member = files[chosen[0]]
+    return data[member.offset_data : member.offset_data + member.size]
 
 
 def as_utf8(data: bytes, path: str, encoding: str | None) -> bytes:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 import sys
 import unicodedata
 from array import array
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
@@ -20,16 +19,22 @@ from numpy.typing import NDArray
 from entrywise._base import decimals
 from entrywise._base.decimals import TextError
 from entrywise._base.types import Floats
-from entrywise.cli.readers.bulk import parse_rows
+from entrywise.cli.readers.bulk import number_names, parse_columns, parse_rows
 from entrywise.cli.readers.source import Reading, as_utf8
-from entrywise.cli.readers.spelling import looks_numeric, standardise
+from entrywise.cli.readers.spelling import PLAIN, looks_numeric, standardise
 from entrywise.errors import InputError
 from entrywise.wide import WideArray
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 EXACT_INTEGERS = 2**53
 
-_SAMPLE_ROWS = 200
+LONGEST_LINE = 1 << 20
+
+# Smaller files do not repay the import of Arrow, and wider ones its cost for each column.
+_ARROW_BYTES = 1 << 20
+_ARROW_WIDTH = 32
+_LINE = re.compile(rb"[^\n]+")
+_SMALL_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([#].*|%\s*[^\W\d].*)|(\S+)')
 _TABBED = re.compile(r"[^\t ]+(?:\t[^\t ]+)+\t*")
@@ -53,24 +58,47 @@ class Table:
     but tolerates quirks and knows where a fault lies.
     """
 
-    def __init__(self, data: bytes, path: str, reading: Reading) -> None:
+    SAMPLE_ROWS = 200
+
+    def __init__(
+        self,
+        data: bytes,
+        path: str,
+        reading: Reading,
+        is_decoded: bool = False,
+        longest: int = LONGEST_LINE,
+    ) -> None:
         self.path = path
         self.reading = reading
-        self.data = as_utf8(data, path, reading.encoding)
+        self.data = data if is_decoded else as_utf8(data, path, reading.encoding)
+        self._check_lines(longest)
         self.header: list[str] = []
         self.width = 0
-        self.sample = list(islice(self._lines(1, 0), _SAMPLE_ROWS))
+        self.sample = list(islice(self._lines(1, 0), self.SAMPLE_ROWS))
         self.delimiter = self._choose_delimiter()
         self.sample = [line for line in self.sample if self.split(line)]
 
-    def _lines(self, first: int, offset: int) -> Iterator[Line]:
-        stream = io.BytesIO(self.data)
-        stream.seek(offset)
-        for number, raw in enumerate(stream, first):
-            text = raw.decode(errors="surrogateescape")
+    def with_data(self, data: bytes) -> Table:
+        """A fresh table for an edited copy of the text."""
+        return Table(data, self.path, self.reading, True, len(data))
+
+    def _check_lines(self, longest: int) -> None:
+        start = 0
+        while start + longest < len(self.data):
+            if (end := self.data.rfind(b"\n", start, start + longest + 1)) < 0:
+                raise self.error(
+                    self.data.count(b"\n", 0, start) + 1,
+                    f"the line is past the limit of {longest} bytes; check the file's line ends, "
+                    "or save it as .npy or .npz",
+                )
+            start = end + 1
+
+    def _lines(self, number: int, offset: int) -> Iterator[Line]:
+        for found in _LINE.finditer(self.data, offset):
+            number, offset = number + found.start() - offset, found.end()
+            text = found[0].decode(errors="surrogateescape")
             if (bare := text.lstrip()) and not bare.startswith(("#", "%", "// ", "```")):
-                yield Line(number, offset, text.rstrip("\n"))
-            offset += len(raw)
+                yield Line(number, found.start(), text)
 
     def _choose_delimiter(self) -> str:
         if self.sample and (hint := re.match(r'"?sep=(.)', self.sample[0].text)):
@@ -129,11 +157,16 @@ class Table:
     def error(self, line: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {message}")
 
+    def note(self, remark: str) -> None:
+        self.reading.notes.append(f"{self.path}: {remark}")
+
     def row_error(self, row: int, message: str) -> InputError:
         return self.error(self.line_of(row), message)
 
     def line_of(self, row: int) -> int:
-        return self._split_rows[1][row]
+        if "_split_rows" in vars(self):
+            return self._split_rows[1][row]
+        return next(islice(self._lines(*self.sample[0][:2]), row, None)).number
 
     # Finding the start of the data. These come before any call that reads the rows.
 
@@ -145,7 +178,7 @@ class Table:
         for cached in "_bulk", "_split_rows":
             vars(self).pop(cached, None)
 
-    def skip_titles(self) -> None:
+    def skip_titles(self, is_header: Callable[[list[str]], bool] = lambda _: False) -> None:
         """Pass the lines of words above the data, and keep the last as `header` if it fits."""
         rows = [self.split(line) for line in self.sample]
         if not rows:
@@ -164,11 +197,19 @@ class Table:
             if not ours and any(t and not looks_numeric(t) and t in below for t in row[:2]):
                 break
             fits = len(row) == self.width
-            labelled = all(map(_is_label, row)) and any(map(_HEADER_WORD.fullmatch, row))
+            labelled = all(map(_is_label, row)) and (
+                is_header(row) or any(map(_HEADER_WORD.fullmatch, row))
+            )
             if labelled and (fits or (len(row) > self.width and self.delimiter != " ")):
                 self.header, self.width = row, len(row)
             elif self.header or k == len(rows) - 1:
                 break
+            elif labelled and len(row) == self.width - 1 and not self.reading.columns:
+                raise self.error(
+                    self.sample[0].number,
+                    "the header lacks a label, which may be that of the first column or of the "
+                    "last; add it",
+                )
             elif fits and (
                 not row[0]
                 or (self.width - 1 in numeric and all(_is_label(row[j]) for j in numeric))
@@ -189,19 +230,47 @@ class Table:
     # The rows, of `width` fields each
 
     @cached_property
-    def _bulk(self) -> Floats | None:
-        """All fields as float64, if they are plain and nothing is lost to its range."""
+    def _bulk(self) -> list[Any] | None:
+        """The columns, if the rows are clean and no number is lost to the range of float64."""
         if not self.sample or self.reading.decimal == "comma":
             return None
-        if self.delimiter == ";" and b"." in self.data:
+        if self.delimiter == ";" and b"." in self.data and not self.reading.decimal:
             return None
-        values = parse_rows(self.data, self.sample[0].offset, self.width, self.delimiter)
-        if values is None or not np.isfinite(values).all():
+        start, columns = self.sample[0].offset, None
+        if len(self.data) >= _ARROW_BYTES and self.width <= _ARROW_WIDTH:
+            kinds = self._kinds()
+            # Later rows may hold what the sample does not.
+            for wider in (int, float, str)[: 3 if int in kinds else 1]:
+                tried = [wider if kind is int else kind for kind in kinds]
+                if columns := parse_columns(self.data, start, tried, self.delimiter):
+                    break
+        if columns is None:
+            rows = parse_rows(self.data, start, self.width, self.delimiter)
+            columns = None if rows is None else list(rows.T)
+        floats = [c for c in columns or () if isinstance(c, np.ndarray) and c.dtype.kind == "f"]
+        if not all(np.isfinite(column).all() for column in floats):
             return None
-        tiny = values[(values < sys.float_info.min) & (values > -sys.float_info.min)]
-        if tiny.size and (tiny.any() or self._may_underflow()):
+        tiny = [c[(c < sys.float_info.min) & (c > -sys.float_info.min)] for c in floats]
+        if any(map(len, tiny)) and (any(map(np.any, tiny)) or self._may_underflow()):
             return None
-        return values
+        return columns
+
+    def _kinds(self) -> list[type]:
+        rows = [self.split(line) + [""] * self.width for line in self.sample]
+
+        def kind_of(texts: list[str]) -> type:
+            if all(map(_SMALL_INTEGER.fullmatch, texts)):
+                return int
+            is_padded = any(re.match(r"0\d+$", text) for text in texts)
+            return float if all(map(PLAIN.fullmatch, texts)) and not is_padded else str
+
+        return [kind_of([row[j] for row in rows]) for j in range(self.width)]
+
+    def _parsed(self, columns: Sequence[int]) -> NDArray[Any] | None:
+        parts = [self._bulk[j] for j in columns] if self._bulk else []
+        if not parts or not all(isinstance(part, np.ndarray) for part in parts):
+            return None
+        return np.asarray(parts[0][:, None] if len(parts) == 1 else np.array(parts).T)
 
     def _may_underflow(self) -> bool:
         patterns = rb"e-0*[1-9]\d\d", rb"E-0*[1-9]\d\d"
@@ -215,6 +284,8 @@ class Table:
         for line in self._lines(*self.sample[0][:2]) if self.sample else ():
             if not (row := self.split(line)):
                 continue
+            if self.header and self.delimiter != " " and len(row) < self.width:
+                row += [""] * (min(line.text.count(self.delimiter) + 1, self.width) - len(row))
             if len(row) != self.width:
                 hint = "; for decimal commas pass --decimal comma"
                 hint *= re.search(r"\d,\d", line.text + self.sample[0].text) is not None
@@ -228,7 +299,10 @@ class Table:
         return fields, numbers
 
     def __len__(self) -> int:
-        return len(self._split_rows[1] if self._bulk is None else self._bulk)
+        if self._bulk is None:
+            return len(self._split_rows[1])
+        first = self._bulk[0]
+        return sum(map(len, first)) if isinstance(first, list) else len(first)
 
     def texts(self, column: int) -> list[str]:
         return self._split_rows[0][column :: self.width]
@@ -248,11 +322,29 @@ class Table:
             return [unicodedata.normalize("NFC", text) for text in texts]
         return texts
 
-    def plain_integers(self, columns: Sequence[int]) -> NDArray[np.int64] | None:
-        """The columns, if the table is clean and they hold small whole numbers."""
-        if self._bulk is None:
-            return None
-        values = self._bulk[:, columns]
+    def numbered_names(self, columns: Sequence[int]) -> tuple[NDArray[Any], list[str]]:
+        """A number for each field, and the names, in the order of their first appearance."""
+        parts = [self._bulk[j] for j in columns] if self._bulk else []
+        if parts and all(isinstance(part, list) for part in parts):
+            numbers, names = number_names(parts)
+            text = "\0".join(["", *names, ""])
+            quirks = r"\s" if self.delimiter == " " else r"\n|\0\s|\s\0|\s#"
+            is_clean = not re.search(rf'{quirks}|"|\0[\0#%]', text)
+            if is_clean and unicodedata.is_normalized("NFC", text):
+                return numbers, names
+        rows = zip(*map(self.names, columns), strict=True)
+        places: dict[str, int] = {}
+        flat = [places.setdefault(name, len(places)) for row in rows for name in row]
+        return np.array(flat, np.intp).reshape(-1, len(columns)), list(places)
+
+    def plain_integers(self, columns: Sequence[int]) -> NDArray[Any] | None:
+        """The columns, if they are clean and hold small whole numbers.
+
+        As int32 if none is written with a leading zero, and as int64 if one may be.
+        """
+        values = self._parsed(columns)
+        if values is None or values.dtype.kind == "i":
+            return values
         exact = _is_whole(values) and np.abs(values).max() < EXACT_INTEGERS
         return values.astype(np.int64) if exact else None
 
@@ -266,8 +358,8 @@ class Table:
 
     def wide(self, columns: Sequence[int]) -> WideArray:
         """Columns of numbers of any size."""
-        if self._bulk is not None:
-            return WideArray(self._bulk[:, columns])
+        if (values := self._parsed(columns)) is not None:
+            return WideArray(values)
         texts = self._standard(columns)
         try:
             return WideArray(*decimals.parse_many(texts)).reshape(-1, len(columns))
@@ -280,8 +372,8 @@ class Table:
         """Columns as float64, or as int64 if that is asked for or is needed to keep them exact."""
         if (small := self.plain_integers(columns)) is not None:
             return small if integer else small.astype(np.float64)
-        if self._bulk is not None and not integer and not _is_whole(self._bulk[:, columns]):
-            return self._bulk[:, columns]
+        if not integer and (parsed := self._parsed(columns)) is not None and not _is_whole(parsed):
+            return parsed
         texts = self._standard(columns)
         values = np.fromiter(map(float, texts), np.float64, len(texts))
 
@@ -310,7 +402,7 @@ def _is_label(text: str) -> bool:
 
 
 def _is_whole(values: Floats) -> bool:
-    return bool((values == np.rint(values)).all())
+    return all((part == np.rint(part)).all() for part in (values[:100], values))
 
 
 def _to_int(text: str) -> int:

@@ -1,5 +1,6 @@
 """Values on the vertices: a right-hand side, a candidate solution or an excess."""
 
+import dataclasses
 import re
 from collections.abc import Callable
 from typing import Any
@@ -8,18 +9,21 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from entrywise._base.memory import require_room
 from entrywise._read.npy import ZIP_MAGIC, read_array, read_members
-from entrywise.cli.readers.matrix_market import find_banner, read_matrix_market
+from entrywise.cli.readers.marks import without_comments
+from entrywise.cli.readers.matrix_market import find_banner, is_matrix_market, read_matrix_market
 from entrywise.cli.readers.numpy_files import is_numpy_file, read_numpy_file
 from entrywise.cli.readers.source import Reading, read_bytes
 from entrywise.cli.readers.spelling import looks_numeric
-from entrywise.cli.readers.table import Table
+from entrywise.cli.readers.table import LONGEST_LINE, Table
 from entrywise.cli.vertices import Vertices
 from entrywise.errors import InputError
 from entrywise.storage import VERSION_KEY, read_strings, unpack
 from entrywise.wide import WideArray
 
 _NAME_HEADER = re.compile(r"(?:vertex|node)?[\W_]*(?:id|name|label|index|row)?", re.IGNORECASE)
+_VERTEX_LABELS = "node", "id", "state", "name"
 _MASK_HEADER = re.compile(r"resolved\d*")
 _SPARE_COLUMNS = 1000
 
@@ -29,16 +33,21 @@ def read_vectors(path: str, vertices: Vertices, reading: Reading, wide: bool = T
 
     With `wide`, text may hold numbers of any size; otherwise they must fit float64 or int64.
     """
-    data = read_bytes(path)
+    # These answers are about A.
+    reading = dataclasses.replace(reading, symmetry=None, columns=None)
+    data = read_bytes(path, reading)
+    # All values may stand on one line.
+    longest = LONGEST_LINE + 64 * vertices.n
     members = read_members(data, path) if data.startswith(ZIP_MAGIC) else {}
     rows = None
     if wide and VERSION_KEY in members:
         values, rows = _read_solution(members, path, vertices, reading)
     elif is_numpy_file(data):
-        values = read_numpy_file(data, path)
-    elif find_banner(table := Table(data, path, reading)):
+        values = read_numpy_file(data, path, reading)
+    elif find_banner(table := Table(data, path, reading, longest=longest)):
         values = read_matrix_market(table, wide)[0]
     else:
+        table = without_comments(table, lambda name: vertices.find(name) is not None)
         values, rows = _read_table(table, vertices, wide)
     values = (
         _in_order(values, path, vertices, reading)
@@ -75,6 +84,7 @@ def _spread(values: Any, rows: NDArray[np.intp], n: int) -> Any:
     """Vertices that are not listed get zero."""
     if isinstance(values, WideArray):
         return WideArray(*(_spread(part, rows, n) for part in values.frexp()))
+    require_room((n, *values.shape[1:]), 16, "Give fewer columns at a time.")
     full = np.zeros((n, *values.shape[1:]), values.dtype)
     full[rows] = values
     return full
@@ -97,6 +107,7 @@ def _read_solution(
     members: dict[str, bytes], path: str, vertices: Vertices, reading: Reading
 ) -> tuple[WideArray, NDArray[np.intp] | None]:
     solution = unpack(members, path)
+    reading.notes.append(f"{path}: read as a saved solution of shape {solution.shape}")
     if not solution.resolved.all():
         _note_unresolved(path, reading)
     if "vertices" not in members:
@@ -121,12 +132,20 @@ def _read_table(
     table.skip_titles()
     if not table.sample:
         return np.zeros(0), None
+    may_be_sizes = table.width > 1 and table.first_row()[0] == str(vertices.n)
+    if may_be_sizes and is_matrix_market(table) and not table.reading.vectors:
+        raise table.error(
+            table.sample[0].number,
+            "this may be a line of sizes or of values; add the Matrix Market banner, or pass "
+            "--vectors named or --vectors plain",
+        )
     labels = table.header or [""] * table.width
     columns = [j for j, label in enumerate(labels) if not _MASK_HEADER.fullmatch(label)]
     if len(columns) < table.width or b"# unresolved" in table.data:
         _note_unresolved(table.path, table.reading)
     rows = None
     headed = [j for j in columns if labels[j].lower() == "vertex"]
+    headed = headed or [j for j in columns if j and labels[j].lower() in _VERTEX_LABELS]
     if headed or _is_named(table, vertices):
         key = headed[0] if headed else 0
         rows = _locate(table.names(key), vertices, table.row_error)
@@ -137,6 +156,10 @@ def _read_table(
         columns = values
     if not columns:
         raise InputError(f"{table.path} has no column of values; write rows of 'vertex,value'")
+    order = (
+        "in the order of the vertices" if rows is None else f"for the vertices in column {key + 1}"
+    )
+    table.note(f"read as {len(table)} rows of {len(columns)} values, {order}")
     return table.wide(columns) if wide else table.numbers(columns), rows
 
 

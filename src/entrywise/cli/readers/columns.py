@@ -1,0 +1,104 @@
+"""Which columns of an edge list hold the two ends and the weight."""
+
+import re
+
+from entrywise.cli.readers.spelling import looks_numeric
+from entrywise.cli.readers.table import Table
+from entrywise.errors import InputError
+
+_END = "(?:node|vertex|state|id|name)"
+# For each role, the labels in the order of their claim to it.
+_TAIL = "source", rf"(?:source|src|from|tail|start|origin){_END}*|{_END}[1a]"
+_HEAD = "target", rf"(?:target|dst|dest|destination|to|head|end){_END}*|{_END}[2b]"
+_WEIGHT = (
+    "(?:edge)?weights?",
+    "w|value|conductance|rate",
+    "cost|length|distance|count|capacity|strength|prob(?:ability)?|data|val",
+)
+_SHORT_ENDS = ("u", "v"), ("i", "j"), ("row", "col"), ("row", "column")
+_INDEX = "|unnamed0|(?:edge|link|row)?(?:id|index|no|number)|edge|link|key"
+_ATTRIBUTE = "year|date|time(?:stamp)?|type|label|name|notes?|comments?|colou?r"
+_REMEDY = "choose with --columns FROM,TO,WEIGHT or --columns FROM,TO"
+
+
+def _words(row: list[str]) -> list[str]:
+    return [re.sub(r"[\W_]", "", text.lower()) for text in row]
+
+
+def _claims(words: list[str], *patterns: str) -> list[int]:
+    found = ([j for j, word in enumerate(words) if re.fullmatch(p, word)] for p in patterns)
+    return next(filter(None, found), [])
+
+
+def names_ends(row: list[str]) -> bool:
+    """Whether a row is a header that names both ends."""
+    words = _words(row)
+    return bool(_claims(words, *_TAIL) and _claims(words, *_HEAD))
+
+
+def names_a_role(row: list[str]) -> bool:
+    """Whether a row of labels has one that suits an edge list and no matrix."""
+    words = _words(row)
+    is_short = any(set(pair) <= set(words) for pair in _SHORT_ENDS)
+    return is_short or bool(_claims(words, *_TAIL, *_HEAD, *_WEIGHT, _INDEX))
+
+
+def choose_columns(table: Table) -> list[int]:
+    """Those of the tail, the head and perhaps the weight. A header decides where there is one."""
+    header = table.header if len(table.header) == table.width else []
+    if table.reading.columns:
+        return _as_chosen(table, header, table.reading.columns.split(","))
+    if header:
+        return _by_labels(table, header)
+    if table.width not in (2, 3):
+        raise table.error(
+            table.sample[0].number,
+            f"rows of {table.width} fields are neither a square matrix nor an edge list; write "
+            f"two vertices and perhaps a weight, or {_REMEDY}",
+        )
+    return list(range(table.width))
+
+
+def _as_chosen(table: Table, header: list[str], choice: list[str]) -> list[int]:
+    places = {str(j + 1): j for j in range(table.width)} | {h: j for j, h in enumerate(header)}
+    columns = [places[name] for name in map(str.strip, choice) if name in places]
+    if not len(set(columns)) == len(choice) or len(choice) not in (2, 3):
+        raise InputError(
+            f"--columns needs two or three different columns of {table.path}, by their labels "
+            f"or by their numbers from 1 to {table.width}"
+        )
+    return columns
+
+
+def _by_labels(table: Table, header: list[str]) -> list[int]:
+    words, rows = _words(header), [table.split(line) for line in table.sample]
+    tails, heads, weights = (_claims(words, *role) for role in (_TAIL, _HEAD, _WEIGHT))
+    for tail, head in _SHORT_ENDS:
+        if not (tails and heads) and tail in words and head in words:
+            tails, heads = [words.index(tail)], [words.index(head)]
+    if table.width == 2 and words[0] and not (tails + heads + weights):
+        return [0, 1]
+    taken = tails + heads + weights + _claims(words, _INDEX)
+    free = [j for j in range(table.width) if j not in taken]
+    tails = tails or [free.pop(0) for _ in free[:1]]
+    heads = heads or [free.pop(0) for _ in free[:1]]
+    is_named = names_ends(header)
+    unknown = [
+        j
+        for j in free
+        if not is_named
+        or (
+            not (weights or re.fullmatch(_ATTRIBUTE, words[j]))
+            and any(j < len(row) and looks_numeric(row[j]) for row in rows)
+        )
+    ]
+    unknown = [j for j in unknown if not re.fullmatch(_ATTRIBUTE, words[j])]
+    if not weights and len(unknown) == 1 and unknown[0] > max(tails + heads):
+        table.note(f"took the column {header[unknown[0]]!r} for the weight")
+        weights, unknown = unknown, []
+    if unknown or len(tails) != 1 or len(heads) != 1 or len(weights) > 1:
+        raise InputError(
+            f"{table.path}: the header {', '.join(header)[:100]!r} does not settle which columns "
+            f"hold the two ends and the weight; {_REMEDY}"
+        )
+    return tails + heads + weights
