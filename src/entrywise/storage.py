@@ -70,6 +70,7 @@ def pack(solution: Solution) -> dict[str, Any]:
         "history": solution.stats.history,
         "zeroed_rows": adjustments.zeroed_rows,
         "symmetrized_pairs": np.int64(adjustments.symmetrized_pairs),
+        "dropped_entries": np.int64(adjustments.dropped_entries),
         "adjustment_effect": np.float64(adjustments.effect),
         "adjustment_counted": np.bool_(adjustments.counted),
     }
@@ -117,6 +118,7 @@ def unpack(members: dict[str, bytes], place: str) -> Solution:
             int(array("symmetrized_pairs", np.int64, ())),
             float(array("adjustment_effect", np.float64, ())),
             bool(array("adjustment_counted", np.bool_, ())),
+            int(array("dropped_entries", np.int64, ())) if "dropped_entries" in members else 0,
         )
     stats = dataclasses.replace(_read_stats(members, place), history=_read_history(members, place))
     if resolved.all():

@@ -16,6 +16,7 @@ from entrywise._base.state import State, check_version, versioned
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.noise import Noise
 from entrywise._proof.parts import Parts, with_accurate_diagonal
+from entrywise._proof.positives import Positives
 from entrywise._read.assembly import assemble_graph, assemble_matrix
 from entrywise._read.model import Model
 from entrywise._solve.status import require_m_matrix
@@ -70,8 +71,9 @@ class System:
 
         A float matrix that is dominant only but for rounding noise is adjusted: row sums within
         degree x unit roundoff x diagonal count as zero, and mirror entries a few ulps apart are
-        averaged. A solve counts the effect in its bound, or else gives an `AdjustmentWarning`.
-        `adjustments` reports the changes, and ``adjust=False`` forbids them.
+        averaged. Positive off-diagonal entries of up to 1e-12 times their row's diagonal (in
+        float64) count as zero too. A solve counts the effect in its bound, or else gives an
+        `AdjustmentWarning`. `adjustments` reports the changes, and ``adjust=False`` forbids them.
         """
         if not isinstance(adjust, bool | np.bool_):
             raise InputError(f"adjust is {adjust!r}. Pass True or False.")
@@ -136,7 +138,10 @@ class System:
     def adjustments(self) -> Adjustments:
         """What `from_matrix` took for rounding noise."""
         noise = self._model.noise
-        return UNADJUSTED if noise is None else Adjustments(noise.rows, noise.pairs)
+        if noise is None:
+            return UNADJUSTED
+        dropped = 0 if noise.positives is None else noise.positives.rows.size
+        return Adjustments(noise.rows, noise.pairs, dropped_entries=dropped)
 
     @in_standard_mode
     def to_matrix(self) -> sp.csr_array[np.float64]:
@@ -146,15 +151,17 @@ class System:
         return diagonal - self.weights
 
     def __getstate__(self) -> State:
-        return versioned(
-            **self._parts._asdict(),
-            noise=None if self._model.noise is None else self._model.noise._asdict(),
-        )
+        noise = self._model.noise
+        # Plain containers, so that a pickle names no private class.
+        record = noise and {**noise._asdict(), "positives": tuple(noise.positives or ()) or None}
+        return versioned(**self._parts._asdict(), noise=record)
 
     @in_standard_mode
     def __setstate__(self, state: State) -> None:
         if check_version(state, self) > 1:
             noise = state["noise"] and Noise(**state["noise"])
+            if noise and noise.positives:
+                noise = noise._replace(positives=Positives(*noise.positives))
         else:
             # Format 1 did not keep the size of an adjustment, so nothing bounds its effect.
             rows, pairs = state["zeroed_rows"], state["symmetrized_pairs"]
@@ -174,6 +181,8 @@ class System:
             facts.append(f"row sums taken as zero: {rows}")
         if pairs := self.adjustments.symmetrized_pairs:
             facts.append(f"pairs symmetrized: {pairs}")
+        if dropped := self.adjustments.dropped_entries:
+            facts.append(f"positive entries taken as zero: {dropped}")
         return f"<System: {', '.join(facts)}>"
 
 

@@ -30,12 +30,15 @@ class Adjustments:
     counted: bool = False
     """Whether `error_bound` includes the effect, and so holds for the problem as passed."""
 
+    dropped_entries: int = 0
+    """How many off-diagonal entries were positive by rounding noise, and were taken as zero."""
+
     def __post_init__(self) -> None:
         rows = np.frombuffer(np.asarray(self.zeroed_rows, np.int32).tobytes(), np.int32)
         object.__setattr__(self, "zeroed_rows", rows)
 
     def __bool__(self) -> bool:
-        return bool(self.zeroed_rows.size or self.symmetrized_pairs)
+        return bool(self.zeroed_rows.size or self.symmetrized_pairs or self.dropped_entries)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Adjustments, tuple(vars(self).values())
@@ -43,6 +46,8 @@ class Adjustments:
     def __repr__(self) -> str:
         rows = np.array2string(self.zeroed_rows, separator=", ", threshold=8)
         facts = f"zeroed_rows={rows}, symmetrized_pairs={self.symmetrized_pairs}"
+        if self.dropped_entries:
+            facts += f", dropped_entries={self.dropped_entries}"
         if self and self.effect is not None:
             facts += f", effect={self.effect:.2g}, counted={self.counted}"
         return f"Adjustments({facts})"
@@ -68,11 +73,15 @@ def warn_of_matrix(adjustments: Adjustments) -> None:
     rows, pairs = adjustments.zeroed_rows, adjustments.symmetrized_pairs
     changes = [f"took {rows.size} row sums for zero (first in row {rows[0]})"] if rows.size else []
     changes += [f"averaged {pairs} pairs of mirror entries"] if pairs else []
+    as_stored = "use System.from_matrix(A, adjust=False)"
+    if dropped := adjustments.dropped_entries:
+        changes.append(f"took {dropped} positive off-diagonal entries for zero")
+        as_stored = "use a general solver: it is no M-matrix, and x may have negative entries"
     warn(
         f"To remove rounding noise from A, entrywise {' and '.join(changes)}. "
         f"{_consequence(adjustments)}, and the error bound holds for the adjusted matrix only. "
         "To state the problem exactly, give its weights and excess to System.from_graph. To solve "
-        "the matrix as it is stored, use System.from_matrix(A, adjust=False).",
+        f"the matrix as it is stored, {as_stored}.",
         AdjustmentWarning,
     )
 

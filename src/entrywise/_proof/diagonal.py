@@ -7,7 +7,7 @@ from entrywise._kernels.proof.elimination import Factor
 from entrywise._kernels.pulse import Pulse
 from entrywise._proof.a_priori import PRECISE, diagonal_bound, elimination_bound
 from entrywise._proof.bounds import total
-from entrywise._proof.noise import Noise, effect_of_exposure, exposure_of
+from entrywise._proof.noise import Noise, effect_of_exposure, effect_on_largest, exposure_of
 
 
 def proved_diagonal(
@@ -20,8 +20,13 @@ def proved_diagonal(
 
 def _effect(factor: Factor, noise: Noise, pulse: Pulse) -> float:
     """A diagonal entry is the largest of its column, so it lies 0 bits under that."""
+    if (positives := noise.positives) is not None:
+        # The factor may be that of the transpose, so an entry counts in its row and its column.
+        noise = noise.outweighed([positives.rows, positives.columns], [positives.values] * 2)
     sizes = Vector.of_floats(np.abs(noise.sums))
     mantissa, exponent, _ = factor.solve(noise.rows, sizes.mantissa, sizes.exponent, False, pulse)
     error = total(elimination_bound(factor.plan, factor.width == PRECISE), noise.averaging)
     exposure = exposure_of(mantissa, exponent, error)
+    if positives is not None:
+        return total(effect_on_largest(exposure), noise.averaging)
     return total(effect_of_exposure(exposure, 0.0, 0.0), noise.averaging)

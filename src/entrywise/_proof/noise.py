@@ -1,7 +1,7 @@
 """How far the solution for the matrix as passed lies from that for the adjusted one.
 
-The passed matrix is A + diag(delta), apart from its averaged weights. Each bound here is on
-|ln| of the ratio of the two exact solutions.
+The passed matrix is A + diag(delta) + P, apart from its averaged weights. P holds its positive
+off-diagonal entries. Each bound here is on |ln| of the ratio of the two exact solutions.
 """
 
 import math
@@ -10,13 +10,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Mask
 from entrywise._base.vectors import Answer, Column, Vector, spread
 from entrywise._kernels.proof import residual
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.pulse import Pulse
 from entrywise._proof.bounds import log_error, round_up, total
 from entrywise._proof.floor import LOOSEST_BOUND
+from entrywise._proof.positives import Positives, diagonal_above, stand_ins_at
 
 # Gives a whole answer for a right-hand side, aiming at a bound. What it proves is what counts.
 Solve: TypeAlias = Callable[[Column, float], Answer]
@@ -33,6 +34,12 @@ class Noise(NamedTuple):
     # The mirror entries that were averaged, and a bound on what that does to the inverse.
     pairs: int = 0
     averaging: float = 0.0
+    positives: Positives | None = None
+
+    def outweighed(self, rows: list[Indices], sizes: list[Floats]) -> "Noise":
+        """The record of a diagonal alone: |delta| plus these sizes, which stand in for P."""
+        diagonal = diagonal_above([self.rows, *rows], [abs(self.sums), *sizes])
+        return Noise(*diagonal, self.pairs, self.averaging)
 
 
 class NoiseEffect:
@@ -42,6 +49,9 @@ class NoiseEffect:
         self._graph = graph
         self._noise = noise
         self._exposure: float | None = None
+        self._for_any_b: NoiseEffect | None = None
+        if (positives := noise.positives) is not None:
+            self._for_any_b = self._standing_in(positives, positives.stand_ins)
 
     def bound(
         self, answer: Answer, span: float, enough: float, solve: Solve, pulse: Pulse
@@ -51,19 +61,75 @@ class NoiseEffect:
         error = total(answer.bound, averaging)
         if not error < 1:
             return math.inf
-        effect = self._from_witness(answer, error, pulse)
         # Where the averaging alone is too much, a rough figure for the warning will do.
         enough = enough - averaging if averaging < enough else averaging
-        if effect > enough:
-            effect = min(effect, self._from_exposure(answer, error, span, solve))
-        is_whole = answer.rows is None or answer.rest_is_zero
-        # Signs cancel in the first order only, and the bound so far overrates the second.
-        if is_whole and enough < effect < _WORTH_SIGNS * math.sqrt(enough):
-            x = answer.x if answer.rows is None else spread(answer.x, answer.rows, self._graph.n)
-            effect = min(effect, self._with_signs(x, error, 0.1 * enough / effect, solve))
+        if (positives := self._noise.positives) is None:
+            effect = self._of_diagonal(answer, error, span, enough, solve, pulse)
+        else:
+            effect = self._of_positives(positives, answer, error, span, enough, solve, pulse)
         effect = total(effect, averaging)
+        is_whole = _is_whole(answer)
         # More would use up the margin by which unresolved entries lie under the floor.
         return effect if is_whole or effect <= LOOSEST_BOUND else math.inf
+
+    def _of_diagonal(
+        self, answer: Answer, error: float, span: float, enough: float, solve: Solve, pulse: Pulse
+    ) -> float:
+        effect = self._from_witness(answer, error, pulse)
+        if effect > enough:
+            effect = min(effect, self._from_exposure(answer, error, span, solve))
+        # Signs cancel in the first order only, and the bound so far overrates the second.
+        if _is_whole(answer) and enough < effect < _WORTH_SIGNS * math.sqrt(enough):
+            x = self._in_full(answer)
+            effect = min(effect, self._with_signs(x, error, 0.1 * enough / effect, solve))
+        return effect
+
+    def _of_positives(
+        self,
+        positives: Positives,
+        answer: Answer,
+        error: float,
+        span: float,
+        enough: float,
+        solve: Solve,
+        pulse: Pulse,
+    ) -> float:
+        """A diagonal stands in for P, either at this answer or at every solution."""
+        for_this_b = None
+        if _is_whole(answer):
+            x = self._in_full(answer)
+            for_this_b = self._standing_in(positives, stand_ins_at(positives, x))
+        effect = math.inf if for_this_b is None else for_this_b._from_witness(answer, error, pulse)
+        if effect > enough and self._for_any_b is not None:
+            rise = self._for_any_b._from_exposure(answer, error, span, solve)
+            # P may lower an entry by as much as its stand-in raises it.
+            effect = min(effect, log_error(round_up(math.expm1(min(rise, 1.0)))))
+        if effect > enough and for_this_b is not None:
+            effect = min(effect, for_this_b._from_response(x, error, solve))
+        return effect
+
+    def _standing_in(self, positives: Positives, sizes: Floats) -> "NoiseEffect | None":
+        noise = self._noise.outweighed([positives.rows], [sizes])
+        return NoiseEffect(self._graph, noise) if np.isfinite(noise.sums).all() else None
+
+    def _in_full(self, answer: Answer) -> Vector:
+        return answer.x if answer.rows is None else spread(answer.x, answer.rows, self._graph.n)
+
+    def _from_response(self, x: Vector, error: float, solve: Solve) -> float:
+        """One solve for inv(A) |delta| x~, where no signs are known to cancel."""
+        z = solve(self._times(x, self._noise.sums != 0), LOOSEST_BOUND)
+        if not z.bound < 1:
+            return math.inf
+        slack = total(z.bound, 2 * error, self._noise.averaging)
+        return log_error(_series(float(_ratio(z.x, x).max(initial=0.0)) * math.exp(slack)))
+
+    def _times(self, x: Vector, among: Mask) -> Column:
+        """|delta| x~, for these of the sums."""
+        chosen = among & (x.mantissa[self._noise.rows] > 0)
+        rows = self._noise.rows[chosen]
+        delta, exponent = np.frexp(np.abs(self._noise.sums[chosen]))
+        mantissa, carry = np.frexp(delta * x.mantissa[rows])
+        return Column(rows, mantissa, x.exponent[rows] + exponent + carry)
 
     def _from_witness(self, answer: Answer, error: float, pulse: Pulse) -> float:
         """One pass: the z that proved the answer also bounds inv(A) |delta| x~."""
@@ -90,11 +156,7 @@ class NoiseEffect:
         """Two solves, which let the positive and the negative row sums cancel."""
         responses, worst = [], 0.0
         for sign in (1, -1):
-            chosen = (sign * self._noise.sums > 0) & (x.mantissa[self._noise.rows] > 0)
-            rows = self._noise.rows[chosen]
-            delta, exponent = np.frexp(np.abs(self._noise.sums[chosen]))
-            mantissa, carry = np.frexp(delta * x.mantissa[rows])
-            z = solve(Column(rows, mantissa, x.exponent[rows] + exponent + carry), eps)
+            z = solve(self._times(x, sign * self._noise.sums > 0), eps)
             if not z.bound < 1:
                 return math.inf
             # Roundings in delta, in its product with x~, in the ratio and in the difference.
@@ -133,6 +195,15 @@ def effect_of_exposure(exposure: float, bits: float, error: float) -> float:
     if not exposure <= 0.5:
         return math.inf
     return round_up(2 * exposure * ((bits + 1) * math.log(2) + 2 * error))
+
+
+def effect_on_largest(exposure: float) -> float:
+    """At the largest entry of a solution, where the exposure is max(inv(A) (|delta| + P) 1)."""
+    return log_error(_series(exposure))
+
+
+def _is_whole(answer: Answer) -> bool:
+    return answer.rows is None or answer.rest_is_zero
 
 
 def _series(ratio: float) -> float:

@@ -13,10 +13,12 @@ from entrywise._kernels.proof import structure
 from entrywise._kernels.proof.pieces import opposite_sums
 from entrywise._proof.noise import Noise, averaging_effect
 from entrywise._proof.parts import Parts, data_error_of, diagonal_of
+from entrywise._proof.positives import Positives, stand_ins_of
 from entrywise._read.arrays import read_matrix
 from entrywise._read.checks import (
     check_finite,
     check_signs,
+    check_weights,
     draining,
     is_finite_and_nonnegative,
     require_exact_weights,
@@ -24,11 +26,11 @@ from entrywise._read.checks import (
     require_positive,
 )
 from entrywise._read.line_sums import LineSums
+from entrywise._read.positives import Dropped, drop_positives
 from entrywise._read.values import (
     as_array,
     as_real,
     dense_entry_name,
-    entry_name,
     exact_floats,
     not_finite,
 )
@@ -40,14 +42,23 @@ ASYMMETRY_ROUNDOFFS = 8
 def assemble_matrix(A: Any, adjust: bool, workers: int = 1) -> tuple[Parts, Noise | None]:
     """The parts of A, and the noise that was taken out of it."""
     matrix = read_matrix(A, "A", sign=-1.0)
-    if not (
-        is_finite_and_nonnegative(matrix.weights) and is_finite_and_nonnegative(matrix.diagonal)
-    ):
-        check_finite(matrix, "A")
-        check_signs(matrix)
+    if is_finite_and_nonnegative(matrix.weights) and is_finite_and_nonnegative(matrix.diagonal):
+        return _assemble(matrix, None, adjust, workers)
+    check_finite(matrix, "A")
+    check_signs(matrix, adjust)
+    matrix, dropped = drop_positives(matrix)
+    parts, noise = _assemble(matrix, dropped, adjust, workers)
+    noise = noise or Noise(np.empty(0, np.int32), np.empty(0))
+    positives = Positives(*dropped, stand_ins_of(parts, *dropped, noise.averaging))
+    return parts, noise._replace(positives=positives)
+
+
+def _assemble(
+    matrix: SplitMatrix, dropped: Dropped | None, adjust: bool, workers: int
+) -> tuple[Parts, Noise | None]:
     roundoff = matrix.roundoff if adjust else 0.0
     rows, symmetric = side_by_side(
-        lambda: LineSums.of(matrix, roundoff),
+        lambda: LineSums.of(matrix, roundoff, dropped),
         lambda: _symmetrize(matrix, 0.0)[0],
         matrix.weights.size,
         workers,
@@ -57,7 +68,7 @@ def assemble_matrix(A: Any, adjust: bool, workers: int = 1) -> tuple[Parts, Nois
         if noise is None:
             require_exact_weights(matrix, excess)
         if not symmetric:
-            columns = LineSums.of(_flipped(matrix), roundoff)
+            columns = LineSums.of(_flipped(matrix), roundoff, dropped and dropped.flipped())
             if _columns_serve_better(columns, rows_serve=noise is not None):
                 return _assemble_by_columns(rows, columns)
     if noise is not None and not symmetric:
@@ -113,13 +124,7 @@ def assemble_graph(weights: Any, excess: Any) -> Parts:
     """The parts of diag(weights @ 1 + excess) - weights."""
     graph = read_matrix(weights, "weights", sign=1.0)
     check_finite(graph, "weights")
-    if graph.weights.min(initial=0) < 0:
-        k = int(np.argmax(graph.weights < 0))
-        raise InputError(
-            f"{entry_name('weights', *graph.position(k))} = {graph.weights[k]} is negative. "
-            "Pass the edge weights, which are minus the off-diagonal entries of the matrix, "
-            "or give the matrix itself to System.from_matrix."
-        )
+    check_weights(graph)
     high, low = _read_excess(excess, graph.diagonal.size)
     symmetric, _ = _symmetrize(graph, 0.0)
     diagonal = diagonal_of(graph, high, low)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from entrywise._base.errors import InputError
-from entrywise._base.sparse import SplitMatrix, transpose
+from entrywise._base.sparse import SplitMatrix, expand_indptr, transpose
 from entrywise._base.types import Floats, Mask
 from entrywise._kernels.proof import structure
+from entrywise._read.positives import noise_share
 from entrywise._read.values import entry_name, not_finite
 
 
@@ -25,7 +26,8 @@ def check_finite(matrix: SplitMatrix, name: str) -> None:
         raise not_finite(entry_name(name, *matrix.position(k)), matrix.weights[k])
 
 
-def check_signs(matrix: SplitMatrix) -> None:
+def check_signs(matrix: SplitMatrix, adjust: bool) -> None:
+    """Only with `adjust` may positive off-diagonal entries pass, and only as rounding noise."""
     weights, diagonal = matrix.weights, matrix.diagonal
     if diagonal.min(initial=0) < 0:
         i = int(np.argmax(diagonal < 0))
@@ -37,12 +39,59 @@ def check_signs(matrix: SplitMatrix) -> None:
             f"wrong sign. Check the sign of row {i}."
         )
     if weights.min(initial=0) < 0:
-        k = int(np.argmax(weights < 0))
+        _check_positives(matrix, adjust)
+
+
+def _check_positives(matrix: SplitMatrix, adjust: bool) -> None:
+    places = np.flatnonzero(matrix.weights < 0)
+    values = -matrix.weights[places]
+    diagonals = matrix.diagonal[expand_indptr(matrix.indptr)[places]]
+    with np.errstate(all="ignore"):
+        real = np.count_nonzero(values > noise_share(matrix) * diagonals)
+        shares = values / np.abs(diagonals)
+    if adjust and not real:
+        return
+    worst = int(np.argmax(shares))
+    found = (
+        f"The off-diagonal entry {entry_name('A', *matrix.position(places[worst]))} = "
+        f"{values[worst]} is positive, so A is not an M-matrix. Of {places.size} such entries it "
+        f"is the worst, at {shares[worst]:.2g} times the diagonal of its row."
+    )
+    if not real:
         raise InputError(
-            f"The off-diagonal entry {entry_name('A', *matrix.position(k))} = {-weights[k]} is "
-            "positive, so A is not an M-matrix. Off-diagonal entries must be zero or negative. "
-            "If these are edge weights, use System.from_graph; otherwise use a general solver."
+            f"{found} All are rounding noise, which System.from_matrix(A, adjust=False) does not "
+            "take out. Allow the adjustment, or set them to zero."
         )
+    if real < places.size:
+        found += f" {real} of them are too large for rounding noise."
+    raise InputError(
+        f"{found} If these are edge weights, use System.from_graph. On a mesh, lump the mass "
+        "matrix and use an intrinsic Delaunay Laplacian, such as robust_laplacian.mesh_laplacian. "
+        "If A is symmetric positive definite or has positive row sums, you can move them to the "
+        "diagonal, which adds diffusion and so changes the problem: with a sparse A and "
+        "P = A.maximum(0), pass A - P + scipy.sparse.diags_array(P @ numpy.ones(n)). "
+        "To solve A as it is, use a general solver."
+    )
+
+
+def check_weights(graph: SplitMatrix) -> None:
+    weights = graph.weights
+    if weights.min(initial=0) >= 0:
+        return
+    k, lowest = int(np.argmax(weights < 0)), float(weights.min())
+    found = (
+        f"{entry_name('weights', *graph.position(k))} = {weights[k]} is negative. "
+        f"Of {np.count_nonzero(weights < 0)} such weights the lowest is {lowest}."
+    )
+    if -lowest <= noise_share(graph) * float(weights.max()):
+        found += (
+            " If they are rounding noise, set them to zero: weights.maximum(0) if sparse, or else "
+            "numpy.maximum(weights, 0)."
+        )
+    raise InputError(
+        f"{found} Pass the edge weights, which are minus the off-diagonal entries of the matrix, "
+        "or give the matrix itself to System.from_matrix."
+    )
 
 
 def require_exact_weights(matrix: SplitMatrix, excess: Floats) -> None:

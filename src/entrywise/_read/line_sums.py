@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from entrywise._base.types import Floats, Indices
 from entrywise._kernels.read import csr
 from entrywise._proof.noise import Noise
 from entrywise._proof.parts import exact_row_sums
+from entrywise._read.positives import Dropped
 
 
 class LineSums(NamedTuple):
@@ -23,9 +25,14 @@ class LineSums(NamedTuple):
     noisy: Indices
 
     @classmethod
-    def of(cls, matrix: SplitMatrix, roundoff: float) -> LineSums:
+    def of(cls, matrix: SplitMatrix, roundoff: float, dropped: Dropped | None = None) -> LineSums:
         high, low = exact_row_sums(matrix)
-        return cls(matrix, high, low, _noisy_rows(matrix, high, roundoff))
+        judged = high
+        if dropped is not None:
+            # As far as a deficit comes from dropping positive entries, it is noise like them.
+            rest = np.minimum(high + dropped.row_sums(high.size), -math.ulp(0.0))
+            judged = np.where(high < 0, rest, high)
+        return cls(matrix, high, low, _noisy_rows(matrix, judged, roundoff))
 
     @property
     def is_dominant(self) -> bool:

@@ -32,6 +32,7 @@ def describe(system: ew.System) -> dict[str, Any]:
         "vertices_with_excess": int(np.count_nonzero(system.excess > 0)),
         "zeroed_row_sums": system.adjustments.zeroed_rows.size,
         "symmetrized_pairs": system.adjustments.symmetrized_pairs,
+        "dropped_entries": system.adjustments.dropped_entries,
     }
 
 

@@ -56,7 +56,7 @@ def add_system_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--directed", action="store_true", help="an edge runs from its first vertex to its second")
     add("--negate", action="store_true", help="the file holds -A, as for a rate generator")
-    add("--no-adjust", action="store_true", help="take no row sum or asymmetry for rounding noise")
+    add("--no-adjust", action="store_true", help="take nothing in the matrix for rounding noise")
 
     add = parser.add_argument_group("where a file has two readings").add_argument
     add("--format", choices=TEXT_FORMATS, help="the format of A, if it is text")
@@ -146,11 +146,13 @@ class Problem:
                 return ew.System.from_graph(self._matrix, excess)
             system = ew.System.from_matrix(self._matrix, adjust=not self._arguments.no_adjust)
             if adjusted := system.adjustments:
+                count = adjusted.dropped_entries
+                dropped = f", as were {count} positive off-diagonal entries," if count else ""
                 self.notes.append(
                     f"the matrix was adjusted for rounding noise: {adjusted.zeroed_rows.size} row "
-                    f"sums were taken as zero and {adjusted.symmetrized_pairs} pairs were made "
-                    "symmetric. A bound counts the effect, unless a warning follows; --no-adjust "
-                    "turns this off"
+                    f"sums were taken as zero{dropped} and {adjusted.symmetrized_pairs} pairs "
+                    "were made symmetric. A bound counts the effect, unless a warning follows; "
+                    "--no-adjust turns this off"
                 )
         return system
 

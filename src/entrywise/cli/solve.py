@@ -134,6 +134,7 @@ def _account(solution: ew.Solution, eps: float) -> dict[str, Any]:
         "adjustments": {
             "zeroed_row_sums": adjustments.zeroed_rows.size,
             "symmetrized_pairs": adjustments.symmetrized_pairs,
+            "dropped_entries": adjustments.dropped_entries,
             "effect": adjustments.effect,
             "counted": adjustments.counted,
         },

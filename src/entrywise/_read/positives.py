@@ -1,0 +1,48 @@
+"""Taking positive off-diagonal entries that are rounding noise out of a matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from entrywise._base.sparse import SplitMatrix, expand_indptr
+from entrywise._base.types import Floats, Indices
+
+
+class Dropped(NamedTuple):
+    """The entries that were set to zero."""
+
+    rows: Indices
+    columns: Indices
+    values: Floats
+
+    def row_sums(self, n: int) -> Floats:
+        return np.asarray(np.bincount(self.rows, self.values, n), np.float64)
+
+    def flipped(self) -> "Dropped":
+        return Dropped(self.columns, self.rows, self.values)
+
+
+def noise_share(matrix: SplitMatrix) -> float:
+    """The share of its row's diagonal up to which a positive entry is noise: 1e-12 in float64.
+
+    A zero of a stiffness matrix inherits the rounding of the mesh's coordinates, which grows with
+    their size over the length of an edge. So a few roundoffs would not do.
+    """
+    return float(matrix.roundoff**0.75) if matrix.weights_low is None else 0.0
+
+
+def drop_positives(matrix: SplitMatrix) -> tuple[SplitMatrix, Dropped]:
+    """The matrix without its positive off-diagonal entries. The diagonal stays."""
+    is_positive = matrix.weights < 0
+    rows = expand_indptr(matrix.indptr)[is_positive]
+    counts = np.bincount(rows, minlength=matrix.diagonal.size).astype(np.int32)
+    indptr = matrix.indptr.copy()
+    indptr[1:] -= np.cumsum(counts, dtype=np.int32)
+    rest = matrix._replace(
+        indptr=indptr,
+        indices=matrix.indices[~is_positive],
+        weights=matrix.weights[~is_positive],
+        # Like duplicates, they took part in the rounding of the diagonal.
+        duplicates=counts if matrix.duplicates is None else counts + matrix.duplicates,
+    )
+    return rest, Dropped(rows, matrix.indices[is_positive], -matrix.weights[is_positive])
