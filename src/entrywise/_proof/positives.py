@@ -23,7 +23,7 @@ _ENTRIES_AT_ONCE = 2**14
 
 
 class Positives(NamedTuple):
-    """The entries P[i, j], in the order of their rows."""
+    """The entries P[i, j], in any order."""
 
     rows: Indices
     columns: Indices
@@ -69,4 +69,4 @@ def diagonal_above(rows: list[Indices], sizes: list[Floats]) -> tuple[Indices, F
     with np.errstate(all="ignore"):
         totals = np.bincount(np.concatenate(rows), np.concatenate(sizes)) * SUM_SLACK
     chosen = np.flatnonzero(totals).astype(np.int32)
-    return chosen, totals[chosen]
+    return chosen, np.asarray(totals[chosen], np.float64)
