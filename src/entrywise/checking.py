@@ -7,12 +7,13 @@ from typing import Any
 from entrywise._base.adjustments import warn_of_matrix
 from entrywise._base.errors import InputError
 from entrywise._base.monitor import Monitor
-from entrywise._base.vectors import Vector
+from entrywise._base.vectors import NO_ANSWER, Vector
 from entrywise._proof.bounds import distance, total, with_input_error
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.residual import prove
 from entrywise._read.columns import EntryOutOfRange, read_columns
 from entrywise.solver import Solver
+from entrywise.system import WideSystem
 
 # One pass that proves this is good enough, and a second solve aims at it.
 _RESOLUTION = 1e-10
@@ -45,8 +46,11 @@ def certify(A: Any, b: Any, x: Any) -> float:
     worst = effect = 0.0
     for b_column, x_column in zip(b_columns, x_columns, strict=True):
         candidate = Vector.of(x_column, system.n)
-        answer = prove(system._model.graph, Vector.of(b_column, system.n), candidate, Monitor())
-        bound = with_input_error(answer.bound, system._parts.data_error, b_column)
+        # The certificate reads weights in float64.
+        answer = NO_ANSWER
+        if not isinstance(system, WideSystem):
+            answer = prove(system._model.graph, Vector.of(b_column, system.n), candidate, Monitor())
+        bound = with_input_error(answer.bound, engine.model.parts.data_error, b_column)
         if bound > _RESOLUTION:
             answer = engine.best_answer(b_column, _RESOLUTION, math.inf, Monitor())
             if answer.bound < math.inf:

@@ -24,7 +24,7 @@ from entrywise.progress import Progress, track
 from entrywise.solution import Solution
 from entrywise.solver import _BYTES_PER_ENTRY, Solver, _accepted
 from entrywise.stats import merge
-from entrywise.system import System, as_system
+from entrywise.system import System, WideSystem, as_system
 from entrywise.wide import WideArray
 
 # The entries that are solved for at a time, when only a few are kept. More would take memory, and
@@ -68,7 +68,7 @@ def inverse_diagonal(A: Any, eps: float = 1e-6, **options: Any) -> Solution:
 
 def _diagonal_by_columns(solver: Solver, start: float) -> Solution:
     """The bound may miss eps."""
-    n, model = solver.system.n, solver.system._model
+    n, model = solver.system.n, solver._engine.model
     # With dominance by rows, a diagonal entry is the largest of its column: a local solve finds it.
     floor = _NEAR_THE_TOP if model.is_dominant_by_rows and not model.has_little_excess else None
     mantissa, exponent = np.zeros(n), np.zeros(n, np.int64)
@@ -109,7 +109,7 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
     each distinct t costs one solve. The options are those of `Solver`.
     """
     system = as_system(A)
-    if system.excess.min(initial=0) < 0:
+    if not isinstance(system, WideSystem) and system.excess.min(initial=0) < 0:
         raise InputError(
             f"Row {np.argmin(system.excess)} of A has a negative sum, so A describes no random "
             "walk. For the entries of its inverse, use inverse_columns."

@@ -4,6 +4,7 @@
 with ``P[i, j]`` leading from i to j. Only its off-diagonal entries define the chain. The diagonal
 is just checked against them, and ``rates=True`` skips that check. A set of states is an index,
 indices or a boolean mask. The options are those of `Solver`, without `floor` and `cover`.
+Entries beyond float64 are a `WideArray`, or ``(values, (rows, columns))`` with one as the values.
 """
 
 from collections.abc import Iterable, Mapping, Set

@@ -32,6 +32,7 @@ from entrywise._read.options import (
 )
 from entrywise._solve.engine import Engine
 from entrywise._solve.inner import InnerChoice, check_inner, is_named
+from entrywise._solve.wide_engines import wide_engine
 from entrywise._spread.columns import Result, map_blocks
 from entrywise._tiny import solve_tiny, tiny_system
 from entrywise.cover import Cover
@@ -40,7 +41,7 @@ from entrywise.errors import AccuracyError
 from entrywise.progress import ProgressChoice, Tracker, check_progress, track
 from entrywise.solution import Solution
 from entrywise.stats import merge, summarize
-from entrywise.system import System
+from entrywise.system import System, WideSystem
 from entrywise.wide import WideArray
 
 Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination"]
@@ -97,7 +98,10 @@ class Solver:
         is_plain = is_plain and _are_unset(cover, options["memory_limit"])
         self._tiny = tiny_system(system) if is_plain else None
         rule = None if cover is None else cover._rule
-        self._engine = Engine(system._model, rule, **options)
+        if isinstance(system, WideSystem):
+            self._engine = wide_engine(system._wide, **options)
+        else:
+            self._engine = Engine(system._model, rule, **options)
 
     @classmethod
     def _part_of(cls, A: Any, eps: float, **options: Any) -> Solver:
@@ -203,7 +207,7 @@ class Solver:
 
     def _count_effect(self, answers: list[Answer]) -> tuple[list[Answer], Adjustments]:
         """Bounds for the matrix as it was passed, if they all meet eps."""
-        if self.system._model.noise is None:
+        if self._engine.model.noise is None:
             return answers, UNADJUSTED
         widened = [answer._replace(bound=total(answer.bound, answer.effect)) for answer in answers]
         counted = all(answer.bound <= self._eps for answer in widened)

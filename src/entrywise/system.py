@@ -13,11 +13,14 @@ from entrywise._base.adjustments import UNADJUSTED
 from entrywise._base.adjustments import Adjustments as Adjustments
 from entrywise._base.errors import InputError
 from entrywise._base.state import State, check_version, versioned
+from entrywise._base.vectors import Vector
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.noise import Noise
 from entrywise._proof.parts import Parts, with_accurate_diagonal
+from entrywise._proof.wide_parts import WideParts
 from entrywise._read.assembly import assemble_graph, assemble_matrix
 from entrywise._read.model import Model
+from entrywise._read.wide_assembly import assemble_wide_graph
 from entrywise._solve.status import require_m_matrix
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -56,8 +59,13 @@ class System:
         the rate from i to j. Self-loops cancel in A and are dropped. `excess` is a vector,
         or one number for every vertex. If any of it is negative, A must be provably an M-matrix.
 
+        Either may lie beyond float64, as a `WideArray`. Sparse wide weights are given as
+        ``(values, (rows, columns))``, with the shape as an optional third item.
+
         Raises `InputError` for unsupported input, and if some vertex has no path to an excess.
         """
+        if (wide := assemble_wide_graph(weights, excess)) is not None:
+            return WideSystem._of(wide)
         return cls._checked(assemble_graph(weights, excess), None)
 
     @classmethod
@@ -175,6 +183,60 @@ class System:
         if pairs := self.adjustments.symmetrized_pairs:
             facts.append(f"pairs symmetrized: {pairs}")
         return f"<System: {', '.join(facts)}>"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class WideSystem(System):
+    """What `from_graph` gives for numbers beyond float64. Whatever would round them refuses it."""
+
+    _wide: WideParts
+
+    @classmethod
+    def _of(cls, parts: WideParts) -> WideSystem:
+        """Take over the parts of a nonsingular system, without a check or a copy."""
+        system = object.__new__(cls)
+        vars(system).update(_wide=parts)
+        return system
+
+    @property
+    def _model(self) -> Model:  # type: ignore[override]
+        raise InputError(
+            "This system has weights or an excess beyond float64, and this needs them in float64. "
+            "Use solve, Solver, certify, escape_probability or the inverse_ functions, without a "
+            "cover, or scale the system by a power of two."
+        )
+
+    @property
+    def n(self) -> int:
+        return self._wide.indptr.size - 1
+
+    @property
+    def symmetric(self) -> bool:
+        return self._wide.symmetric
+
+    @property
+    def adjustments(self) -> Adjustments:
+        return UNADJUSTED
+
+    def __getstate__(self) -> State:
+        parts = self._wide
+        plain = {"weights": tuple(parts.weights), "excess": tuple(parts.excess)}
+        return versioned(**(parts._asdict() | plain))
+
+    def __setstate__(self, state: State) -> None:
+        check_version(state, self)
+        fields = {name: state[name] for name in WideParts._fields}
+        fields.update(weights=Vector(*state["weights"]), excess=Vector(*state["excess"]))
+        vars(self).update(_wide=WideParts(**fields))
+
+    def __repr__(self) -> str:
+        parts = self._wide
+        edges = parts.indices.size // 2 if self.symmetric else parts.indices.size
+        return (
+            f"<System: n={self.n}, edges={edges}, {'' if self.symmetric else 'non'}symmetric, "
+            f"excess on {np.count_nonzero(parts.excess.mantissa)} of {self.n} vertices, "
+            "beyond float64>"
+        )
 
 
 def as_system(A_or_system: Any) -> System:

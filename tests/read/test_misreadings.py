@@ -23,19 +23,13 @@ RUIN = np.array([[1, 0, 0, 0], [0.5, 0, 0.5, 0], [0, 0.5, 0, 0.5], [0, 0, 0, 1]]
 
 
 @pytest.mark.parametrize("form", [lambda w: w, list, lambda w: [list(row) for row in w]])
-@pytest.mark.parametrize(
-    "call",
-    [
-        lambda w: ew.System.from_graph(w, 1),
-        lambda w: ew.System.from_graph(np.ones((2, 2)), w[0]),
-        ew.System.from_matrix,
-        lambda w: ew.markov.stationary_distribution(w, rates=True),
-        ew.graph.personalized_pagerank,
-    ],
-)
-def test_wide_weights_are_never_rounded(call, form):
+def test_wide_weights_are_never_rounded(form):
     with pytest.raises(ew.InputError, match=r"\[.*1\] = 8.7098e-603"):
-        call(form(TINY))
+        ew.System.from_matrix(form(TINY))
+    weak_edge = ew.solve(ew.System.from_graph(form(TINY), 1), [1, 0])
+    weak_leak = ew.solve(ew.System.from_graph(np.ones((2, 2)), form(TINY)[0]), [0, 1])
+    assert float(weak_edge.x[1] / TINY[0, 1]) == pytest.approx(1)
+    assert float(weak_leak.x[1] * TINY[0, 1]) == pytest.approx(1)
 
 
 def test_wide_values_that_fit_are_read_exactly():

@@ -31,10 +31,13 @@ from entrywise._read.values import (
     largest_integer,
     roundoff_of,
 )
+from entrywise._read.wide_matrix import is_coordinate_form, read_coordinate_form
 
 
 def read_matrix(matrix: Any, name: str, sign: float) -> SplitMatrix:
     """Split a matrix, with weights = sign * its off-diagonal entries. Values are not judged."""
+    if is_coordinate_form(matrix):
+        matrix = read_coordinate_form(matrix, name).as_floats(name)
     if sp.issparse(matrix):
         return _read_sparse(matrix, name, sign)
     array = as_array(matrix, name)

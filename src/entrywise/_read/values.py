@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
-from entrywise._base.types import Floats
+from entrywise._base.types import Floats, Mask
 from entrywise.wide import WideArray
 from entrywise.wide import _holds_wide as holds_wide
 
@@ -31,7 +31,7 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
         place = dense_entry_name(name, values.shape)(int(np.argmax(values.mask)))
         raise InputError(f"{place} is masked. Give it a value, for example with .filled(0).")
     if (wide := as_wide(values)) is not None:
-        return _narrowed(wide, name)
+        return narrowed(wide, dense_entry_name(name, wide.shape))
     try:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:
@@ -53,17 +53,28 @@ def as_wide(values: Any) -> WideArray | None:
     return wide if isinstance(wide, WideArray) else None
 
 
-def _narrowed(wide: WideArray, name: str) -> Floats:
+def _nearest_floats(wide: WideArray) -> tuple[Floats, Mask]:
+    """And where they differ."""
     mantissa, exponent = wide.frexp()
     with np.errstate(all="ignore"):
         floats = np.asarray(np.ldexp(mantissa, np.clip(exponent, -1100, 1100).astype(np.int32)))
     narrow_mantissa, narrow_exponent = np.frexp(floats)
-    if (changed := (narrow_mantissa != mantissa) | (narrow_exponent != exponent)).any():
+    return floats, (narrow_mantissa != mantissa) | (narrow_exponent != exponent)
+
+
+def fits_float64(wide: WideArray) -> bool:
+    return not _nearest_floats(wide)[1].any()
+
+
+def narrowed(wide: WideArray, place: Callable[[int], str]) -> Floats:
+    """The same values in float64, which must hold them."""
+    floats, changed = _nearest_floats(wide)
+    if changed.any():
         k = int(np.argmax(changed))
         raise InputError(
-            f"{dense_entry_name(name, wide.shape)(k)} = {wide.reshape(-1)[k]} lies outside the "
-            "range in which float64 holds it exactly, and rounding it would change the problem. "
-            "Scale the system by a power of two; only b and x may have any range."
+            f"{place(k)} = {wide.reshape(-1)[k]} lies outside the range in which float64 holds it "
+            "exactly, and rounding it would change the problem. Scale it by a power of two, or "
+            "give the weights and excess of a system to System.from_graph, which takes any range."
         )
     return floats
 

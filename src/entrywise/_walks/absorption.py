@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from entrywise._base.memory import require_room
 from entrywise._base.sparse import expand_indptr
-from entrywise._proof.walks import ABSORPTION_ROUNDING, PRODUCT_ROUNDING
+from entrywise._base.types import Floats, Indices
+from entrywise._proof.walks import ABSORPTION_ROUNDING, PRODUCT_ROUNDING, class_totals
 from entrywise._walks.derived import Leaks, derive, embedded, inflow, probabilities
 from entrywise._walks.network import Network, system_of
 from entrywise.solution import Solution
@@ -70,7 +71,17 @@ def absorb(
         whole = embedded(probabilities(x), undecided.rows, certain).reshape(shape)
         return whole if start is None else whole[start]
 
-    # The solver adds the duplicates exactly, and rounds each sum once.
-    b = sp.coo_array((rates, (tails, ends)), shape=(undecided.rows.size, k))
+    exits = _summed(rates, tails, ends, (undecided.rows.size, k))
     rounding = ABSORPTION_ROUNDING + network.data_error
-    return derive(system_of(undecided), b, finish, eps, options, rounding=rounding, leaks=leaks)
+    return derive(system_of(undecided), exits, finish, eps, options, rounding=rounding, leaks=leaks)
+
+
+def _summed(
+    rates: Floats | WideArray, tails: Indices, ends: Indices, shape: tuple[int, int]
+) -> Any:
+    """A right-hand side with the sum of the rates at each place, to `ABSORPTION_ROUNDING`."""
+    if not isinstance(rates, WideArray):
+        # The solver adds the duplicates exactly, and rounds each sum once.
+        return sp.coo_array((rates, (tails, ends)), shape=shape)
+    places: Any = np.ravel_multi_index((tails, ends), shape)
+    return WideArray(*class_totals(*rates.frexp(), places, shape[0] * shape[1])).reshape(shape)

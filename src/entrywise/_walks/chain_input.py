@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from entrywise._base.errors import InputError, warn
 from entrywise._base.memory import require_room
 from entrywise._base.sparse import SplitMatrix, transpose
-from entrywise._base.types import Floats, Indices
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers
 from entrywise._read.arrays import read_matrix
 from entrywise._read.columns import EntryOutOfRange, read_columns
 from entrywise._read.options import read_vertices
 from entrywise._read.values import as_array, as_wide, entry_name, not_finite
-from entrywise._walks.defects import judge_rows
+from entrywise._walks.defects import RowSums, judge_rows
 from entrywise._walks.network import Network
+from entrywise._walks.wide_network import WideNetwork, read_wide_network
 from entrywise.wide import WideArray
 
 _NAMED_AT_MOST = 5
@@ -30,6 +31,8 @@ def read_chain(P: Any, rates: bool) -> Network:
     """The off-diagonal entries. Unless `rates` is set, the diagonal must fit them."""
     if not isinstance(rates, bool | np.bool_):
         raise InputError("rates must be True or False. Pass the matrix as the first argument.")
+    if (wide := read_wide_network(P, "P")) is not None:
+        return replace(wide.without_loops(), defects=None if rates else _wide_row_defects(wide))
     matrix = read_matrix(P, "P", sign=1.0)
     network = Network.of(matrix, "P").without_loops()
     return network if rates else replace(network, defects=_row_defects(matrix))
@@ -64,6 +67,33 @@ def _row_defects(matrix: SplitMatrix) -> Floats | None:
         f"Row {row} of P sums to {float(sums[row])} and has the diagonal entry "
         f"{matrix.diagonal[row]}, but the rows of a transition matrix are nonnegative and sum "
         f"to 1, and those of a generator sum to 0. {advice}"
+    )
+
+
+def _wide_row_defects(network: WideNetwork) -> Floats | None:
+    """What float64 cannot hold is far below the rounding of its row's sum."""
+
+    def judged(shift: Integers) -> RowSums:
+        rough = network.rough(shift)
+        return judge_rows(SplitMatrix(*rough.rows, rough.loops, roundoff=ROUNDOFF))
+
+    steps = judged(np.zeros(network.n, np.int64))
+    if steps.near_one.all():
+        return steps.defects if steps.defects is not None and steps.defects.any() else None
+    # With a largest entry of 4 or more, no row looks like one of a transition matrix.
+    shift = 3 - network.tops
+    generator = judged(shift)
+    fits = generator.near_zero if (network.loops < 0).any() else steps.near_one
+    if generator.defects is not None:
+        defects = WideArray(generator.defects, -shift)
+        if (fits := (defects == 0) | ((defects > 1e-300) & (defects < 1e300))).all():
+            return np.asarray(defects) if generator.defects.any() else None
+    row = int(np.argmin(fits))
+    raise InputError(
+        f"Row {row} of P sums to {WideArray(generator.sums[row], -shift[row])} and has the "
+        f"diagonal entry {network.loops[row]}, but the rows of a transition matrix are nonnegative "
+        "and sum to 1, and those of a generator sum to 0. If the entries are bare rates, or were "
+        "only rounded, pass rates=True, which ignores the diagonal."
     )
 
 

@@ -18,6 +18,8 @@ from entrywise._read.checks import is_finite_and_nonnegative
 from entrywise._read.columns import EntryOutOfRange, read_columns
 from entrywise._read.values import as_array, as_real, dense_entry_name, entry_name, exact_floats
 from entrywise._walks.network import Network, bad_rate
+from entrywise._walks.wide_network import WideNetwork, read_wide_network
+from entrywise.wide import WideArray
 
 # The solution, and the copies that turn it into ranks.
 _BYTES_PER_RANK = 120
@@ -55,7 +57,8 @@ class Vertices(NamedTuple):
         return everywhere
 
 
-def read_graph(weights: Any, weight: Hashable) -> tuple[Network, Vertices]:
+def read_graph(weights: Any, weight: Hashable, any_range: bool = False) -> tuple[Network, Vertices]:
+    """Weights beyond float64 are refused, or with `any_range` give a `WideNetwork`."""
     # Whoever holds a NetworkX graph has imported NetworkX.
     networkx = sys.modules.get("networkx")
     numbers = None
@@ -64,7 +67,8 @@ def read_graph(weights: Any, weight: Hashable) -> tuple[Network, Vertices]:
         weights = _adjacency(weights, numbers, weight)
     elif weight != "weight":
         raise InputError("weight names an edge attribute, and a matrix has none. Leave it out.")
-    network = Network.of(read_matrix(weights, "weights", sign=1.0), "weights")
+    wide = read_wide_network(weights, "weights") if any_range else None
+    network = wide or Network.of(read_matrix(weights, "weights", sign=1.0), "weights")
     if not (valid := (network.loops >= 0) & (network.loops < np.inf)).all():
         i = np.argmin(valid)
         raise bad_rate(entry_name("weights", i, i), network.loops[i])
@@ -143,12 +147,24 @@ def with_relay(network: Network, onward: Floats) -> Network | None:
         return None
     check_size(network.rates.size + 2 * network.n, "edges", "weights")
     places = network.indptr[:-1][is_stuck]
+
+    def relayed(values: NDArray[Any], inward: int, outward: NDArray[Any]) -> NDArray[Any]:
+        return np.append(np.insert(values, places, inward), outward)
+
+    rates: Any
+    loops: Any
+    if isinstance(network, WideNetwork):
+        mantissa, exponent = network.rates.frexp()
+        rates = WideArray(relayed(mantissa, 1, onward[ends]), relayed(exponent, 0, 0 * ends))
+        loops = WideArray(*(np.append(part, 0) for part in network.loops.frexp()))
+    else:
+        rates, loops = relayed(network.rates, 1, onward[ends]), np.append(network.loops, 0)
     return replace(
         network,
         indptr=np.r_[0, counts + is_stuck, ends.size].cumsum().astype(np.int32),
-        heads=np.append(np.insert(network.heads, places, network.n), ends),
-        rates=np.append(np.insert(network.rates, places, 1.0), onward[ends]),
-        loops=np.append(network.loops, 0),
+        heads=relayed(network.heads, network.n, ends),
+        rates=rates,
+        loops=loops,
     )
 
 

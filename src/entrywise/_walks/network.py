@@ -15,9 +15,11 @@ from entrywise._base.types import Floats, Indices, Mask, Rows, Sums
 from entrywise._kernels.proof import connectivity, structure, summation
 from entrywise._proof.pieces import Piece, cut_out, places_of, transposed_parts
 from entrywise._proof.walks import scale_rows, walk_data_error
+from entrywise._proof.wide_parts import WideParts
 from entrywise._read.checks import is_finite_and_nonnegative
 from entrywise._read.values import entry_name, not_finite
-from entrywise.system import System
+from entrywise.system import System, WideSystem
+from entrywise.wide import WideArray
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,10 @@ class Network:
 
 
 def system_of(piece: Piece, transposed: bool = False) -> System:
-    return System._adopt(transposed_parts(piece.parts) if transposed else piece.parts)
+    parts: Any = piece.parts
+    if isinstance(parts, WideParts):
+        return WideSystem._of(parts._replace(transposed=transposed))
+    return System._adopt(transposed_parts(parts) if transposed else parts)
 
 
 def mask_of(states: NDArray[Any], n: int) -> Mask:
@@ -146,7 +151,7 @@ def mask_of(states: NDArray[Any], n: int) -> Mask:
 
 def bad_rate(place: str, value: Any) -> InputError:
     """The error for a rate that is negative or not finite."""
-    if not np.isfinite(value):
+    if not isinstance(value, WideArray) and not np.isfinite(value):
         return not_finite(place, value)
     return InputError(
         f"{place} = {value} is negative, but it is a weight, rate or probability of a random "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -93,8 +93,9 @@ def reactions(
     carries = flux > 0
     total_flux = total_of(flux[leaves_source])
     bound, adjustments = _composed(reactive_bound, [weights, between, forward], network, eps)
-    indptr, origins, rates = transpose(*network.rows)
-    reversed_network = replace(network, indptr=indptr, heads=origins, rates=rates)
+    reversed_network = Network(
+        *transpose(network.indptr, heads, np.ones(heads.size)), np.zeros(n), 0
+    )
     surely = np.flatnonzero(reversed_network.fates(group, 2) == 1).astype(np.int32)
     return ReactiveFlux(
         forward=forward.x,

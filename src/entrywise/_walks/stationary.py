@@ -19,6 +19,7 @@ from entrywise._proof.walks import NORMALISING_GAIN, NORMALISING_ROUNDING, class
 from entrywise._walks.chain_input import name_classes
 from entrywise._walks.derived import Leaks, derive, embedded
 from entrywise._walks.network import Network, mask_of, system_of
+from entrywise._walks.wide_network import WideNetwork
 from entrywise.solution import Solution
 from entrywise.stats import merge
 from entrywise.wide import WideArray
@@ -38,7 +39,9 @@ def stationary(
     """Each state's probability within its closed class, in one vector or a column a class."""
     closed, given = class_of >= 0, network
     network, shift = network.in_range(closed, level=True)
-    recurrent = network.piece(closed)
+    # Rough rates are good enough to choose a pin, but prove no balance.
+    rough = network.rough(-network.tops) if isinstance(network, WideNetwork) else network
+    recurrent = rough.piece(closed)
 
     def shares_of(weights: WideArray) -> WideArray:
         weights = WideArray(weights, shift)
@@ -51,7 +54,8 @@ def stationary(
         )
 
     rounding = NORMALISING_ROUNDING + network.data_error
-    if not options and not Leaks(given, closed) and (balance := _detailed_balance(recurrent.parts)):
+    may_balance = rough is network and not options and not Leaks(given, closed)
+    if may_balance and (balance := _detailed_balance(recurrent.parts)):
         scales, effect = balance
         if (bound := total(effect, rounding)) <= eps:
             weights = embedded(WideArray._adopt(*scales[:2]), recurrent.rows, np.zeros(network.n))
@@ -68,9 +72,9 @@ def stationary(
     pinned = mask_of(
         recurrent.rows[_busy_states(recurrent.parts, class_of[recurrent.rows])], network.n
     )
-    free, inflow = network.piece(closed & ~pinned), np.zeros(network.n)
+    free = network.piece(closed & ~pinned)
     _, heads, rates = network.piece(pinned).leaving
-    inflow[heads] = rates
+    inflow = embedded(WideArray(rates), heads, np.zeros(network.n))
     return derive(
         system_of(free, transposed=True),
         inflow[free.rows],

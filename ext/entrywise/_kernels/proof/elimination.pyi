@@ -8,6 +8,9 @@ from entrywise._base.types import Floats, Indices, Integers
 class OutOfRange(ArithmeticError): ...
 class Breakdown(ArithmeticError): ...
 
+class WideGraph(Graph):
+    def set_exponents(self, weights: Integers, mirror: Integers, excess: Integers) -> None: ...
+
 class Factor:
     plan: Plan
     width: int

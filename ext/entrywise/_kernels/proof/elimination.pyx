@@ -45,11 +45,29 @@ class Breakdown(ArithmeticError):
 
 
 @cython.final
+cdef class WideGraph(Graph):
+    """A graph of mantissas, with an exponent for each. Only `Factor` reads the exponents."""
+
+    cdef const int64_t[::1] weight_exponents
+    cdef const int64_t[::1] mirror_exponents
+    cdef const int64_t[::1] excess_exponents
+
+    def set_exponents(self, weights, mirror, excess):
+        if not len(weights) == len(mirror) == len(self.weights) or len(excess) != self.n:
+            raise ValueError("the exponents do not fit the graph")
+        self.weight_exponents = weights
+        self.mirror_exponents = mirror
+        self.excess_exponents = excess
+
+
+@cython.final
 cdef class Fronts:
     """The scratch memory of a factorization, as bytes, since its number type varies."""
 
     cdef Plan plan
     cdef Graph graph
+    # The same graph if it has exponents, and otherwise None.
+    cdef WideGraph wide
     cdef Pulse pulse
     cdef int sides
     cdef int64_t shift
@@ -77,6 +95,7 @@ cdef class Fronts:
     def __init__(self, Plan plan, Graph graph, Py_ssize_t width, int64_t shift, Pulse pulse):
         self.plan = plan
         self.graph = graph
+        self.wide = graph if isinstance(graph, WideGraph) else None
         self.pulse = pulse
         self.sides = 1 if graph.symmetric else 2
         self.shift = shift
@@ -115,6 +134,8 @@ cdef int assemble(Fronts fronts, Py_ssize_t f, number* square) except -1 nogil:
     cdef number* row
     cdef index_t vertex, step
     cdef double low = 0
+    cdef int64_t shift = fronts.shift
+    cdef bint is_wide = fronts.wide is not None
     memset(excess, 0, size * sizeof(number))
     for i in range(size):
         fronts.place_of_step[rows[i]] = <index_t>i
@@ -125,14 +146,20 @@ cdef int assemble(Fronts fronts, Py_ssize_t f, number* square) except -1 nogil:
         vertex = fronts.plan.order[rows[i]]
         if fronts.graph.excess_low is not None:
             low = fronts.graph.excess_low[vertex]
-        store(excess + i, fronts.graph.excess[vertex], low, fronts.shift)
+        if is_wide:
+            shift = fronts.wide.excess_exponents[vertex]
+        store(excess + i, fronts.graph.excess[vertex], low, shift)
         for k in range(fronts.graph.indptr[vertex], fronts.graph.indptr[vertex + 1]):
             step = fronts.plan.step[fronts.graph.indices[k]]
             if step > rows[i]:
                 row = square + i * size + fronts.place_of_step[step]
-                store(row, fronts.graph.weights[k], 0, fronts.shift)
+                if is_wide:
+                    shift = fronts.wide.weight_exponents[k]
+                store(row, fronts.graph.weights[k], 0, shift)
                 if fronts.sides == 2:
-                    store(row + size * size, fronts.graph.mirror[k], 0, fronts.shift)
+                    if is_wide:
+                        shift = fronts.wide.mirror_exponents[k]
+                    store(row + size * size, fronts.graph.mirror[k], 0, shift)
 
     while fronts.waiting_count:
         child = fronts.waiting[fronts.waiting_count - 1]
@@ -369,6 +396,8 @@ cdef class Factor:
         self.width = width
         self.second_side = 0 if graph.symmetric else plan.entries
         if width == sizeof(double):
+            if isinstance(graph, WideGraph):
+                raise OutOfRange()
             self.shift = HEADROOM - exponent_of(np.max(graph.diagonal, initial=0.0))
             require_range(graph.weights, self.shift)
             require_range(graph.excess, self.shift)
