@@ -198,8 +198,8 @@ class WideSystem(System):
         vars(system).update(_wide=parts)
         return system
 
-    @property
-    def _model(self) -> Model:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def _model(self) -> Model:
         raise InputError(
             "This system has weights or an excess beyond float64, and this needs them in float64. "
             "Use solve, Solver, certify, escape_probability or the inverse_ functions, without a "

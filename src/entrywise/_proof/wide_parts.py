@@ -34,10 +34,10 @@ class WideParts(NamedTuple):
 
 
 def is_symmetric(indptr: Indices, indices: Indices, weights: Vector) -> bool:
-    *pattern, places = transpose(indptr, indices, np.arange(indices.size, dtype=np.float64))
+    starts, tails, places = transpose(indptr, indices, np.arange(indices.size, dtype=np.float64))
     order = places.astype(np.intp)
-    flipped = *pattern, weights.mantissa[order], weights.exponent[order]
-    return all(map(np.array_equal, flipped, (indptr, indices, *weights[:2])))
+    has_mirrors = np.array_equal(starts, indptr) and np.array_equal(tails, indices)
+    return has_mirrors and all(np.array_equal(part[order], part) for part in weights[:2])
 
 
 def exponent_range(indptr: Indices, terms: Vector, own: Vector) -> tuple[Integers, Integers]:

@@ -38,7 +38,7 @@ class WideMatrix(NamedTuple):
         steps = np.arange(self.diagonal.size)
         weights = narrowed(self.weights, lambda k: self.name_of(name, k))
         diagonal = narrowed(self.diagonal, lambda i: entry_name(name, i, i))
-        places = np.append(expand_indptr(self.indptr), steps), np.append(self.indices, steps)
+        places: Any = np.append(expand_indptr(self.indptr), steps), np.append(self.indices, steps)
         return sp.coo_array((np.append(weights, diagonal), places), shape=(steps.size, steps.size))
 
 
