@@ -21,7 +21,6 @@ from entrywise._base.state import State, check_version, versioned
 from entrywise._base.vectors import Answer, Column
 from entrywise._proof.bounds import total
 from entrywise._proof.float_mode import in_standard_mode
-from entrywise._proof.pieces import transposed_system
 from entrywise._read.columns import read_columns
 from entrywise._read.options import (
     SMALLEST_EPS,
@@ -35,6 +34,7 @@ from entrywise._read.options import (
 )
 from entrywise._solve.engine import Engine
 from entrywise._solve.inner import InnerChoice, check_inner, is_named
+from entrywise._solve.wide_engines import wide_engine
 from entrywise._spread.columns import Result, map_blocks
 from entrywise._tiny import solve_tiny, tiny_system
 from entrywise.cover import Cover
@@ -43,7 +43,7 @@ from entrywise.errors import AccuracyError
 from entrywise.progress import ProgressChoice, Tracker, check_progress, track
 from entrywise.solution import Solution
 from entrywise.stats import merge, summarize
-from entrywise.system import System
+from entrywise.system import System, WideSystem
 from entrywise.wide import WideArray
 
 Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination"]
@@ -100,7 +100,10 @@ class Solver:
         is_plain = is_plain and _are_unset(cover, options["memory_limit"])
         self._tiny = tiny_system(system) if is_plain else None
         rule = None if cover is None else cover._rule
-        self._engine = Engine(system._model, rule, **options)
+        if isinstance(system, WideSystem):
+            self._engine = wide_engine(system._wide, **options)
+        else:
+            self._engine = Engine(system._model, rule, **options)
 
     @classmethod
     def _part_of(cls, A: Any, eps: float, **options: Any) -> Solver:
@@ -140,7 +143,7 @@ class Solver:
         """
         if not isinstance(transpose, bool | np.bool_):
             raise InputError(f"transpose is {transpose!r}. Pass True or False.")
-        if transpose and not self.system.symmetric:
+        if transpose and (not self.system.symmetric or self.system.adjustments.dropped_entries):
             return self._transposed.solve(
                 b, floor=floor, progress=progress, workers=workers, executor=executor
             )
@@ -154,12 +157,12 @@ class Solver:
     @cached_property
     @in_standard_mode
     def _transposed(self) -> Solver:
-        model, engine = self.system._model, self._engine
+        engine = self._engine
         twin = object.__new__(Solver)
         twin._eps, twin._span, twin._workers = self._eps, self._span, self._workers
         twin._progress = self._progress
         twin._hold(
-            System._adopt(transposed_system(model.parts), model.noise),
+            self.system._transpose(),
             None,
             method=engine.method,
             inner=engine.inner,
@@ -233,7 +236,7 @@ class Solver:
 
     def _count_effect(self, answers: list[Answer]) -> tuple[list[Answer], Adjustments]:
         """Bounds for the matrix as it was passed, if they all meet eps."""
-        if self.system._model.noise is None:
+        if self._engine.model.noise is None:
             return answers, UNADJUSTED
         widened = [answer._replace(bound=total(answer.bound, answer.effect)) for answer in answers]
         counted = all(answer.bound <= self._eps for answer in widened)

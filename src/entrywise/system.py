@@ -13,12 +13,16 @@ from entrywise._base.adjustments import UNADJUSTED
 from entrywise._base.adjustments import Adjustments as Adjustments
 from entrywise._base.errors import InputError
 from entrywise._base.state import State, check_version, versioned
+from entrywise._base.vectors import Vector
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.noise import Noise
 from entrywise._proof.parts import Parts, with_accurate_diagonal
-from entrywise._proof.positives import Positives
+from entrywise._proof.pieces import transposed_system
+from entrywise._proof.positives import Positives, stand_ins_of
+from entrywise._proof.wide_parts import WideParts
 from entrywise._read.assembly import assemble_graph, assemble_matrix
 from entrywise._read.model import Model
+from entrywise._read.wide_assembly import assemble_wide_graph
 from entrywise._solve.status import require_m_matrix
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -57,8 +61,13 @@ class System:
         the rate from i to j. Self-loops cancel in A and are dropped. `excess` is a vector,
         or one number for every vertex. If any of it is negative, A must be provably an M-matrix.
 
+        Either may lie beyond float64, as a `WideArray`. Sparse wide weights are given as
+        ``(values, (rows, columns))``, with the shape as an optional third item.
+
         Raises `InputError` for unsupported input, and if some vertex has no path to an excess.
         """
+        if (wide := assemble_wide_graph(weights, excess)) is not None:
+            return WideSystem._of(wide)
         return cls._checked(assemble_graph(weights, excess), None)
 
     @classmethod
@@ -100,6 +109,15 @@ class System:
     def _hold(self, parts: Parts, noise: Noise | None) -> None:
         sealed = (_sealed(part) if isinstance(part, np.ndarray) else part for part in parts)
         vars(self).update(_model=Model(Parts._make(sealed), noise))
+
+    def _transpose(self) -> System:
+        parts, noise = self._parts, self._model.noise
+        parts = parts if parts.symmetric else transposed_system(parts)
+        if noise is not None and (dropped := noise.positives) is not None:
+            entries = dropped.columns, dropped.rows, dropped.values
+            stand_ins = stand_ins_of(parts, *entries, noise.averaging)
+            noise = noise._replace(positives=Positives(*entries, stand_ins))
+        return System._adopt(parts, noise)
 
     @property
     def _parts(self) -> Parts:
@@ -184,6 +202,63 @@ class System:
         if dropped := self.adjustments.dropped_entries:
             facts.append(f"positive entries taken as zero: {dropped}")
         return f"<System: {', '.join(facts)}>"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class WideSystem(System):
+    """What `from_graph` gives for numbers beyond float64. Whatever would round them refuses it."""
+
+    _wide: WideParts
+
+    @classmethod
+    def _of(cls, parts: WideParts) -> WideSystem:
+        """Take over the parts of a nonsingular system, without a check or a copy."""
+        system = object.__new__(cls)
+        vars(system).update(_wide=parts)
+        return system
+
+    def _transpose(self) -> System:
+        return self._of(self._wide._replace(transposed=not self._wide.transposed))
+
+    @property  # type: ignore[misc]
+    def _model(self) -> Model:
+        raise InputError(
+            "This system has weights or an excess beyond float64, and this needs them in float64. "
+            "Use solve, Solver, certify, escape_probability or the inverse_ functions, without a "
+            "cover, or scale the system by a power of two."
+        )
+
+    @property
+    def n(self) -> int:
+        return self._wide.indptr.size - 1
+
+    @property
+    def symmetric(self) -> bool:
+        return self._wide.symmetric
+
+    @property
+    def adjustments(self) -> Adjustments:
+        return UNADJUSTED
+
+    def __getstate__(self) -> State:
+        parts = self._wide
+        plain = {"weights": tuple(parts.weights), "excess": tuple(parts.excess)}
+        return versioned(**(parts._asdict() | plain))
+
+    def __setstate__(self, state: State) -> None:
+        check_version(state, self)
+        fields = {name: state[name] for name in WideParts._fields}
+        fields.update(weights=Vector(*state["weights"]), excess=Vector(*state["excess"]))
+        vars(self).update(_wide=WideParts(**fields))
+
+    def __repr__(self) -> str:
+        parts = self._wide
+        edges = parts.indices.size // 2 if self.symmetric else parts.indices.size
+        return (
+            f"<System: n={self.n}, edges={edges}, {'' if self.symmetric else 'non'}symmetric, "
+            f"excess on {np.count_nonzero(parts.excess.mantissa)} of {self.n} vertices, "
+            "beyond float64>"
+        )
 
 
 def as_system(A_or_system: Any) -> System:

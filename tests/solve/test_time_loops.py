@@ -146,3 +146,23 @@ def test_few_patterns_are_kept():
     for side in range(10, 20):
         ew.Solver(drifting_grid(side, 0), method="elimination")
     assert len(patterns._recent) == 4
+
+
+def test_the_transpose_mirrors_a_dropped_entry():
+    n = 12
+    A, b = 10 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1), np.eye(n)[0]
+    A[0, 6] = 1e-13
+    solution = ew.Solver(A, 1e-5).solve(b, transpose=True)
+    assert solution.adjustments.dropped_entries == 1
+    assert_solves(A.T, b, solution)
+
+
+@pytest.mark.parametrize("bits", [100, 3000])
+def test_the_transpose_with_weights_beyond_float64(bits):
+    """On a one-way path whose last vertex alone has an excess, the flux is the same everywhere."""
+    weights = ew.WideArray([1.0, 3.0], [-5000, -9000])
+    excess = ew.WideArray([1.0, 0.0, 5.0], [-5000 - bits, 0, -7000])
+    solver = ew.Solver(ew.System.from_graph((weights, ([0, 1], [1, 2])), excess))
+    solver.solve([1, 1, 1])
+    x = solver.solve([1, 0, 0], transpose=True).x
+    np.testing.assert_allclose(x * np.concatenate([weights, excess[2:]]), 1, rtol=1e-12)
