@@ -1,9 +1,10 @@
 """Sparse SDDM and M-matrix solves with a proven relative error in every entry."""
 
-from entrywise import graph, markov
+from entrywise import graph, linalg, markov
 from entrywise.checking import certify
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover
+from entrywise.enclosure import Enclosure, enclose
 from entrywise.errors import AccuracyError, AdjustmentWarning, InputError
 from entrywise.inner import InnerSolver
 from entrywise.inverse import (
@@ -26,6 +27,7 @@ __all__ = [
     "AccuracyError",
     "AdjustmentWarning",
     "Cover",
+    "Enclosure",
     "InnerSolver",
     "InputError",
     "Progress",
@@ -35,11 +37,13 @@ __all__ = [
     "System",
     "WideArray",
     "certify",
+    "enclose",
     "escape_probability",
     "graph",
     "inverse_columns",
     "inverse_diagonal",
     "inverse_matrix",
+    "linalg",
     "load",
     "low_diameter_cover",
     "markov",

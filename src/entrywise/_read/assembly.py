@@ -125,7 +125,7 @@ def assemble_graph(weights: Any, excess: Any) -> Parts:
     graph = read_matrix(weights, "weights", sign=1.0)
     check_finite(graph, "weights")
     check_weights(graph)
-    high, low = _read_excess(excess, graph.diagonal.size)
+    high, low = read_excess(excess, graph.diagonal.size)
     symmetric, _ = _symmetrize(graph, 0.0)
     diagonal = diagonal_of(graph, high, low)
     parts = Parts(*graph[:3], high, diagonal, symmetric, low, data_error_of(graph, low))
@@ -142,7 +142,7 @@ def assemble_graph(weights: Any, excess: Any) -> Parts:
     return parts
 
 
-def _read_excess(excess: Any, n: int) -> tuple[Floats, Floats | None]:
+def read_excess(excess: Any, n: int) -> tuple[Floats, Floats | None]:
     if sp.issparse(excess):
         raise InputError("excess is sparse. Pass a number or a dense vector, such as .toarray().")
     array = as_array(excess, "excess")

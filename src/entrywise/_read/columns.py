@@ -144,7 +144,8 @@ def _column(
         if not np.isfinite(values[k]):
             raise EntryOutOfRange(*not_finite(place, values[k]).args)
         raise EntryOutOfRange(
-            f"{place} is negative, and the entrywise guarantee needs {name} >= 0. Split {name} "
+            f"{place} is negative, and the entrywise guarantee needs {name} >= 0. Use enclose, "
+            f"which takes any sign. Or split {name} "
             f"into its positive and negative parts, maximum({name}, 0) and maximum(-{name}, 0), "
             "solve for each and subtract. Each of the two answers has the guarantee, but their "
             "difference loses it wherever they nearly cancel."

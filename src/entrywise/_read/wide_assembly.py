@@ -10,7 +10,7 @@ from entrywise._base.vectors import Vector
 from entrywise._proof.parts import data_error_of
 from entrywise._proof.wide_parts import WideParts, is_symmetric, widened
 from entrywise._read.arrays import read_matrix
-from entrywise._read.assembly import _read_excess
+from entrywise._read.assembly import read_excess
 from entrywise._read.checks import check_finite, require_nonsingular
 from entrywise._read.values import as_wide, fits_float64
 from entrywise._read.wide_matrix import (
@@ -47,9 +47,9 @@ def assemble_wide_graph(weights: Any, excess: Any) -> WideParts | None:
 
 def _read_wide_excess(excess: Any, n: int) -> Vector:
     if (wide := as_wide(excess)) is None:
-        return widened(*_read_excess(excess, n), 0)
+        return widened(*read_excess(excess, n), 0)
     mantissa, exponent = wide.frexp()
-    return Vector(_read_excess(mantissa, n)[0], np.full(n, exponent.reshape(-1)))
+    return Vector(read_excess(mantissa, n)[0], np.full(n, exponent.reshape(-1)))
 
 
 def _is_ordinary(matrix: WideMatrix, excess: WideArray) -> bool:

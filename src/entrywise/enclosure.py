@@ -1,0 +1,81 @@
+"""Right-hand sides of any sign, with a proven radius around every entry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from entrywise._base.adjustments import Adjustments, merge_adjustments
+from entrywise._base.errors import InputError
+from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.signs import bound_for_radius, radius_share
+from entrywise._read.formats import read_triplets
+from entrywise._read.options import read_eps, refuse_floor
+from entrywise._read.values import as_array, as_real, as_wide, dense_entry_name
+from entrywise.solver import Solver
+from entrywise.stats import Stats, merge
+from entrywise.wide import WideArray
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """|x - exact| <= radius <= eps * inv(A) |b| in every entry."""
+
+    x: WideArray
+    radius: WideArray
+    stats: Stats
+    adjustments: Adjustments
+
+
+def enclose(A: Any, b: Any, eps: float = 1e-6, **options: Any) -> Enclosure:
+    """Solve A x = b for b of any sign. The options are those of `Solver`, without `floor`.
+
+    Where the two signs cancel, the radius is small beside inv(A) |b| and not beside x.
+    """
+    return _enclose(_solver_for(A, eps, options), b)
+
+
+def _solver_for(A: Any, eps: float, options: dict[str, Any]) -> Solver:
+    refuse_floor(options)
+    return Solver._part_of(A, bound_for_radius(read_eps(eps)), **options)
+
+
+@in_standard_mode
+def _enclose(solver: Solver, b: Any, signs: Any = 1, transpose: bool = False) -> Enclosure:
+    """For b times `signs`, which has a 1 or -1 for each row."""
+    sizes, is_negative = _sizes_and_signs(b)
+    if sizes.shape[:1] == np.shape(signs):
+        is_negative = (is_negative.T ^ (signs < 0)).T & (sizes != 0)
+    sides = [side for side in (False, True) if np.any((is_negative == side) & (sizes != 0))]
+    parts = {
+        side: solver.solve(np.where(is_negative == side, sizes, False), transpose=transpose)
+        for side in sides or [False]
+    }
+    up, down = (parts[side].x if side in parts else WideArray(0.0) for side in (False, True))
+    solutions = list(parts.values())
+    return Enclosure(
+        up - down,
+        (up + down) * radius_share(max(part.error_bound for part in solutions)),
+        merge([part.stats for part in solutions]),
+        merge_adjustments([part.adjustments for part in solutions]),
+    )
+
+
+def _sizes_and_signs(b: Any) -> tuple[Any, Any]:
+    if (wide := as_wide(b)) is not None:
+        if not np.all(getattr(b, "resolved", True)):
+            raise InputError(
+                "b is a solution that was cut off at a floor. Pass its .x if you mean it."
+            )
+        return abs(wide), wide < 0
+    if hasattr(b, "toarray"):
+        # This refuses damaged index arrays, which SciPy would follow.
+        read_triplets(b, "b")
+        b = b.toarray()
+    values = as_array(b, "b")
+    values = as_real(values, "b", dense_entry_name("b", values.shape))
+    if values.dtype.kind == "i":
+        return np.abs(values.astype(np.int64)).view(np.uint64), values < 0
+    return np.abs(values), values < 0

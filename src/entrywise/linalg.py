@@ -1,0 +1,86 @@
+"""Replacements for the calls of `scipy.sparse.linalg`, which take and give float64 arrays.
+
+b may have any sign, and any rows of A may be negated. Each entry is within eps * inv(A) |b| of
+the truth, as in `enclose`. The options are those of `Solver`, without `floor`.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from entrywise._base.types import Floats
+from entrywise._read.formats import read_triplets
+from entrywise._read.values import as_array
+from entrywise.enclosure import _enclose, _solver_for
+from entrywise.system import System
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+__all__ = ["factorized", "inverse_operator", "spsolve"]
+
+
+def spsolve(
+    A: Any,
+    b: Any,
+    permc_spec: object = None,
+    use_umfpack: object = True,
+    *,
+    eps: float = 1e-6,
+    **options: Any,
+) -> Floats:
+    """x for A x = b. One column gives a vector. SciPy's two other arguments are ignored."""
+    x = factorized(A, eps=eps, **options)(b)
+    return x[:, 0] if x.shape[1:] == (1,) else x
+
+
+def factorized(A: Any, *, eps: float = 1e-6, **options: Any) -> Callable[[Any], Floats]:
+    """A function from b to x, which keeps all that it sets up."""
+    return _Inverse(A, eps, options).solve
+
+
+def inverse_operator(A: Any, *, eps: float = 1e-6, **options: Any) -> "LinearOperator[Any]":
+    """inv(A) as a SciPy `LinearOperator`, with its transpose."""
+    from scipy.sparse.linalg import LinearOperator
+
+    inverse = _Inverse(A, eps, options)
+    forth, back = inverse.solve, partial(inverse.solve, transpose=True)
+    return LinearOperator(inverse.solver.system.shape, forth, back, forth, np.float64, back)
+
+
+class _Inverse:
+    def __init__(self, A: Any, eps: float, options: dict[str, Any]) -> None:
+        A, self._signs = _with_positive_diagonal(A)
+        self.solver = _solver_for(A, eps, options)
+
+    def solve(self, b: Any, transpose: bool = False) -> Floats:
+        if transpose:
+            x = (_enclose(self.solver, b, transpose=True).x.T * self._signs).T
+        else:
+            x = _enclose(self.solver, b, self._signs).x
+        return np.asarray(x)
+
+
+def _with_positive_diagonal(A: Any) -> tuple[Any, Any]:
+    """And the sign of each row. Whatever is no square matrix is left for `System` to refuse."""
+    if isinstance(A, System):
+        return A, 1
+    A = A if sp.issparse(A) else as_array(A, "A")
+    if A.ndim != 2 or A.shape[0] != A.shape[1] or A.dtype.kind not in "if":
+        return A, 1
+    n = A.shape[0]
+    if sp.issparse(A):
+        rows, columns, values = read_triplets(A, "A")
+        diagonal = np.bincount(rows[rows == columns], values[rows == columns], n)
+    else:
+        diagonal = A.diagonal()
+    if not (diagonal < 0).any():
+        return A, 1
+    # Narrow integers would wrap around.
+    signs = np.where(diagonal < 0, -1, 1).astype(A.dtype if A.dtype.kind == "f" else np.int64)
+    if sp.issparse(A):
+        return sp.coo_array((values * signs[rows], (rows, columns)), (n, n)), signs
+    return A * signs[:, None], signs
