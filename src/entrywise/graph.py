@@ -1,4 +1,4 @@
-"""PageRank and label propagation, with a proven relative error at every vertex.
+"""PageRank, labels, potentials and resistances, with a proven relative error in every entry.
 
 `weights` is a nonnegative matrix, dense or SciPy sparse, with ``weights[i, j]`` on the edge from
 i to j, or a NetworkX graph. Then the rows of a result follow ``list(G)``, and `weight` names the
@@ -26,6 +26,7 @@ from entrywise._proof.wide_parts import widened
 from entrywise._read.options import check_choice, is_number, read_eps
 from entrywise._walks.absorption import absorb
 from entrywise._walks.chain_input import read_weights
+from entrywise._walks.circuits import effective_resistance, potentials
 from entrywise._walks.derived import derive, embedded, normalised
 from entrywise._walks.graph_input import (
     read_dangling,
@@ -39,7 +40,7 @@ from entrywise._walks.wide_network import WideNetwork
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
-__all__ = ["harmonic_labels", "personalized_pagerank"]
+__all__ = ["effective_resistance", "harmonic_labels", "personalized_pagerank", "potentials"]
 
 # A degree this large, times any 1 - alpha, leaves room for the low part of a double-double.
 _LOWEST_DEGREE_EXPONENT = -800

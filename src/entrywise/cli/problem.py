@@ -86,7 +86,8 @@ def add_right_hand_side(parser: argparse.ArgumentParser) -> None:
 
 
 def check_usage(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
-    if "b" in arguments and (arguments.b is None) == (arguments.source is None):
+    given = sum(getattr(arguments, name, None) is not None for name in ("b", "source"))
+    if "b" in arguments and (given > 1 or not (given or getattr(arguments, "fix", None))):
         parser.error("give either the file b or --source VERTEX")
     if getattr(arguments, "ground", None) and arguments.excess is not None:
         parser.error("give either --excess or --ground")
@@ -155,6 +156,25 @@ class Problem:
                     "--no-adjust turns this off"
                 )
         return system
+
+    def potentials(self, fixed: list[str], **options: Any) -> ew.Solution:
+        """With each VERTEX=VALUE held, the file as weights, and b, if any, as the currents."""
+        arguments, rows, values = self._arguments, [], []
+        for name, _, value in (text.rpartition("=") for text in fixed):
+            if not name or not PLAIN.fullmatch(value):
+                raise ew.InputError("--fix takes VERTEX=VALUE, with a number such as 0 or 1e-500")
+            if (row := self.vertices.find(name, exact=True)) is None:
+                raise ew.InputError(f"--fix: {self.vertices.unknown(name)}")
+            rows.append(row)
+            values.append(value)
+        excess = self._excess() if arguments.ground or arguments.excess else 0
+        b = self.right_hand_side() if arguments.b or arguments.source else None
+        if isinstance(b, sp.coo_array):
+            b = b.toarray()[:, 0] if b.shape[1] == 1 else b.toarray()
+        with self.in_users_terms():
+            return ew.graph.potentials(
+                self._matrix, (rows, values), np.squeeze(excess), b, **options
+            )
 
     def _excess(self) -> Any:
         text, ground = self._arguments.excess, self._arguments.ground

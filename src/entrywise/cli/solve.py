@@ -35,6 +35,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="-",
         help="write x here, not to standard output: as .npz, .csv or .tsv, or else as text",
     )
+    parser.add_argument(
+        "--fix",
+        action="append",
+        metavar="VERTEX=VALUE",
+        help="hold x at this value, and take the file for edge weights; may be repeated",
+    )
     add_report_option(parser)
     parser.add_argument(
         "--plot", metavar="FILE", help="draw the entries and the rounds: .png, .svg or .pdf"
@@ -96,23 +102,18 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _solve(problem: Problem, arguments: argparse.Namespace, report: dict[str, Any]) -> ew.Solution:
     report.update(notes=problem.notes, warnings=problem.warnings)
-    system = problem.system()
-    report["system"] = describe(system)
-    b = problem.right_hand_side()
+    names = "eps", "method", "inner", "floor", "workers", "memory_limit"
+    options = {name: getattr(arguments, name) for name in names}
+    options.update(rng=arguments.seed, progress=sys.stderr.isatty())
     try:
-        with problem.in_users_terms():
-            solution = ew.solve(
-                system,
-                b,
-                eps=arguments.eps,
-                method=arguments.method,
-                inner=arguments.inner,
-                floor=arguments.floor,
-                rng=arguments.seed,
-                workers=arguments.workers,
-                memory_limit=arguments.memory_limit,
-                progress=sys.stderr.isatty(),
-            )
+        if arguments.fix:
+            solution = problem.potentials(arguments.fix, **options)
+        else:
+            system = problem.system()
+            report["system"] = describe(system)
+            b = problem.right_hand_side()
+            with problem.in_users_terms():
+                solution = ew.solve(system, b, **options)
     except ew.AccuracyError as error:
         if error.solution is not None:
             report.update(_account(error.solution, arguments.eps))

@@ -1,0 +1,237 @@
+"""Potentials and resistances in a network of conductances."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from entrywise._base.errors import InputError
+from entrywise._base.types import Indices, Mask, Sums
+from entrywise._proof.bounds import total
+from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.pieces import places_of
+from entrywise._proof.signs import INFLOW_ROUNDING, reduction_bound
+from entrywise._proof.walks import scale_rows
+from entrywise._proof.wide_parts import widened
+from entrywise._read.assembly import read_excess
+from entrywise._read.options import read_eps, refuse_floor
+from entrywise._read.values import as_wide
+from entrywise._walks.absorption import absorb
+from entrywise._walks.derived import derive, embedded, inflow, refusal
+from entrywise._walks.graph_input import Vertices, read_graph
+from entrywise._walks.network import Network, system_of
+from entrywise._walks.wide_network import WideNetwork
+from entrywise.solution import Solution
+from entrywise.solver import Solver
+from entrywise.stats import merge
+from entrywise.system import System
+from entrywise.wide import WideArray
+
+# A dense network of more terminals is slower to ground again and again than the whole graph.
+_MOST_TERMINALS = 150
+# The entries of the columns that are solved for at a time.
+_MOST_ENTRIES = 30_000_000
+# For more vertices, the whole diagonal of the inverse is quicker than their columns.
+_FEW_COLUMNS = 16
+
+
+@in_standard_mode
+def potentials(
+    weights: Any,
+    fixed: Any,
+    excess: Any = 0,
+    sources: Any = None,
+    *,
+    eps: float = 1e-6,
+    weight: Hashable = "weight",
+    **options: Any,
+) -> Solution:
+    """The potential of every vertex, with some held at given values.
+
+    `fixed` is a dict by vertex, or (vertices, values). Each other vertex has the conductance
+    `excess` to a potential of 0, and the current `sources` flowing in: a number, a vector or a
+    dict. Nothing may be negative.
+    """
+    network, vertices = read_graph(weights, weight, any_range=True)
+    n, (held, values) = network.n, _read_fixed(fixed, vertices)
+    if isinstance(excess, Mapping):
+        excess = vertices.spread(excess, 0, "excess")
+    leak = read_excess(excess, n)
+    if isinstance(sources, Mapping):
+        sources = vertices.spread(sources, 0, "sources")
+    currents = _nonnegative(0 if sources is None else sources, "sources", n)
+    _nonnegative(leak[0], "excess", n)
+    known, is_free = embedded(values, held, np.zeros(n)), np.ones(n, np.bool_)
+    is_free[held] = False
+    if (lost := np.flatnonzero(~network.reaching(~is_free | (leak[0] > 0)))).size:
+        raise InputError(
+            f"No path leads from vertex {vertices.name(int(lost[0]))} to a fixed vertex or an "
+            f"excess, so it has no potential (such vertices: {lost.size} of {n}). Fix a vertex in "
+            "its component."
+        )
+    feeds = is_free[network.tails] & ~is_free[network.heads]
+    b = inflow(known, network.heads[feeds], network.rates[feeds], network.tails[feeds], n)
+    system, shift = _grounded(network, is_free, leak)
+    rows, rounding = places_of(is_free)[0], INFLOW_ROUNDING + network.data_error
+
+    def finish(x: WideArray) -> WideArray:
+        return embedded(x, rows, known)
+
+    b = WideArray(b + currents, shift)[is_free]
+    return derive(system, b, finish, read_eps(eps), options, rounding=rounding)
+
+
+def _read_fixed(fixed: Any, vertices: Vertices) -> tuple[Indices, WideArray]:
+    try:
+        names, values = (fixed, list(fixed.values())) if isinstance(fixed, Mapping) else fixed
+        names = list(names)
+    except (TypeError, ValueError):
+        raise InputError("fixed must be a dict by vertex, or (vertices, values).") from None
+    held = np.array([vertices.number(name, "fixed") for name in names], np.int32)
+    if np.unique(held).size < held.size:
+        raise InputError("fixed names a vertex twice. Give each one value.")
+    return held, _nonnegative(values, "fixed", held.size)
+
+
+def _nonnegative(given: Any, name: str, count: int) -> WideArray:
+    try:
+        values = WideArray(given if (wide := as_wide(given)) is None else wide)
+    except InputError as error:
+        raise InputError(f"In {name}, {error}.") from None
+    if values.shape not in ((), (count,)):
+        raise InputError(f"{name} has shape {values.shape}. Pass one number, or {count} of them.")
+    if np.any(values < 0):
+        raise InputError(
+            f"{name} has a negative value, so no entry would have a relative bound. Shift the "
+            "fixed values to 0 and above, or solve for each sign and subtract."
+        )
+    return values * np.ones(count)
+
+
+def _grounded(network: Network, inside: Mask, leak: Sums | None = None) -> tuple[System, Indices]:
+    """The system on the vertices inside, with each row times 2^shift, and that shift."""
+    network, shift = network.in_range(inside)
+    excess: Any = None
+    if leak is not None:
+        high, low = leak[0], np.zeros(network.n) if leak[1] is None else leak[1]
+        if isinstance(network, WideNetwork):
+            excess = widened(high, low, shift.astype(np.int64))
+        else:
+            excess = tuple(scale_rows(part, np.arange(network.n), shift) for part in (high, low))
+    return system_of(network.piece(inside, excess)), shift
+
+
+@in_standard_mode
+def effective_resistance(
+    weights: Any, pairs: Any, *, eps: float = 1e-6, weight: Hashable = "weight", **options: Any
+) -> Solution:
+    """The resistance between the two vertices of each pair, if the weights are conductances.
+
+    The graph must be undirected, and the ends of each pair connected.
+    """
+    start, eps = time.perf_counter(), read_eps(eps)
+    refuse_floor(options)
+    network, vertices = read_graph(weights, weight, any_range=True)
+    _require_undirected(network)
+    ends, shape = _read_pairs(pairs, vertices)
+    component = network.class_of()
+    if (apart := component[ends[:, 0]] != component[ends[:, 1]]).any():
+        s, t = map(vertices.name, ends[apart][0].tolist())
+        raise InputError(
+            f"No path joins {s} and {t}, so their resistance is infinite. Leave out that pair."
+        )
+    terminals, bound, stats = np.unique(ends), 0.0, []
+    k = terminals.size
+    is_affordable = k <= _MOST_TERMINALS and 2 * k < network.n <= _MOST_ENTRIES / max(k, 1)
+    if is_affordable and len(_by_ground(ends)) > 2:
+        reduced = _among(network, terminals, eps / 2, options)
+        network, _ = read_graph(reduced.x, "weight", any_range=True)
+        ends, component = np.searchsorted(terminals, ends), component[terminals]
+        bound, stats, options = reduced.error_bound, [reduced.stats], {}
+    mantissa, exponent = np.zeros(len(ends)), np.zeros(len(ends), np.int64)
+    bound, worst = total(bound, network.data_error), 0.0
+    for ground, chosen in _by_ground(ends).items():
+        inside = component == component[ground]
+        inside[ground] = False
+        system, shift = _grounded(network, inside)
+        others = ends[chosen].sum(axis=1) - ground
+        solver = Solver._part_of(system, 0.99 * max(eps - bound, eps / 4), **options)
+        for some, solved in _diagonal_entries(solver, places_of(inside)[1][others]):
+            x = WideArray(solved.x, shift[others[some]])
+            mantissa[chosen[some]], exponent[chosen[some]] = x.frexp()
+            worst = max(worst, solved.error_bound)
+            stats.append(solved.stats)
+    account = replace(merge(stats), seconds=time.perf_counter() - start)
+    result = Solution._of(
+        WideArray(mantissa, exponent).reshape(shape), total(bound, worst), account
+    )
+    if not result.error_bound <= eps:
+        raise refusal(result, eps, account.reason, result.error_bound)
+    return result
+
+
+def _require_undirected(network: Network) -> None:
+    mirror = np.argsort(network.heads, kind="stable")
+    is_mirrored = (network.heads[mirror] == network.tails) & (
+        network.tails[mirror] == network.heads
+    )
+    if not (is_mirrored.all() and np.all(network.rates[mirror] == network.rates)):
+        raise InputError(
+            "weights is not symmetric, and a resistance needs an undirected graph. Pass "
+            "(weights + weights.T) / 2 if that is meant."
+        )
+
+
+def _read_pairs(pairs: Any, vertices: Vertices) -> tuple[NDArray[np.intp], tuple[int, ...]]:
+    try:
+        listed = list(pairs)
+        is_single = len(listed) == 2 and None not in map(vertices.find, listed)
+        named = [(s, t) for s, t in ([listed] if is_single else listed)]
+    except (TypeError, ValueError):
+        raise InputError(
+            "pairs must be two vertices of the graph, or a list of such pairs."
+        ) from None
+    ends = [[vertices.number(end, "pairs") for end in pair] for pair in named]
+    return np.array(ends, np.intp).reshape(-1, 2), () if is_single else (len(ends),)
+
+
+def _by_ground(ends: NDArray[np.intp]) -> dict[int, NDArray[np.intp]]:
+    """The pairs of two distinct vertices, each under its busier end."""
+    uses, groups = Counter(ends.ravel().tolist()), defaultdict(list)
+    for place, pair in enumerate(ends.tolist()):
+        if pair[0] != pair[1]:
+            groups[max(pair, key=lambda end: (uses[end], end))].append(place)
+    return {ground: np.array(places) for ground, places in groups.items()}
+
+
+def _among(network: Network, terminals: Any, eps: float, options: dict[str, Any]) -> Solution:
+    """The conductances of the network on the terminals alone that has the same resistances."""
+    k, group = terminals.size, np.full(network.n, -1, np.int32)
+    group[terminals] = np.arange(k)
+    first_met = absorb(network, group, (network.n, k), eps, options)
+    leaves = group[network.tails] >= 0
+    edges = network.heads[leaves], network.rates[leaves], group[network.tails[leaves]]
+    flows = WideArray([inflow(chances, *edges, k) for chances in first_met.x.T])
+    upper = flows * np.triu(np.ones((k, k)), 1)
+    bound = reduction_bound(first_met.error_bound, network.data_error)
+    return Solution._of(upper + upper.T, bound, first_met.stats)
+
+
+def _diagonal_entries(solver: Solver, rows: Indices) -> list[tuple[slice, Solution]]:
+    """inv(A)[rows, rows], in batches."""
+    n, found = solver.system.n, []
+    if rows.size > _FEW_COLUMNS and (whole := solver._inverse_diagonal(time.perf_counter())):
+        return [(slice(None), Solution._of(whole.x[rows], whole.error_bound, whole.stats))]
+    step = max(_MOST_ENTRIES // n, 1)
+    for some in (slice(first, first + step) for first in range(0, rows.size, step)):
+        places = rows[some], np.arange(rows[some].size)
+        solved = solver._solve(sp.coo_array((np.ones(places[1].size), places), (n, places[1].size)))
+        found.append((some, Solution._of(solved.x[places], solved.error_bound, solved.stats)))
+    return found
