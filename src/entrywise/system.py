@@ -13,11 +13,16 @@ from entrywise._base.adjustments import UNADJUSTED
 from entrywise._base.adjustments import Adjustments as Adjustments
 from entrywise._base.errors import InputError
 from entrywise._base.state import State, check_version, versioned
+from entrywise._base.vectors import Vector
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.noise import Noise
 from entrywise._proof.parts import Parts, with_accurate_diagonal
+from entrywise._proof.pieces import transposed_system
+from entrywise._proof.positives import Positives, stand_ins_of
+from entrywise._proof.wide_parts import WideParts
 from entrywise._read.assembly import assemble_graph, assemble_matrix
 from entrywise._read.model import Model
+from entrywise._read.wide_assembly import assemble_wide_graph
 from entrywise._solve.status import require_m_matrix
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -56,8 +61,13 @@ class System:
         the rate from i to j. Self-loops cancel in A and are dropped. `excess` is a vector,
         or one number for every vertex. If any of it is negative, A must be provably an M-matrix.
 
+        Either may lie beyond float64, as a `WideArray`. Sparse wide weights are given as
+        ``(values, (rows, columns))``, with the shape as an optional third item.
+
         Raises `InputError` for unsupported input, and if some vertex has no path to an excess.
         """
+        if (wide := assemble_wide_graph(weights, excess)) is not None:
+            return WideSystem._of(wide)
         return cls._checked(assemble_graph(weights, excess), None)
 
     @classmethod
@@ -70,8 +80,9 @@ class System:
 
         A float matrix that is dominant only but for rounding noise is adjusted: row sums within
         degree x unit roundoff x diagonal count as zero, and mirror entries a few ulps apart are
-        averaged. A solve counts the effect in its bound, or else gives an `AdjustmentWarning`.
-        `adjustments` reports the changes, and ``adjust=False`` forbids them.
+        averaged. Positive off-diagonal entries of up to 1e-12 times their row's diagonal (in
+        float64) count as zero too. A solve counts the effect in its bound, or else gives an
+        `AdjustmentWarning`. `adjustments` reports the changes, and ``adjust=False`` forbids them.
         """
         if not isinstance(adjust, bool | np.bool_):
             raise InputError(f"adjust is {adjust!r}. Pass True or False.")
@@ -98,6 +109,15 @@ class System:
     def _hold(self, parts: Parts, noise: Noise | None) -> None:
         sealed = (_sealed(part) if isinstance(part, np.ndarray) else part for part in parts)
         vars(self).update(_model=Model(Parts._make(sealed), noise))
+
+    def _transpose(self) -> System:
+        parts, noise = self._parts, self._model.noise
+        parts = parts if parts.symmetric else transposed_system(parts)
+        if noise is not None and (dropped := noise.positives) is not None:
+            entries = dropped.columns, dropped.rows, dropped.values
+            stand_ins = stand_ins_of(parts, *entries, noise.averaging)
+            noise = noise._replace(positives=Positives(*entries, stand_ins))
+        return System._adopt(parts, noise)
 
     @property
     def _parts(self) -> Parts:
@@ -136,7 +156,10 @@ class System:
     def adjustments(self) -> Adjustments:
         """What `from_matrix` took for rounding noise."""
         noise = self._model.noise
-        return UNADJUSTED if noise is None else Adjustments(noise.rows, noise.pairs)
+        if noise is None:
+            return UNADJUSTED
+        dropped = 0 if noise.positives is None else noise.positives.rows.size
+        return Adjustments(noise.rows, noise.pairs, dropped_entries=dropped)
 
     @in_standard_mode
     def to_matrix(self) -> sp.csr_array[np.float64]:
@@ -146,15 +169,17 @@ class System:
         return diagonal - self.weights
 
     def __getstate__(self) -> State:
-        return versioned(
-            **self._parts._asdict(),
-            noise=None if self._model.noise is None else self._model.noise._asdict(),
-        )
+        noise = self._model.noise
+        # Plain containers, so that a pickle names no private class.
+        record = noise and {**noise._asdict(), "positives": tuple(noise.positives or ()) or None}
+        return versioned(**self._parts._asdict(), noise=record)
 
     @in_standard_mode
     def __setstate__(self, state: State) -> None:
         if check_version(state, self) > 1:
             noise = state["noise"] and Noise(**state["noise"])
+            if noise and noise.positives:
+                noise = noise._replace(positives=Positives(*noise.positives))
         else:
             # Format 1 did not keep the size of an adjustment, so nothing bounds its effect.
             rows, pairs = state["zeroed_rows"], state["symmetrized_pairs"]
@@ -174,7 +199,66 @@ class System:
             facts.append(f"row sums taken as zero: {rows}")
         if pairs := self.adjustments.symmetrized_pairs:
             facts.append(f"pairs symmetrized: {pairs}")
+        if dropped := self.adjustments.dropped_entries:
+            facts.append(f"positive entries taken as zero: {dropped}")
         return f"<System: {', '.join(facts)}>"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class WideSystem(System):
+    """What `from_graph` gives for numbers beyond float64. Whatever would round them refuses it."""
+
+    _wide: WideParts
+
+    @classmethod
+    def _of(cls, parts: WideParts) -> WideSystem:
+        """Take over the parts of a nonsingular system, without a check or a copy."""
+        system = object.__new__(cls)
+        vars(system).update(_wide=parts)
+        return system
+
+    def _transpose(self) -> System:
+        return self._of(self._wide._replace(transposed=not self._wide.transposed))
+
+    @property  # type: ignore[misc]
+    def _model(self) -> Model:
+        raise InputError(
+            "This system has weights or an excess beyond float64, and this needs them in float64. "
+            "Use solve, Solver, certify, escape_probability or the inverse_ functions, without a "
+            "cover, or scale the system by a power of two."
+        )
+
+    @property
+    def n(self) -> int:
+        return self._wide.indptr.size - 1
+
+    @property
+    def symmetric(self) -> bool:
+        return self._wide.symmetric
+
+    @property
+    def adjustments(self) -> Adjustments:
+        return UNADJUSTED
+
+    def __getstate__(self) -> State:
+        parts = self._wide
+        plain = {"weights": tuple(parts.weights), "excess": tuple(parts.excess)}
+        return versioned(**(parts._asdict() | plain))
+
+    def __setstate__(self, state: State) -> None:
+        check_version(state, self)
+        fields = {name: state[name] for name in WideParts._fields}
+        fields.update(weights=Vector(*state["weights"]), excess=Vector(*state["excess"]))
+        vars(self).update(_wide=WideParts(**fields))
+
+    def __repr__(self) -> str:
+        parts = self._wide
+        edges = parts.indices.size // 2 if self.symmetric else parts.indices.size
+        return (
+            f"<System: n={self.n}, edges={edges}, {'' if self.symmetric else 'non'}symmetric, "
+            f"excess on {np.count_nonzero(parts.excess.mantissa)} of {self.n} vertices, "
+            "beyond float64>"
+        )
 
 
 def as_system(A_or_system: Any) -> System:

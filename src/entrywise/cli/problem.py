@@ -56,7 +56,7 @@ def add_system_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--directed", action="store_true", help="an edge runs from its first vertex to its second")
     add("--negate", action="store_true", help="the file holds -A, as for a rate generator")
-    add("--no-adjust", action="store_true", help="take no row sum or asymmetry for rounding noise")
+    add("--no-adjust", action="store_true", help="take nothing in the matrix for rounding noise")
 
     add = parser.add_argument_group("where a file has two readings").add_argument
     add("--format", choices=TEXT_FORMATS, help="the format of A, if it is text")
@@ -88,7 +88,8 @@ def add_right_hand_side(parser: argparse.ArgumentParser) -> None:
 
 
 def check_usage(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
-    if "b" in arguments and (arguments.b is None) == (arguments.source is None):
+    given = sum(getattr(arguments, name, None) is not None for name in ("b", "source"))
+    if "b" in arguments and (given > 1 or not (given or getattr(arguments, "fix", None))):
         parser.error("give either the file b or --source VERTEX")
     if getattr(arguments, "ground", None) and arguments.excess is not None:
         parser.error("give either --excess or --ground")
@@ -148,13 +149,34 @@ class Problem:
                 return ew.System.from_graph(self._matrix, excess)
             system = ew.System.from_matrix(self._matrix, adjust=not self._arguments.no_adjust)
             if adjusted := system.adjustments:
+                count = adjusted.dropped_entries
+                dropped = f", as were {count} positive off-diagonal entries," if count else ""
                 self.notes.append(
                     f"the matrix was adjusted for rounding noise: {adjusted.zeroed_rows.size} row "
-                    f"sums were taken as zero and {adjusted.symmetrized_pairs} pairs were made "
-                    "symmetric. A bound counts the effect, unless a warning follows; --no-adjust "
-                    "turns this off"
+                    f"sums were taken as zero{dropped} and {adjusted.symmetrized_pairs} pairs "
+                    "were made symmetric. A bound counts the effect, unless a warning follows; "
+                    "--no-adjust turns this off"
                 )
         return system
+
+    def potentials(self, fixed: list[str], **options: Any) -> ew.Solution:
+        """With each VERTEX=VALUE held, the file as weights, and b, if any, as the currents."""
+        arguments, rows, values = self._arguments, [], []
+        for name, _, value in (text.rpartition("=") for text in fixed):
+            if not name or not PLAIN.fullmatch(value):
+                raise ew.InputError("--fix takes VERTEX=VALUE, with a number such as 0 or 1e-500")
+            if (row := self.vertices.find(name, exact=True)) is None:
+                raise ew.InputError(f"--fix: {self.vertices.unknown(name)}")
+            rows.append(row)
+            values.append(value)
+        excess = self._excess() if arguments.ground or arguments.excess else 0
+        b = self.right_hand_side() if arguments.b or arguments.source else None
+        if isinstance(b, sp.coo_array):
+            b = b.toarray()[:, 0] if b.shape[1] == 1 else b.toarray()
+        with self.in_users_terms():
+            return ew.graph.potentials(
+                self._matrix, (rows, values), np.squeeze(excess), b, **options
+            )
 
     def _excess(self) -> Any:
         text, ground = self._arguments.excess, self._arguments.ground
