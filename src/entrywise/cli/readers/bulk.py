@@ -1,7 +1,9 @@
 """Clean rows, through the compiled parsers of Arrow and NumPy. Anything doubtful gives None."""
 
 import io
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,10 @@ from numpy.typing import NDArray
 
 from entrywise._base.types import Floats
 
-# Arrow's own copy of the numbers never holds more than one block.
-_BLOCK_BYTES = 1 << 23
+# A block and its numbers stay in the cache.
+_BLOCK_BYTES = 1 << 20
+_MOST_THREADS = 4
+_FILLED = re.compile(rb"[^\n]")
 
 
 def parse_rows(data: bytes, start: int, width: int, delimiter: str) -> Floats | None:
@@ -36,7 +40,7 @@ def parse_columns(
 
     types = {str(j): pa.float64() if kind is float else pa.string() for j, kind in enumerate(kinds)}
     options = (
-        csv.ReadOptions(column_names=list(types)),
+        csv.ReadOptions(column_names=list(types), use_threads=False, block_size=4 << 20),
         csv.ParseOptions(delimiter=delimiter),
         csv.ConvertOptions(column_types=types, null_values=[]),
     )
@@ -45,21 +49,33 @@ def parse_columns(
     columns: list[Any] = [
         [] if k is str else np.empty(most, "i4" if k is int else "f8") for k in kinds
     ]
+
+    def parse(span: slice) -> list[Any]:
+        block = csv.read_csv(pa.py_buffer(memoryview(data)[span]), *options)
+        parts = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in block.columns)
+        return [p if k is str else _numbers(p, k) for k, p in zip(kinds, parts, strict=True)]
+
+    pool = ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS))
     try:
-        while start < len(data):
-            end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
-            block = csv.read_csv(pa.py_buffer(memoryview(data)[start:end]), *options)
-            for batch in block.to_batches():
-                for kind, column, part in zip(kinds, columns, batch.columns, strict=True):
-                    if kind is str:
-                        column.append(part)
-                    else:
-                        column[count : count + len(part)] = _numbers(part, kind)
-                count += len(batch)
-            start = end
+        for parts in pool.map(parse, _blocks(data, start)):
+            for column, part in zip(columns, parts, strict=True):
+                if isinstance(column, list):
+                    column.append(part)
+                else:
+                    column[count : count + len(part)] = part
+            count += len(parts[0])
     except (pa.ArrowException, ValueError):
         return None
+    finally:
+        pool.shutdown(cancel_futures=True)
     return [column if isinstance(column, list) else column[:count] for column in columns]
+
+
+def _blocks(data: bytes, start: int) -> Iterator[slice]:
+    """Whole lines, starting at one that is not empty."""
+    while found := _FILLED.search(data, start):
+        start = data.find(b"\n", found.start() + _BLOCK_BYTES) + 1 or len(data)
+        yield slice(found.start(), start)
 
 
 def _numbers(part: Any, kind: type) -> NDArray[Any]:
@@ -86,7 +102,7 @@ def number_names(columns: list[list[Any]]) -> tuple[NDArray[np.int32], list[str]
 
     coded = pa.chunked_array([part for column in columns for part in column]).dictionary_encode()
     codes = np.concatenate([_view(part.indices, np.int32) for part in coded.chunks])
-    codes = codes.reshape(len(columns), -1).T.ravel()
+    codes = np.column_stack(np.split(codes, len(columns))).ravel()
     names = coded.chunks[-1].dictionary
     first = np.full(len(names), codes.size, np.uint32)
     np.minimum.at(first, codes, np.arange(codes.size, dtype=np.uint32))

@@ -17,7 +17,7 @@ def without_comments(table: Table, is_vertex: Callable[[str], bool] | None = Non
 
     Without `is_vertex` all are comments, as suits a file whose rows are counted.
     """
-    marks = b"#", b"%", b"`", b"//"
+    marks = b"#", b"%", b"`", b"/"
     start = table.sample[0].offset if table.sample else len(table.data)
     if all(table.data.find(mark, 0 if is_vertex else start) < 0 for mark in marks):
         return table

@@ -82,9 +82,8 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
         values = table.numbers([table.width - 1], integer="integer" in field)[:, 0]
     base = 1 if table.reading.index_base is None else table.reading.index_base
     if sparse:
-        indices = table.numbers(range(axes), integer=True)
-        if axes == 1:
-            indices = np.column_stack([indices, np.full(count, base)])
+        indices = [table.numbers([axis], integer=True)[:, 0] for axis in range(axes)]
+        indices += [np.full(count, base) for _ in range(axes, 2)]
         if symmetry is None and table.reading.index_base is None:
             base = _evident_base(table, indices, shape)
         rows, columns = _in_range(table, indices, shape, base)
@@ -139,10 +138,11 @@ def _read_sizes(table: Table, axes: int, sparse: bool) -> list[int]:
     return sizes if axes == 2 else [sizes[0], 1, *sizes[1:]]
 
 
-def _evident_base(table: Table, indices: NDArray[Any], shape: tuple[int, int]) -> int:
-    if (indices == 0).any():
+def _evident_base(table: Table, indices: list[NDArray[Any]], shape: tuple[int, int]) -> int:
+    rows, columns = indices
+    if 0 in rows or 0 in columns:
         return 0
-    if not indices.size or (indices == shape).any():
+    if not rows.size or shape[0] in rows or shape[1] in columns:
         return 1
     raise InputError(
         f"{table.path} has no banner and uses neither index 0 nor index {shape[0]}, so it may "
@@ -151,18 +151,19 @@ def _evident_base(table: Table, indices: NDArray[Any], shape: tuple[int, int]) -
 
 
 def _in_range(
-    table: Table, indices: NDArray[Any], shape: tuple[int, int], base: int
+    table: Table, indices: list[NDArray[Any]], shape: tuple[int, int], base: int
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    indices -= base
-    rows, columns = indices.T
+    rows, columns = indices
+    rows -= base
+    columns -= base
     outside = (rows < 0) | (rows >= shape[0]) | (columns < 0) | (columns >= shape[1])
     if outside.any():
         k = int(np.argmax(outside))
-        indices += base
-        remedy = "pass --index-base 0 if it counts from 0" if 0 in indices[k] else "check the sizes"
+        entry = int(rows[k]) + base, int(columns[k]) + base
+        remedy = "pass --index-base 0 if it counts from 0" if 0 in entry else "check the sizes"
         raise table.row_error(
             k,
-            f"the entry {tuple(indices[k].tolist())} lies outside a {shape[0]} x {shape[1]} "
+            f"the entry {entry} lies outside a {shape[0]} x {shape[1]} "
             f"matrix that counts from {base}; {remedy}",
         )
     return rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
@@ -173,6 +174,8 @@ def _is_mirrored(
 ) -> bool:
     """Whether each stored entry stands for its mirror image too."""
     symmetry = table.reading.symmetry or declared
+    if symmetry == "general":
+        return False
     above, below = rows < columns, rows > columns
     if symmetry is None and above.any() != below.any():
         raise InputError(

@@ -327,15 +327,22 @@ class Table:
         parts = [self._bulk[j] for j in columns] if self._bulk else []
         if parts and all(isinstance(part, list) for part in parts):
             numbers, names = number_names(parts)
-            text = "\0".join(["", *names, ""])
-            quirks = r"\s" if self.delimiter == " " else r"\n|\0\s|\s\0|\s#"
-            is_clean = not re.search(rf'{quirks}|"|\0[\0#%]', text)
-            if is_clean and unicodedata.is_normalized("NFC", text):
+            if self._are_clean(names):
                 return numbers, names
         rows = zip(*map(self.names, columns), strict=True)
         places: dict[str, int] = {}
         flat = [places.setdefault(name, len(places)) for row in rows for name in row]
         return np.array(flat, np.intp).reshape(-1, len(columns)), list(places)
+
+    def _are_clean(self, names: list[str]) -> bool:
+        """Whether `split` and `names` would leave them as they are."""
+        text = "\0".join(["", *names, ""])
+        quirks = r"\s" if self.delimiter == " " else r"\n|\0\s|\s\0|\s#"
+        return (
+            not any(mark in text for mark in ('"', "\0\0", "\0#", "\0%"))
+            and (text.split(maxsplit=1) == [text] or not re.search(quirks, text))
+            and unicodedata.is_normalized("NFC", text)
+        )
 
     def plain_integers(self, columns: Sequence[int]) -> NDArray[Any] | None:
         """The columns, if they are clean and hold small whole numbers.
