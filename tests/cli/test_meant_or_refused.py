@@ -155,6 +155,7 @@ def test_an_archive_of_suitesparse():
         ("\n".join(nx.generate_gml(nx.path_graph(3))), "GML"),
         ("\n".join(nx.generate_graphml(nx.path_graph(3))), "GraphML"),
         ("\n".join(nx.generate_pajek(nx.path_graph(3))), "Pajek"),
+        (",A,B,C\na,0,1,0\nb,1,2,2\nc,0,2,0\n", "other labels"),
         ("mdp\n0 0 1 1\n", "MDP"),
         ("p sp 3 3\na 1 2 4\na 2 3 5\n", "announces 3"),
         ("p sp 2 1\na 1 3 4\n", "line 2.*outside 1 to 2"),

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from contrasts import SAMPLED
+from entrywise._kernels.proof import balance
 from terms import PULSE, U, column, covers, fractions, graph_of, solved, vector
 from workloads import lattice, unit
 
 import entrywise as ew
 from entrywise._base.monitor import Monitor
 from entrywise._base.vectors import Answer, Column, Vector
-from entrywise._kernels.proof import balance
 from entrywise._proof.balance import balance_effect, carried_back, scaled_column, symmetric_parts
 from entrywise._proof.floor import prove_above_floor
 from entrywise._reduce import balancing

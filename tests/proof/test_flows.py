@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from entrywise._kernels.proof import flow
 from entrywise._kernels.solve.tree import Clusters, widest_tree
 from random_systems import random_b, random_system
 from terms import PULSE, U, covers, fractions, graph_of, pair_sums, solved, vector
@@ -13,7 +14,6 @@ from workloads import lattice, undirected, unit
 
 import entrywise as ew
 from entrywise._base.vectors import Vector
-from entrywise._kernels.proof import flow
 from entrywise._proof.flow import prove_by_flows
 
 

@@ -121,4 +121,4 @@ def read_metis(data: bytes) -> Any | None:
     if heads.min(initial=0) < 0 or heads.max(initial=0) >= n:
         return None
     weights = sp.coo_array((values, (np.repeat(np.arange(n), degrees), heads)), shape=(n, n))
-    return None if (weights != weights.T).nnz else weights
+    return None if (weights - weights.T).count_nonzero() else weights

@@ -71,7 +71,9 @@ def _labels(table: Table) -> list[str]:
     has_corner = len(rows[0]) == n or not looks_numeric(rows[0][0])
     are_numbers = all(looks_numeric(text) for row in rows[1:] for text in row[1:])
     is_same = len(leading) == len(rows) - 1 and leading <= set(labels)
-    return labels if has_corner and are_numbers and is_same else []
+    # An index would count its rows. Names under an empty corner are labels, however damaged.
+    is_named = rows[0][0] == "" and not any(map(looks_numeric, leading))
+    return labels if is_named or (has_corner and are_numbers and is_same) else []
 
 
 def read_dense(table: Table) -> tuple[Any, Vertices | None]:
