@@ -82,17 +82,11 @@ def _by_labels(table: Table, header: list[str]) -> list[int]:
     free = [j for j in range(table.width) if j not in taken]
     tails = tails or [free.pop(0) for _ in free[:1]]
     heads = heads or [free.pop(0) for _ in free[:1]]
-    is_named = names_ends(header)
-    unknown = [
-        j
-        for j in free
-        if not is_named
-        or (
-            not (weights or re.fullmatch(_ATTRIBUTE, words[j]))
-            and any(j < len(row) and looks_numeric(row[j]) for row in rows)
-        )
-    ]
-    unknown = [j for j in unknown if not re.fullmatch(_ATTRIBUTE, words[j])]
+    unknown = [j for j in free if not re.fullmatch(_ATTRIBUTE, words[j])]
+    if names_ends(header):
+        # With both ends known, only a column of numbers could be meant, and only as the weight.
+        numeric = {j for row in rows for j, text in enumerate(row) if looks_numeric(text)}
+        unknown = [] if weights else [j for j in unknown if j in numeric]
     if not weights and len(unknown) == 1 and unknown[0] > max(tails + heads):
         table.note(f"took the column {header[unknown[0]]!r} for the weight")
         weights, unknown = unknown, []
