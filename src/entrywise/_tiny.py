@@ -44,9 +44,11 @@ def tiny_system(A: Any) -> TinySystem | None:
         return TinySystem.of_graph(*parts[:4]) if is_exact else None
     try:
         if kind is np.ndarray:
-            return TinySystem.of_dense(A) if A.flags.aligned else None
+            return TinySystem.of_dense(A) if A.flags.aligned and A.dtype.kind == "f" else None
         indptr, indices, data = A.indptr, A.indices, A.data
         if not type(indptr) is type(indices) is type(data) is np.ndarray:
+            return None
+        if data.dtype.kind + indices.dtype.kind + indptr.dtype.kind != "fii":
             return None
         return TinySystem.of_rows(indptr, indices, data, shape[0], _TRANSPOSED[kind])
     except _OTHER_ARRAYS:
@@ -58,7 +60,7 @@ def solve_tiny(system: TinySystem | None, b: Any, eps: Any, start: float) -> Sol
     if system is None or type(b) is not np.ndarray or type(eps) is not float or not is_standard():
         return None
     try:
-        found = system.solve(b)
+        found = system.solve(b) if b.dtype.kind == "f" else None
     except _OTHER_ARRAYS:
         return None
     if found is None or not (found[2] <= eps and SMALLEST_EPS <= eps < 1):

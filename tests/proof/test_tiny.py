@@ -1,5 +1,8 @@
 """The two compiled calls that answer a tiny system."""
 
+import platform
+import subprocess
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -86,3 +89,24 @@ def test_a_bound_that_misses_eps_is_left_to_the_general_path():
     loose = ew.solve(A, b, 1e-6).error_bound
     assert 0.9 * loose > 1e-12
     assert ew.solve(A, b, 0.9 * loose).error_bound <= 0.9 * loose
+
+
+SMALL_STACK = """
+import threading, numpy as np, scipy.sparse as sp, entrywise as ew
+threading.stack_size(64 * 1024)
+A, b = sp.csr_array([[4.0]]), np.ones(1)
+threading.Thread(target=lambda: print(ew.solve(A, b).x[0] == 0.25)).start()
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="others allow no stack this small")
+def test_a_thread_with_a_small_stack():
+    done = subprocess.run([sys.executable, "-c", SMALL_STACK], capture_output=True, text=True)
+    assert done.stdout.split() == ["True"]
+
+
+def test_a_record_is_no_number():
+    records = np.ones((1, 1), [("a", "f8")])
+    for A, b in (records, np.ones(1)), (np.ones((1, 1)), records[0]):
+        with pytest.raises(ew.InputError, match="dtype"):
+            ew.solve(A, b)

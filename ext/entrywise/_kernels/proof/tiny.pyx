@@ -6,10 +6,10 @@ Whatever is unusual gives None, and is left to the general path with its errors 
 import numpy as np
 
 cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from entrywise._kernels.proof.arithmetic cimport Wide, index_t, widen
 from entrywise._kernels.proof.dense cimport solve_dense
@@ -26,30 +26,41 @@ cdef object empty = np.empty, INTEGER = np.dtype(np.int64)
 
 
 @cython.final
+cdef class Scratch:
+    """Zeroed memory that is quicker to get than an array. A thread's stack may be too small."""
+
+    cdef void* memory
+
+    def __cinit__(self, size_t size):
+        self.memory = PyMem_Calloc(size, 1)
+        if self.memory == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        PyMem_Free(self.memory)
+
+
+@cython.final
 cdef class TinySystem:
     cdef Py_ssize_t n
+    cdef Scratch storage
     # The weights by rows, and then the excess.
     cdef Wide* values
 
     def __cinit__(self, Py_ssize_t n):
         self.n = n
-        self.values = <Wide*>PyMem_Malloc(n * (n + 1) * sizeof(Wide))
-        if self.values == NULL:
-            raise MemoryError
-        memset(self.values, 0, n * (n + 1) * sizeof(Wide))
-
-    def __dealloc__(self):
-        PyMem_Free(self.values)
+        self.storage = Scratch(n * (n + 1) * sizeof(Wide))
+        self.values = <Wide*>self.storage.memory
 
     @staticmethod
     def of_rows(const index_t[::1] indptr, const index_t[::1] indices, const double[::1] data,
                 Py_ssize_t n, bint transposed):
         """From the compressed rows, or else columns, of A."""
-        cdef double matrix[MOST_ROWS * MOST_ROWS]
         cdef Py_ssize_t i, k, place
         if not (0 < n <= MOST_ROWS and indptr.shape[0] == n + 1 and indptr[0] == 0):
             return None
-        memset(matrix, 0, n * n * sizeof(double))
+        cdef Scratch scratch = Scratch(n * n * sizeof(double))
+        cdef double* matrix = <double*>scratch.memory
         for i in range(n):
             if not indptr[i] <= indptr[i + 1] <= indices.shape[0] == data.shape[0]:
                 return None
@@ -83,8 +94,9 @@ cdef class TinySystem:
 
     def solve(self, const double[::1] b):
         """(mantissa, exponent, bound)."""
-        cdef Wide work[MOST_ROWS * (MOST_ROWS + 2)]
         cdef Py_ssize_t i, n = self.n
+        cdef Scratch scratch = Scratch(n * (n + 2) * sizeof(Wide))
+        cdef Wide* work = <Wide*>scratch.memory
         cdef Wide* x = work + n * (n + 1)
         if b.shape[0] != n:
             return None
