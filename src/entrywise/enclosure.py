@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from entrywise._base.adjustments import Adjustments, merge_adjustments
 from entrywise._base.errors import InputError
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.signs import bound_for_radius, radius_share
-from entrywise._read.formats import read_triplets
+from entrywise._read.columns import as_dense
 from entrywise._read.options import read_eps, refuse_floor
 from entrywise._read.values import as_array, as_real, as_wide, dense_entry_name
 from entrywise.solver import Solver
@@ -70,11 +71,7 @@ def _sizes_and_signs(b: Any) -> tuple[Any, Any]:
                 "b is a solution that was cut off at a floor. Pass its .x if you mean it."
             )
         return abs(wide), wide < 0
-    if hasattr(b, "toarray"):
-        # This refuses damaged index arrays, which SciPy would follow.
-        read_triplets(b, "b")
-        b = b.toarray()
-    values = as_array(b, "b")
+    values = as_dense(b, "b") if sp.issparse(b) else as_array(b, "b")
     values = as_real(values, "b", dense_entry_name("b", values.shape))
     if values.dtype.kind == "i":
         return np.abs(values.astype(np.int64)).view(np.uint64), values < 0

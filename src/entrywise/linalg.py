@@ -12,8 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from entrywise._base.types import Floats
+from entrywise._read.columns import summed_at
 from entrywise._read.formats import read_triplets
-from entrywise._read.values import as_array
+from entrywise._read.values import as_array, as_real, dense_entry_name, entry_name
 from entrywise.enclosure import _enclose, _solver_for
 from entrywise.system import System
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 __all__ = ["factorized", "inverse_operator", "spsolve"]
+
+_LEAST_INTEGER = np.int64(-(2**63))
 
 
 def spsolve(
@@ -69,18 +72,25 @@ def _with_positive_diagonal(A: Any) -> tuple[Any, Any]:
     if isinstance(A, System):
         return A, 1
     A = A if sp.issparse(A) else as_array(A, "A")
-    if A.ndim != 2 or A.shape[0] != A.shape[1] or A.dtype.kind not in "if":
+    if A.ndim != 2 or A.shape[0] != A.shape[1] or A.dtype.kind not in "ifO":
         return A, 1
     n = A.shape[0]
     if sp.issparse(A):
         rows, columns, values = read_triplets(A, "A")
-        diagonal = np.bincount(rows[rows == columns], values[rows == columns], n)
+        values = as_real(values, "A", lambda k: entry_name("A", rows[k], columns[k]))
+        diagonal = summed_at(rows[rows == columns], values[rows == columns], n, "A")
     else:
-        diagonal = A.diagonal()
+        diagonal = as_real(A, "A", dense_entry_name("A", A.shape)).diagonal()
     if not (diagonal < 0).any():
         return A, 1
     # Narrow integers would wrap around.
-    signs = np.where(diagonal < 0, -1, 1).astype(A.dtype if A.dtype.kind == "f" else np.int64)
-    if sp.issparse(A):
-        return sp.coo_array((values * signs[rows], (rows, columns)), (n, n)), signs
-    return A * signs[:, None], signs
+    signs = np.where(diagonal < 0, -1, 1).astype(np.int64 if A.dtype.kind == "i" else A.dtype)
+    if not sp.issparse(A):
+        if A.dtype.kind != "i":
+            return A * signs[:, None], signs.astype(np.int64)
+        rows, columns, values = read_triplets(sp.coo_array(A), "A")
+    if values.dtype.kind == "i" and (least := values == _LEAST_INTEGER).any():
+        # It has no negative, but its two halves do.
+        rows, columns = np.append(rows, rows[least]), np.append(columns, columns[least])
+        values = np.append(np.where(least, values // 2, values), values[least] // 2)
+    return sp.coo_array((values * signs[rows], (rows, columns)), (n, n)), signs.astype(np.int64)

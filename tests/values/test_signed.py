@@ -137,3 +137,38 @@ def test_a_problem_of_scikit_fem():
     assert sp.triu(A, 1).max() > 0
     x = fem.solve(*fem.condense(A, x=linear.copy(), D=basis.get_dofs()), solver=ew.linalg.spsolve)
     np.testing.assert_allclose(x, linear, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("parts", "dtype", "truth"),
+    [
+        ([100, 100], "i1", 200),
+        ([1e20, -1, -1e20], "f8", -1),
+        ([1, 2**-25], "f4", 1 + 2**-25),
+        ([-(2**62), -(2**62), -(2**62)], "i8", -3 * 2**62),
+    ],
+)
+def test_duplicates_stand_for_their_exact_sum(parts, dtype, truth):
+    one = sp.coo_array((np.array(parts, dtype), ([0] * len(parts),) * 2), (1, 1))
+    found = ew.enclose([[1.0]], one, 1e-12)
+    assert abs(fractions(found.x[0])[0] - Fraction(truth)) <= fractions(found.radius[0])[0]
+    assert ew.linalg.spsolve(one, [1.0]) == pytest.approx([1 / truth], rel=1e-12, abs=0)
+    if dtype != "f8":
+        assert fractions(one @ ew.WideArray([1.0])) == [truth]
+
+
+@pytest.mark.parametrize(
+    ("A", "truth"),
+    [
+        ([[-2e20, 1e20], [-1, 2]], [1 / 3, 2 / 3]),
+        (sp.csr_array(-np.eye(2, dtype=np.longdouble)), [0, -1]),
+        (np.diag([1, -(2**63)]), [0, -(2.0**-63)]),
+    ],
+)
+def test_negated_rows_of_any_type(A, truth):
+    assert ew.linalg.spsolve(A, [0, 1]) == pytest.approx(truth, rel=1e-6, abs=0)
+
+
+def test_the_least_integer_does_not_wrap_into_a_weight():
+    with pytest.raises(ew.InputError, match="positive"):
+        ew.linalg.spsolve(np.array([[-1, -(2**63)], [0, 1]]), [0, 1])

@@ -12,6 +12,7 @@ from public_data import data_file
 
 import entrywise as ew
 from entrywise._proof.signs import reduction_bound
+from entrywise._proof.wide_parts import wide_sums, widened
 from entrywise._walks import circuits
 from entrywise.cli import main
 from entrywise.graph import effective_resistance, potentials
@@ -119,3 +120,24 @@ def test_the_command_fixes_values(tmp_path, capsys):
         x = [float(text) for text in capsys.readouterr().out.split()[3::2]]
         assert x == pytest.approx([4, middle, 0])
     assert main(["solve", str(graph), "--fix", "z=1"]) == 3
+
+
+@pytest.mark.parametrize("excess", [0, 1, 1e-307, 1e308, 2**62 + 1])
+@pytest.mark.parametrize("bits", [(3000, -3000), (-3000, -3000), (3000, 3000), (1023, -1020)])
+def test_potentials_where_no_scale_holds_a_row(bits, excess):
+    left, right = (Fraction(2) ** k for k in bits)
+    path = np.eye(3, k=1) + np.eye(3, k=-1)
+    weights = ew.WideArray(
+        path, np.array([[0, bits[0], 0], [bits[0], 0, bits[1]], [0, bits[1], 0]])
+    )
+    weights = np.asarray(weights) if bits[0] == 1023 else weights
+    middle = left / (left + right + Fraction(excess))
+    assert_within(potentials(weights, {0: 1, 2: 0}, excess, eps=1e-12), [1, middle, 0])
+    assert_within(effective_resistance(weights, [(0, 2)]), [1 / left + 1 / right])
+
+
+def test_a_wide_sum_keeps_the_low_part_of_its_own_number():
+    own = widened(np.array([2.0**62]), np.array([1.0]), 5000)
+    sums = wide_sums(np.array([0, 1], np.int32), widened(np.array([2.0]), None, 5000), own)
+    found = (Fraction(sums.mantissa[0]) + Fraction(sums.low[0])) * 2 ** int(sums.exponent[0])
+    assert found == (2**62 + 3) << 5000

@@ -122,7 +122,12 @@ def matrix_product(wide: Any, matrix: Any, x: Any) -> Any:
         raise InputError(f"the shapes {matrix.shape} and {x.shape} have no matrix product")
     if matrix.ndim == 1:
         return matrix_product(wide, matrix.reshape((1, -1)), x)[0]
-    if not isinstance(matrix, np.ndarray | wide):
+    if getattr(matrix, "format", None) == "coo":
+        # Its tocsr would add duplicates in their own dtype.
+        order = np.argsort(matrix.row, kind="stable")
+        starts = np.searchsorted(matrix.row[order], np.arange(matrix.shape[0] + 1))
+        columns, values = matrix.col[order], wide(matrix.data[order])
+    elif not isinstance(matrix, np.ndarray | wide):
         rows = matrix.tocsr()
         starts, columns, values = rows.indptr, rows.indices, wide(rows.data)
     else:

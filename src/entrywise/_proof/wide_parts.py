@@ -64,7 +64,12 @@ def wide_sums(indptr: Indices, terms: Vector, own: Vector | None = None) -> Vect
     own = Vector.of_floats(np.zeros(indptr.size - 1)) if own is None else own
     top = exponent_range(indptr, terms, own)[1]
     aligned = clipped(terms, -top[expand_indptr(indptr)])
-    return widened(*summation.row_sums(clipped(own, -top), 1.0, indptr, aligned), top)
+    high, low = summation.row_sums(clipped(own, -top), 1.0, indptr, aligned)
+    if own.low is not None:
+        with np.errstate(under="ignore"):
+            rest = clipped(Vector(own.low, own.exponent), -top) + (0 if low is None else low)
+        high, low = high + rest, rest - ((high + rest) - high)
+    return widened(high, low, top)
 
 
 def widened(high: Floats, low: Floats | None, shift: Integers | int) -> Vector:

@@ -22,6 +22,7 @@ from entrywise._read.values import (
     dense_entry_name,
     entry_name,
     exact_floats,
+    largest_integer,
     not_finite,
 )
 
@@ -105,6 +106,29 @@ def _read_sparse(b: Any, name: str) -> list[Column]:
         _column(keys[lo:hi] & 0xFFFFFFFF, values[lo:hi], name, index, rounded[lo:hi].any())
         for index, (lo, hi) in zip(indices, pairwise(starts), strict=True)
     ]
+
+
+def as_dense(matrix: Any, name: str) -> NDArray[Any]:
+    """A sparse vector or matrix. SciPy's `toarray` would round or wrap the sums of duplicates."""
+    rows, columns, stored = read_triplets(matrix, name)
+    stored = as_real(
+        stored, name, lambda k: entry_name(name, *(rows[k], columns[k])[: matrix.ndim])
+    )
+    require_room(matrix.shape, 8, f"Pass fewer columns of {name} at a time.")
+    keys = np.ravel_multi_index((rows, columns)[: matrix.ndim], matrix.shape)
+    return summed_at(keys, stored, math.prod(matrix.shape), name).reshape(matrix.shape)
+
+
+def summed_at(places: NDArray[Any], stored: NDArray[Any], size: int, name: str) -> NDArray[Any]:
+    """The sum at each place: exact for integers, and rounded once for floats."""
+    if stored.dtype.kind in "iu":
+        sums = np.zeros(size, np.int64 if largest_integer(stored) * stored.size < 2**63 else object)
+        np.add.at(sums, places, stored.astype(sums.dtype))
+    else:
+        filled, values, _ = _add_duplicates(places.astype(np.int64), stored, name)
+        sums = np.zeros(size)
+        sums[filled] = values
+    return sums
 
 
 def _add_duplicates(

@@ -18,13 +18,12 @@ from entrywise._proof.bounds import total
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.pieces import places_of
 from entrywise._proof.signs import INFLOW_ROUNDING, reduction_bound
-from entrywise._proof.walks import scale_rows
 from entrywise._proof.wide_parts import widened
 from entrywise._read.assembly import read_excess
 from entrywise._read.options import read_eps, refuse_floor
 from entrywise._read.values import as_wide
 from entrywise._walks.absorption import absorb
-from entrywise._walks.derived import derive, embedded, inflow, refusal
+from entrywise._walks.derived import ROUNDED_INTEGERS, derive, embedded, inflow, refusal
 from entrywise._walks.graph_input import Vertices, read_graph
 from entrywise._walks.network import Network, system_of
 from entrywise._walks.wide_network import WideNetwork
@@ -40,6 +39,8 @@ _MOST_TERMINALS = 150
 _MOST_ENTRIES = 30_000_000
 # For more vertices, the whole diagonal of the inverse is quicker than their columns.
 _FEW_COLUMNS = 16
+# Up to 2^31 smaller numbers have a sum that float64 holds with room to spare.
+_SUMMABLE = 2.0**980
 
 
 @in_standard_mode
@@ -78,13 +79,13 @@ def potentials(
         )
     feeds = is_free[network.tails] & ~is_free[network.heads]
     b = inflow(known, network.heads[feeds], network.rates[feeds], network.tails[feeds], n)
-    system, shift = _grounded(network, is_free, leak)
+    system = _grounded(_summable(network, leak[0].max()), is_free, leak)
     rows, rounding = places_of(is_free)[0], INFLOW_ROUNDING + network.data_error
 
     def finish(x: WideArray) -> WideArray:
         return embedded(x, rows, known)
 
-    b = WideArray(b + currents, shift)[is_free]
+    b = (b + currents)[is_free]
     return derive(system, b, finish, read_eps(eps), options, rounding=rounding)
 
 
@@ -115,17 +116,22 @@ def _nonnegative(given: Any, name: str, count: int) -> WideArray:
     return values * np.ones(count)
 
 
-def _grounded(network: Network, inside: Mask, leak: Sums | None = None) -> tuple[System, Indices]:
-    """The system on the vertices inside, with each row times 2^shift, and that shift."""
-    network, shift = network.in_range(inside)
-    excess: Any = None
-    if leak is not None:
-        high, low = leak[0], np.zeros(network.n) if leak[1] is None else leak[1]
-        if isinstance(network, WideNetwork):
-            excess = widened(high, low, shift.astype(np.int64))
-        else:
-            excess = tuple(scale_rows(part, np.arange(network.n), shift) for part in (high, low))
-    return system_of(network.piece(inside, excess)), shift
+def _summable(network: Network, largest_excess: float = 0.0) -> Network:
+    """In wide numbers if the sum of a row could overflow."""
+    if isinstance(network, WideNetwork):
+        return network
+    if max(network.rates.max(initial=0), largest_excess) < _SUMMABLE:
+        return network
+    rates, loops = WideArray(network.rates), WideArray(network.loops)
+    return WideNetwork(network.indptr, network.heads, rates, loops, network.data_error)
+
+
+def _grounded(network: Network, inside: Mask, leak: Sums | None = None) -> System:
+    """The system on the vertices inside, of a network that is `_summable`."""
+    excess: Any = leak
+    if leak is not None and isinstance(network, WideNetwork):
+        excess = widened(*leak, 0)
+    return system_of(network.piece(inside, excess))
 
 
 @in_standard_mode
@@ -140,6 +146,7 @@ def effective_resistance(
     refuse_floor(options)
     network, vertices = read_graph(weights, weight, any_range=True)
     _require_undirected(network)
+    network = _summable(network)
     ends, shape = _read_pairs(pairs, vertices)
     component = network.class_of()
     if (apart := component[ends[:, 0]] != component[ends[:, 1]]).any():
@@ -147,12 +154,14 @@ def effective_resistance(
         raise InputError(
             f"No path joins {s} and {t}, so their resistance is infinite. Leave out that pair."
         )
+    if network.data_error >= eps:
+        raise refusal(None, eps, ROUNDED_INTEGERS, network.data_error)
     terminals, bound, stats = np.unique(ends), 0.0, []
     k = terminals.size
     is_affordable = k <= _MOST_TERMINALS and 2 * k < network.n <= _MOST_ENTRIES / max(k, 1)
-    if is_affordable and len(_by_ground(ends)) > 2:
+    if is_affordable and len(_by_ground(ends)) > 2 and 8 * network.data_error < eps:
         reduced = _among(network, terminals, eps / 2, options)
-        network, _ = read_graph(reduced.x, "weight", any_range=True)
+        network = _summable(read_graph(reduced.x, "weight", any_range=True)[0])
         ends, component = np.searchsorted(terminals, ends), component[terminals]
         bound, stats, options = reduced.error_bound, [reduced.stats], {}
     mantissa, exponent = np.zeros(len(ends)), np.zeros(len(ends), np.int64)
@@ -160,12 +169,11 @@ def effective_resistance(
     for ground, chosen in _by_ground(ends).items():
         inside = component == component[ground]
         inside[ground] = False
-        system, shift = _grounded(network, inside)
+        system = _grounded(network, inside)
         others = ends[chosen].sum(axis=1) - ground
         solver = Solver._part_of(system, 0.99 * max(eps - bound, eps / 4), **options)
         for some, solved in _diagonal_entries(solver, places_of(inside)[1][others]):
-            x = WideArray(solved.x, shift[others[some]])
-            mantissa[chosen[some]], exponent[chosen[some]] = x.frexp()
+            mantissa[chosen[some]], exponent[chosen[some]] = solved.x.frexp()
             worst = max(worst, solved.error_bound)
             stats.append(solved.stats)
     account = replace(merge(stats), seconds=time.perf_counter() - start)

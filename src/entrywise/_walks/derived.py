@@ -28,6 +28,8 @@ from entrywise.solver import Solver
 from entrywise.system import System
 from entrywise.wide import WideArray
 
+ROUNDED_INTEGERS = "integers above 2^53 had to be rounded; convert them to float64 to accept that"
+
 
 @dataclass(frozen=True)
 class Leaks:
@@ -112,7 +114,7 @@ def derive(
     solved = Solver._part_of(system, share, **options)._solve(b)
     cause = solved.stats.reason
     if rounding >= eps:
-        cause = "integers above 2^53 had to be rounded; convert them to float64 to accept that"
+        cause = ROUNDED_INTEGERS
     if solved.error_bound == math.inf:
         raise refusal(None, eps, cause)
     x, bound = finish(solved.x), derived_bound(solved.error_bound, gain, rounding)

@@ -15,7 +15,7 @@ from entrywise._base.sparse import check_size
 from entrywise._base.types import Floats
 from entrywise._read.arrays import read_matrix
 from entrywise._read.checks import is_finite_and_nonnegative
-from entrywise._read.columns import EntryOutOfRange, read_columns
+from entrywise._read.columns import EntryOutOfRange, as_dense, read_columns
 from entrywise._read.values import as_array, as_real, dense_entry_name, entry_name, exact_floats
 from entrywise._walks.network import Network, bad_rate
 from entrywise._walks.wide_network import WideNetwork, read_wide_network
@@ -121,8 +121,8 @@ def read_dangling(given: Any, vertices: Vertices) -> Floats:
         given = vertices.spread(given, 0, "dangling")
     elif vertices.find(given) is not None or np.isscalar(given):
         given = np.arange(vertices.n) == vertices.number(given, "dangling")
-    elif hasattr(given, "toarray") and given.shape == (vertices.n,):
-        given = given.toarray()
+    elif getattr(given, "shape", None) == (vertices.n,) and sp.issparse(given):
+        given = as_dense(given, "dangling")
     values = as_array(given, "dangling")
     weights, low = exact_floats(
         as_real(values, "dangling", dense_entry_name("dangling", values.shape))

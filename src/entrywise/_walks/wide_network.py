@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from entrywise._base.types import Floats, Indices, Integers, Mask
-from entrywise._base.vectors import Vector
 from entrywise._proof.pieces import Piece, places_of
 from entrywise._proof.walks import binary_exponent, times
 from entrywise._proof.wide_parts import (
@@ -73,10 +72,9 @@ class WideNetwork(Network):
         return high, low, sums.exponent + shift
 
     def piece(self, inside: Mask, excess: Any = None) -> Piece:
-        """An `excess` is a `Vector`, and is only for a piece that nothing leaves."""
+        """An `excess` is a `Vector` over all states."""
         rows, place = places_of(inside)
         stays, leaves = (inside[self.tails] & side[self.heads] for side in (inside, ~inside))
-        assert excess is None or inside.all()
 
         def starts(kept: Mask) -> Indices:
             counts = np.bincount(self.tails[kept], minlength=self.n)[rows]
@@ -84,7 +82,8 @@ class WideNetwork(Network):
 
         inner = starts(stays), place[self.heads[stays]], vector_of(self.rates[stays])
         leaving = starts(leaves), self.heads[leaves], self.rates[leaves]
-        own: Vector = excess or wide_sums(leaving[0], vector_of(leaving[2]))
+        kept = excess and excess._make(part if part is None else part[rows] for part in excess)
+        own = wide_sums(leaving[0], vector_of(leaving[2]), kept)
         parts: Any = WideParts(*inner, own, is_symmetric(*inner))
         return Piece(parts, rows, leaving)
 
