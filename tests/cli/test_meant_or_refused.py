@@ -81,6 +81,16 @@ def both_ways(edges):
         ("a,b,{'s': \"'weight': 9\", 'weight': np.float64(1.5)}\nb,c,{'weight': 2}\n", PATH),
         ("1 2 np.float64(1.5)\n#2 3 7\n2 3 np.int64(2)\n", NUMBERED),
         ("a,b,1.5\n# x,y,1\nb,c,2\n", PATH),
+        ("# w i j\n1.5 1 2\n2 2 3\n", NUMBERED),
+        ("# id,source,target\n# by me\n7,1,2\n8,2,3\n", PLAIN),
+        ("# Columns: source target year\n1\t2\t1999\n2\t3\t2004\n", PLAIN),
+        ("#\tFrom\tTo\n7\t1\t2\n8\t2\t3\n", PLAIN),
+        ('"V1" "V2"\n"1" 2 3\n"2" 1 2\n"3" 2 1\n"4" 3 2\n', PLAIN),
+        ("from,to,weight (kg),count\na,b,1.5,7\nb,c,2,8\n", PATH),
+        ("source,target,edge_type\n1,2,5\n2,3,6\n", PLAIN),
+        ("# Directed graph\n1 2\n2 1\n2 3\n3 2\n", PLAIN),
+        ("0,1,2,3\n0,0,0,0\n0,0,1.5,0\n0,1.5,0,2\n0,0,2,0\n", NUMBERED),
+        (",V1,V2,V3,V4\n1,0,1.5,0,0\n2,1.5,0,2,0\n3,0,2,0,0\n4,0,0,0,0\n", NUMBERED),
         ("c roads\np edge 3 2\ne 1 2\nc half\ne 2 3\n", PLAIN),
         ("% c\n3 2\n2\n1 3\n2\n", PLAIN),
         ("4 2 011 2\n5 5 2 7\n5 5 1 7 3 9\n5 5 2 9\n5 5\n", {("1", "2"): 7, ("2", "3"): 9}),
@@ -116,6 +126,9 @@ def test_directed_graphs(name, content):
         ("size,from,to\n5,1,2\n6,2,3\n", "--columns", {"columns": "2,3"}, PLAIN),
         ("0,1,2\n1,2,1.5\n2,3,2.0\n3,1,0.0\n4,1,0.0\n", "--header", {"header": "yes"}, NUMBERED),
         ("0,2,0\n2,0,1\n0,1,0\n", "--format", {"text_format": "dense"}, PLAIN | {("1", "2"): 2}),
+        ("0,1,2\n1,2,1\n2,3,1\n3,4,0\n4,5,0\n", "--header", {"header": "yes"}, PLAIN),
+        ("% asym unweighted\n1 2\n2 3\n", "--directed", {"undirected": True}, PLAIN),
+        ("Source,Target,Type\n1,2,Directed\n2,3,Directed\n", "--dir", {"undirected": True}, PLAIN),
         ("3 3\n2 3\n1 3\n1 2\n", "--format", {"text_format": "metis"}, PLAIN | {("1", "3"): 1}),
     ],
 )
@@ -159,7 +172,13 @@ def test_an_archive_of_suitesparse():
         ("mdp\n0 0 1 1\n", "MDP"),
         ("p sp 3 3\na 1 2 4\na 2 3 5\n", "announces 3"),
         ("p sp 2 1\na 1 3 4\n", "line 2.*outside 1 to 2"),
-        ('"from" "to"\n"1" 4 5\n"2" 5 6\n', "lacks a label"),
+        ("from to\n1 4 5\n2 5 6\n", "lacks a label"),
+        ("u,v\n0,4,5\n1,5,6\n2,6,7\n3,7,8\n", "lacks a label.*--columns"),
+        ("id,neighbor,score\n1,2,6\n1,4,8\n", "--columns"),
+        ("Nr;Von;Nach\n1;1;2\n2;1;4\n3;2;3\n4;3;4\n", "--columns"),
+        ("source,target,time\n1,2,6\n1,4,8\n", "--columns"),
+        ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
+        ("from,to\na,b\n" + "".join(f"a,v{k}\n" for k in range(250)) + "from,to\n", "repeated"),
     ],
     ids=lambda _: "",
 )
@@ -185,6 +204,45 @@ def test_the_public_metis_graph():
 def test_a_vector_ignores_the_symmetry_of_the_matrix(content):
     b = read_vectors(write(content), Vertices(range(1, 4)), Reading(symmetry="symmetric"), False)
     assert np.ravel(b.toarray() if sp.issparse(b) else b).tolist() == [0, 5, 0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",node_id,value\n0,2,5\n1,1,0\n",
+        "value,node_id\n0,3\n0,1\n5,2\n",
+        "Id,Label,b\n1,1,0\n2,2,5\n3,3,0\n",
+        ",index,b\n0,2,5\n",
+        "# vertex value\n2.0e+00 5.0e+00\n1.0e+00 0.0e+00\n3.0e+00 0.0e+00\n",
+    ],
+)
+def test_a_header_finds_the_vertices_of_a_vector(content):
+    assert read_vectors(write(content), Vertices(range(1, 4)), Reading(), False).tolist() == [
+        0,
+        5,
+        0,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("1.0e+00 0.5\n2.0e+00 0.5\n3.0e+00 7\n", "vertices or values"),
+        (",gene,value\n1,3,0.5\n2,1,7\n", "'gene' may hold"),
+        ("value,gene\n0.5,3\n0.5,1\n7,2\n", "'gene' may hold"),
+        ("node,id,value\n1,2,0.5\n", "'id' may hold"),
+        ("3 1\n2 5\n", "line of sizes"),
+    ],
+)
+def test_a_vector_with_two_readings_is_refused(content, message):
+    with pytest.raises(ew.InputError, match=message):
+        read_vectors(write(content), Vertices(range(1, 4)), Reading())
+
+
+def test_an_output_stream_that_takes_only_text():
+    with contextlib.redirect_stdout(io.StringIO()) as shown:
+        assert main(["solve", write(BANNER + "1 1 1\n1 1 4\n"), "--source", "1"]) == 0
+    assert float(shown.getvalue().split()[-1]) == 0.25
 
 
 def test_a_marked_row_of_a_known_vertex_is_data():

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import decimal
+import io
 import json
 import math
 import os
@@ -34,7 +35,11 @@ def format_bound(bound: float) -> str:
 @contextlib.contextmanager
 def open_output(path: str) -> Iterator[BinaryIO]:
     """A stream that replaces `path` only if the block succeeds. "-" is standard output."""
-    if path == "-":
+    if path == "-" and not hasattr(sys.stdout, "buffer"):
+        # A notebook's output takes only text.
+        yield (held := io.BytesIO())
+        sys.stdout.write(held.getvalue().decode())
+    elif path == "-":
         sys.stdout.flush()
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()

@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import entrywise as ew
+from entrywise._read.columns import as_dense
 from entrywise.cli.readers.matrices import GRAPH_FORMATS, TEXT_FORMATS, read_matrix
 from entrywise.cli.readers.source import Reading
 from entrywise.cli.readers.spelling import PLAIN
@@ -66,6 +67,7 @@ def add_system_options(parser: argparse.ArgumentParser) -> None:
     add("--header", choices=("yes", "no"), help="whether an edge list starts with a header")
     add("--columns", metavar="FROM,TO[,WEIGHT]", help="of an edge list, by label or from 1")
     add("--marked", choices=("comment", "data"), help="what a row that starts with # or %% is")
+    add("--undirected", action="store_true", help="even if an edge list says that it is directed")
     add("--index-base", type=int, choices=(0, 1), help="the number of a matrix's first row")
     add("--symmetry", choices=("general", "symmetric"), help="in place of the banner's")
     add("--duplicates", choices=("once", "sum"), help="how repeated edges count (default: once)")
@@ -93,6 +95,8 @@ def check_usage(parser: argparse.ArgumentParser, arguments: argparse.Namespace) 
         parser.error("give either the file b or --source VERTEX")
     if getattr(arguments, "ground", None) and arguments.excess is not None:
         parser.error("give either --excess or --ground")
+    if getattr(arguments, "directed", False) and arguments.undirected:
+        parser.error("give either --directed or --undirected")
 
 
 def input_paths(arguments: argparse.Namespace) -> list[str]:
@@ -115,6 +119,8 @@ class Problem:
             )
         if arguments.negate:
             self._matrix = _negated(self._matrix)
+        if arguments.undirected and self.format != "edges":
+            raise ew.InputError(f"--undirected is for edge lists, and {arguments.matrix} is none")
         if arguments.directed and self.format not in ("edges", "dimacs", "tra"):
             self.notes.append("--directed is for edge lists; a matrix is taken as it is")
             print(f"entrywise: note: {self.notes[-1]}", file=sys.stderr)
@@ -172,7 +178,7 @@ class Problem:
         excess = self._excess() if arguments.ground or arguments.excess else 0
         b = self.right_hand_side() if arguments.b or arguments.source else None
         if isinstance(b, sp.coo_array):
-            b = b.toarray()[:, 0] if b.shape[1] == 1 else b.toarray()
+            b = as_dense(b, "b")[:, 0] if b.shape[1] == 1 else as_dense(b, "b")
         with self.in_users_terms():
             return ew.graph.potentials(
                 self._matrix, (rows, values), np.squeeze(excess), b, **options
@@ -199,7 +205,7 @@ class Problem:
         excess = self.vectors(text, wide=False)
         if len(excess.shape) == 2 and excess.shape[1] > 1:
             raise ew.InputError(f"{text} has {excess.shape[1]} columns; give one excess a vertex")
-        return excess.toarray() if isinstance(excess, sp.coo_array) else excess
+        return as_dense(excess, "excess") if isinstance(excess, sp.coo_array) else excess
 
     def _indicator(self, names: list[str], option: str) -> Any:
         values = np.zeros(self.vertices.n)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrywise._base.types import Floats
+from entrywise._kernels.read.text import Names, to_integers
 
 # A block and its numbers stay in the cache.
 _BLOCK_BYTES = 1 << 20
@@ -81,12 +82,17 @@ def _blocks(data: bytes, start: int) -> Iterator[slice]:
 def _numbers(part: Any, kind: type) -> NDArray[Any]:
     if kind is float:
         return _view(part, np.float64)
-    offsets = np.frombuffer(part.buffers()[1], np.int32)[part.offset :][: len(part) + 1]
-    numbers = _view(part.cast("int32"), np.int32)
-    leading = np.frombuffer(part.buffers()[2], np.uint8).take(offsets[:-1])
-    if ((leading == ord("0")) & (np.diff(offsets) > 1)).any():
-        raise ValueError("007 is a name, and 0x7 no number")
+    if (numbers := to_integers(*_fields(part))) is None:
+        raise ValueError("a field is no plain integer")
     return numbers
+
+
+def _fields(part: Any) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """Where each of Arrow's strings starts, and their bytes."""
+    _, starts, text = part.buffers()
+    return np.frombuffer(starts, np.int32)[part.offset :][: len(part) + 1], np.frombuffer(
+        text, "u1"
+    )
 
 
 def _view(part: Any, dtype: type) -> NDArray[Any]:
@@ -96,17 +102,14 @@ def _view(part: Any, dtype: type) -> NDArray[Any]:
     )
 
 
-def number_names(columns: list[list[Any]]) -> tuple[NDArray[np.int32], list[str]]:
-    """A number for each of Arrow's strings, and the names, in the order of their first rows."""
-    import pyarrow as pa
-
-    coded = pa.chunked_array([part for column in columns for part in column]).dictionary_encode()
-    codes = np.concatenate([_view(part.indices, np.int32) for part in coded.chunks])
-    codes = np.column_stack(np.split(codes, len(columns))).ravel()
-    names = coded.chunks[-1].dictionary
-    first = np.full(len(names), codes.size, np.uint32)
-    np.minimum.at(first, codes, np.arange(codes.size, dtype=np.uint32))
-    order, place = np.argsort(first), np.empty(len(names), np.int32)
-    place[order] = np.arange(len(names))
-    texts = np.array(names.to_pylist(), object)
-    return place[codes].reshape(-1, len(columns)), texts[order].tolist()
+def number_names(columns: list[list[Any]]) -> tuple[NDArray[np.int32], str]:
+    """A number for each of Arrow's strings, and the names by first row, each ended by a NUL."""
+    names, row = Names(), 0
+    numbers = np.empty((sum(map(len, columns[0])), len(columns)), np.int32)
+    for parts in zip(*columns, strict=True):
+        starts, texts = zip(*map(_fields, parts), strict=True)
+        shifts = np.cumsum([0, *map(len, texts[:-1])], dtype=np.int32)
+        text = np.concatenate([*texts, np.zeros(1, np.uint8)])
+        names.add(np.array(starts) + shifts[:, None], text, numbers[row : row + len(parts[0])])
+        row += len(parts[0])
+    return numbers, names.joined().decode()

@@ -2,6 +2,7 @@
 
 import re
 
+from entrywise.cli.readers.headers import counts_up
 from entrywise.cli.readers.spelling import looks_numeric
 from entrywise.cli.readers.table import Table
 from entrywise.errors import InputError
@@ -17,12 +18,16 @@ _WEIGHT = (
 )
 _SHORT_ENDS = ("u", "v"), ("i", "j"), ("row", "col"), ("row", "column")
 _INDEX = "|unnamed0|(?:edge|link|row)?(?:id|index|no|number)|edge|link|key"
-_ATTRIBUTE = "year|date|time(?:stamp)?|type|label|name|notes?|comments?|colou?r"
+_ATTRIBUTE = (
+    ".*(?:year|date|timestamp|type|label|name|notes?|comments?|colou?r|category|class)"
+    "|(?:created|updated|modified)(?:at|on)?"
+)
 _REMEDY = "choose with --columns FROM,TO,WEIGHT or --columns FROM,TO"
 
 
-def _words(row: list[str]) -> list[str]:
-    return [re.sub(r"[\W_]", "", text.lower()) for text in row]
+def words_of(row: list[str]) -> list[str]:
+    """The labels without case, punctuation or a unit in brackets."""
+    return [re.sub(r"(?<=.)[(\[].*[)\]]$|[\W_]", "", text.lower()) for text in row]
 
 
 def _claims(words: list[str], *patterns: str) -> list[int]:
@@ -32,15 +37,18 @@ def _claims(words: list[str], *patterns: str) -> list[int]:
 
 def names_ends(row: list[str]) -> bool:
     """Whether a row is a header that names both ends."""
-    words = _words(row)
+    words = words_of(row)
     return bool(_claims(words, *_TAIL) and _claims(words, *_HEAD))
+
+
+def suggests_ends(row: list[str]) -> bool:
+    """The same with letters such as u and v, which in a first row could be vertices."""
+    return names_ends(row) or any(set(pair) <= set(words_of(row)) for pair in _SHORT_ENDS)
 
 
 def names_a_role(row: list[str]) -> bool:
     """Whether a row of labels has one that suits an edge list and no matrix."""
-    words = _words(row)
-    is_short = any(set(pair) <= set(words) for pair in _SHORT_ENDS)
-    return is_short or bool(_claims(words, *_TAIL, *_HEAD, *_WEIGHT, _INDEX))
+    return suggests_ends(row) or bool(_claims(words_of(row), *_TAIL, *_HEAD, *_WEIGHT, _INDEX))
 
 
 def choose_columns(table: Table) -> list[int]:
@@ -48,7 +56,8 @@ def choose_columns(table: Table) -> list[int]:
     header = table.header if len(table.header) == table.width else []
     if table.reading.columns:
         return _as_chosen(table, header, table.reading.columns.split(","))
-    if header:
+    # The numbers that pandas gives to columns without names say nothing of their roles.
+    if header and not all(map(looks_numeric, header)):
         return _by_labels(table, header)
     if table.width not in (2, 3):
         raise table.error(
@@ -71,7 +80,7 @@ def _as_chosen(table: Table, header: list[str], choice: list[str]) -> list[int]:
 
 
 def _by_labels(table: Table, header: list[str]) -> list[int]:
-    words, rows = _words(header), [table.split(line) for line in table.sample]
+    words, rows = words_of(header), [table.split(line) for line in table.sample]
     tails, heads, weights = (_claims(words, *role) for role in (_TAIL, _HEAD, _WEIGHT))
     for tail, head in _SHORT_ENDS:
         if not (tails and heads) and tail in words and head in words:
@@ -80,6 +89,9 @@ def _by_labels(table: Table, header: list[str]) -> list[int]:
         return [0, 1]
     taken = tails + heads + weights + _claims(words, _INDEX)
     free = [j for j in range(table.width) if j not in taken]
+    # Unless the ends are named, an id may be one of them, and so may a column that counts up.
+    may_be_indexed = "id" in words or (free[:3] == [0, 1, 2] and len(rows) > 2 and counts_up(rows))
+    is_doubtful = may_be_indexed and not (tails and heads)
     tails = tails or [free.pop(0) for _ in free[:1]]
     heads = heads or [free.pop(0) for _ in free[:1]]
     unknown = [j for j in free if not re.fullmatch(_ATTRIBUTE, words[j])]
@@ -87,10 +99,12 @@ def _by_labels(table: Table, header: list[str]) -> list[int]:
         # With both ends known, only a column of numbers could be meant, and only as the weight.
         numeric = {j for row in rows for j, text in enumerate(row) if looks_numeric(text)}
         unknown = [] if weights else [j for j in unknown if j in numeric]
-    if not weights and len(unknown) == 1 and unknown[0] > max(tails + heads):
+    # A time may be a duration or a moment.
+    is_last = len(unknown) == 1 and unknown[0] > max(tails + heads)
+    if not weights and is_last and words[unknown[0]] not in ("t", "ts", "time"):
         table.note(f"took the column {header[unknown[0]]!r} for the weight")
         weights, unknown = unknown, []
-    if unknown or len(tails) != 1 or len(heads) != 1 or len(weights) > 1:
+    if is_doubtful or unknown or len(tails) != 1 or len(heads) != 1 or len(weights) > 1:
         raise InputError(
             f"{table.path}: the header {', '.join(header)[:100]!r} does not settle which columns "
             f"hold the two ends and the weight; {_REMEDY}"

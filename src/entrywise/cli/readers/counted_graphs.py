@@ -61,7 +61,7 @@ def read_transitions(table: Table) -> tuple[Any, Vertices]:
         raise InputError(
             f"{table.path} does not start with dtmc, ctmc or 'states transitions'. A model with "
             "choices, such as an MDP, is not read; export the chain of one scheduler. For an edge "
-            "list, pass --format edges"
+            "list, pass --format edges, with --directed if it is a chain"
         )
     table.skip_row()
     table.width = 3

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from entrywise.cli.readers.columns import names_a_role, names_ends
+from entrywise.cli.readers.headers import counts_up, skip_titles
 from entrywise.cli.readers.spelling import looks_numeric
 from entrywise.cli.readers.table import Table
 from entrywise.cli.vertices import Vertices
@@ -18,9 +19,10 @@ def is_dense(table: Table) -> bool:
     if table.reading.columns or any(map(names_ends, rows[:10])):
         return False
     if labels := _labels(table):
-        return not (labels == _counted(len(labels)) and len(labels) <= 3) or _settle(
-            table, [row[1:] for row in rows[1:]], True
-        )
+        is_unnamed = labels == _counted(len(labels)) or labels != rows[0][-len(labels) :]
+        if is_unnamed and len(labels) <= 3:
+            return _settle(table, [row[1:] for row in rows[1:]], True)
+        return True
     numbers = [row for row in rows if all(map(looks_numeric, row))]
     width = len(numbers[-1]) if numbers else 0
     if width > 1 and len(rows[0]) == width and rows[0] not in numbers and names_a_role(rows[0]):
@@ -64,12 +66,15 @@ def _settle(table: Table, rows: list[list[str]], is_doubtful: bool) -> bool:
 def _labels(table: Table) -> list[str]:
     """Those of the columns, if the rows start with the same ones."""
     rows = list(map(table.split, table.sample))
-    n = len(rows[-1]) - 1 if len(rows) > 1 else 0
+    n = max(map(len, rows if rows[0][0] == "" else rows[-1:])) - 1 if len(rows) > 1 else 0
     if n < 1 or len(rows[0]) not in (n, n + 1) or len(rows) != min(n + 1, table.SAMPLE_ROWS):
         return []
     labels, leading = rows[0][-n:], {row[0] for row in rows[1:]}
+    if counts_up(rows[1:]) and any(labels == [c + k for k in _counted(n + 1)[1:]] for c in "VX"):
+        # R's labels for columns without names.
+        labels = _counted(n + 1)[1:]
     has_corner = len(rows[0]) == n or not looks_numeric(rows[0][0])
-    are_numbers = all(looks_numeric(text) for row in rows[1:] for text in row[1:])
+    are_numbers = all(looks_numeric(text) for row in rows[1:] for text in row[1:] if text)
     is_same = len(leading) == len(rows) - 1 and leading <= set(labels)
     # An index would count its rows. Names under an empty corner are labels, however damaged.
     is_named = rows[0][0] == "" and not any(map(looks_numeric, leading))
@@ -77,25 +82,27 @@ def _labels(table: Table) -> list[str]:
 
 
 def read_dense(table: Table) -> tuple[Any, Vertices | None]:
-    labels, first = _labels(table), table.first_row()
+    labels, first, vertices = _labels(table), table.first_row(), None
     if labels:
         table.skip_row()
         table.width = len(labels) + 1
     else:
-        table.skip_titles()
+        skip_titles(table)
         if not table.header and first == _counted(table.width) and len(table) == table.width + 1:
             table.note_skipped("a header")
             table.skip_row()
+            vertices = Vertices(range(table.width))
     n = len(labels) or table.width
     if len(table) != n or not n:
         raise InputError(
             f"{table.path} has {len(table)} rows of {n} numbers, which is neither a square matrix "
-            "nor an edge list; complete it, or remove the columns that do not belong"
+            "nor an edge list; complete it, or choose columns with --columns FROM,TO,WEIGHT"
         )
     values = table.numbers(range(table.width - n, table.width))
-    table.note(f"read as a dense table{' with labels' * bool(labels)}, {n} x {n}")
+    kind = f"a dense table{' with labels' * bool(labels)}, {n} x {n}"
     if not labels:
-        return values, None
+        _note(table, kind, values)
+        return values, vertices
     names = table.names(0)
     rows = {text: row for row, text in enumerate(table.texts(0))}
     if sorted(labels) != sorted(rows):
@@ -105,5 +112,11 @@ def read_dense(table: Table) -> tuple[Any, Vertices | None]:
     order = [rows[label] for label in labels]
     start = int(labels[0]) if re.fullmatch("[01]", labels[0]) else 0
     is_counted = labels == _counted(start + n)[start:]
-    vertices = range(start, start + n) if is_counted else [names[row] for row in order]
-    return values[order], Vertices(vertices)
+    values = values[order]
+    _note(table, kind, values)
+    return values, Vertices(range(start, start + n) if is_counted else [names[i] for i in order])
+
+
+def _note(table: Table, kind: str, values: Any) -> None:
+    direction = "symmetric" if np.array_equal(values, values.T) else "not symmetric (directed)"
+    table.note(f"read as {kind}, {direction}")

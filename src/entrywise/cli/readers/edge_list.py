@@ -7,14 +7,24 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise.cli.readers.columns import choose_columns, names_ends
+from entrywise.cli.readers.columns import choose_columns, names_ends, suggests_ends
+from entrywise.cli.readers.headers import (
+    commented_header,
+    comments_above,
+    counts_up,
+    lacks_a_label,
+    skip_titles,
+)
 from entrywise.cli.readers.marks import without_comments
 from entrywise.cli.readers.spelling import PLAIN
-from entrywise.cli.readers.table import EXACT_INTEGERS, Line, Table
+from entrywise.cli.readers.table import EXACT_INTEGERS, Table
 from entrywise.cli.vertices import Vertices
 from entrywise.errors import InputError
 
 _SHORT_HEADERS = ["u", "v"], ["i", "j"]
+# As SNAP and KONECT say it.
+_SAYS_DIRECTED = re.compile(r"#\s*Directed\b|%\s*asym\b", re.IGNORECASE)
+_SAYS_BIPARTITE = re.compile(r"%\s*bip\b")
 _ANNOUNCED = re.compile(rb"^#\s*Nodes: \d+\s+Edges: (\d{1,18})\b", re.M)
 
 
@@ -28,6 +38,8 @@ def read_edge_list(table: Table) -> tuple[Any, Vertices]:
     _check_count(table)
     ends, vertices = _read_ends(table, columns[:2])
     _check_first_row(table, ends, vertices)
+    _check_stray_names(table, columns[:2], ends, vertices)
+    _check_direction(table, ends, vertices.n)
     labels = [repr(table.header[j]) if table.header[j:] else str(j + 1) for j in columns]
     kind = f"an edge list (ends in columns {labels[0]} and {labels[1]}, " + (
         f"weights in {labels[2]})" if labels[2:] else "every weight 1)"
@@ -51,19 +63,20 @@ def _skip_header(table: Table) -> None:
     if choice == "no" or not table.sample:
         table.width = len(table.first_row())
         return
-    above = table.data[: table.sample[0].offset].rstrip().rpartition(b"\n")[2]
-    remark = table.split(Line(0, 0, above.decode(errors="replace").lstrip("#% \t")))
-    table.skip_titles(names_ends)
+    skip_titles(table, names_ends)
     row = table.first_row()
     if not table.header and row and (choice == "yes" or names_ends(row)):
         later = {text for line in table.sample[1:] for text in table.split(line)}
         if choice is None and later.intersection(row):
             raise _header_or_edge(table)
-        table.header = row
+        table.header, line = row, table.sample[0].number
         table.skip_row()
         table.width = len(table.first_row())
-    if not table.header and len(remark) == table.width and names_ends(remark):
-        table.header = remark
+        is_short = 1 < len(row) == table.width - 1 and not table.reading.columns
+        if is_short and counts_up(list(map(table.split, table.sample))):
+            raise lacks_a_label(table, line)
+    if table.sample and not table.header:
+        table.header = commented_header(table, suggests_ends)
 
 
 def _check_count(table: Table) -> None:
@@ -92,9 +105,11 @@ def _read_ends(table: Table, columns: list[int]) -> tuple[NDArray[np.intp], Vert
         ids, ends = np.unique(numbers, return_inverse=True)
         return ends.reshape(-1, 2), Vertices(ids)
     used = np.zeros(high - low + 1, np.bool_)
-    numbers = numbers - low
+    numbers = numbers - low if low else numbers
     for column in numbers.T:
-        used[column] = True
+        # In blocks, as NumPy first widens the indices.
+        for start in range(0, len(column), 1 << 16):
+            used[column[start : start + (1 << 16)]] = True
     ends = numbers if used.all() else (np.cumsum(used, dtype=np.int32) - 1)[numbers]
     return ends, Vertices(np.flatnonzero(used) + low)
 
@@ -128,7 +143,10 @@ def _check_first_row(table: Table, ends: NDArray[np.intp], vertices: Vertices) -
     row = table.first_row()
     # pandas numbers the columns that have no names, and writes every float with a point.
     is_counted = row == ["0", "1", "2"] and table.delimiter != " " and len(table.sample) > 1
-    if is_counted and all("." in table.split(line)[-1] for line in table.sample[1:]):
+    if is_counted and (
+        all("." in table.split(line)[-1] for line in table.sample[1:])
+        or (len(ends) > 3 and ends[0, 0] not in ends[1:])
+    ):
         raise _header_or_edge(table)
     if table.width != 2 or len(ends) < 3:
         return
@@ -142,6 +160,42 @@ def _check_first_row(table: Table, ends: NDArray[np.intp], vertices: Vertices) -
         doubtful |= lone[1] and row == [str(vertices.n - 1), str(len(ends) - 1)]
     if doubtful:
         raise _header_or_edge(table)
+
+
+def _check_stray_names(
+    table: Table, columns: list[int], ends: NDArray[np.intp], vertices: Vertices
+) -> None:
+    """Files that were joined repeat their header, and R writes NA for a gap."""
+    if not isinstance(names := vertices.labels, list):
+        return
+    if "NA" in names:
+        table.note("took NA for the name of one vertex, and not for a missing value")
+    labels = [table.header[j] for j in columns if j < len(table.header)]
+    if len(labels) == 2 and all(label in names for label in labels):
+        repeats = np.flatnonzero((ends == list(map(names.index, labels))).all(axis=1))
+        if repeats.size:
+            raise table.row_error(int(repeats[0]), "the header is repeated; remove this line")
+
+
+def _check_direction(table: Table, ends: NDArray[np.intp], n: int) -> None:
+    """Refuse to mirror the edges of a file that says they are directed."""
+    above = comments_above(table)
+    if any(map(_SAYS_BIPARTITE.match, above)):
+        raise InputError(
+            f"{table.path} says that it is bipartite, so its two columns number different "
+            "vertices; give them different names, and remove that comment"
+        )
+    if table.reading.directed or table.reading.undirected:
+        return
+    types = [j for j, label in enumerate(table.header) if label.lower() == "type"]
+    stated = {text.lower() for s in table.sample for j in types for text in table.split(s)[j:][:1]}
+    if "directed" in stated or any(map(_SAYS_DIRECTED.match, above)):
+        tails, heads = ends.T.astype(np.int64)
+        if not np.isin(heads * n + tails, tails * n + heads).all():
+            raise InputError(
+                f"{table.path} says that its edges are directed; pass --directed, or --undirected "
+                "to take each in both directions"
+            )
 
 
 def _header_or_edge(table: Table) -> InputError:
@@ -159,7 +213,7 @@ def assemble(table: Table, kind: str, ends: NDArray[Any], weights: NDArray[Any],
     kept = tails != heads
     if loops := len(ends) - np.count_nonzero(kept):
         table.note(f"dropped {loops} self-loops, which cancel in A")
-    if reading.duplicates != "sum" and _has_repeats(tails, heads, kept, n, reading.directed):
+    if reading.duplicates != "sum" and _has_repeats(tails, heads, n, reading.directed):
         rows = np.flatnonzero(kept)
         wide_ends = tails[rows].astype(np.intp), heads[rows].astype(np.intp)
         kept[:] = False
@@ -174,12 +228,9 @@ def assemble(table: Table, kind: str, ends: NDArray[Any], weights: NDArray[Any],
     return sp.coo_array((weights, (tails, heads)), shape=(n, n))
 
 
-def _has_repeats(
-    tails: NDArray[Any], heads: NDArray[Any], kept: NDArray[np.bool_], n: int, directed: bool
-) -> bool:
-    keys = (tails if directed else np.minimum(tails, heads))[kept].astype(np.int64)
-    keys *= n
-    keys += (heads if directed else np.maximum(tails, heads))[kept]
+def _has_repeats(tails: NDArray[Any], heads: NDArray[Any], n: int, directed: bool) -> bool:
+    keys = np.multiply(tails if directed else np.minimum(tails, heads), n, dtype=np.int64)
+    keys += heads if directed else np.maximum(tails, heads)
     keys.sort()
     return bool((keys[1:] == keys[:-1]).any())
 

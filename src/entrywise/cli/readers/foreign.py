@@ -22,7 +22,11 @@ _FORMATS = (
     (rb"(?:Creator[^\n]*\n|Version[^\n]*\n)*\s*graph\s*\[", "a GML graph", _NETWORKX),
     (rb"\s*(?:strict\s+)?(?:di)?graph(?:\s+\S+)?\s*\{(?!['}])", "a Graphviz graph", _NETWORKX),
     (rb"(?i:\*(?:vertices|network)\s)", "a Pajek network", _NETWORKX),
-    (rb'\s*(?:\{\s*"[^"]*"\s*:|\[\s*[\[{])', "JSON", "save it as CSV or Matrix Market"),
+    (
+        rb'\s*(?:\{\s*"[^"]*"\s*:|\[\s*[\[{])',
+        "JSON or a printed array",
+        "save it as CSV or Matrix Market",
+    ),
     (rb"(?:[^\n]*\n){2}(?i:[rcpi][suhzr][ae]) +\d[^\n]*\n *\(", "a Harwell-Boeing matrix", _SCIPY),
     (rb"#[^\n]*\n# GMT [^\n]*\n#", "an adjacency list of NetworkX", _NETWORKX),
     (rb"(?://[^\n]*\n)*@type:", "a model in Storm's DRN format", "export its transitions as .tra"),

@@ -17,6 +17,7 @@ from entrywise.cli.readers.networkx_text import with_plain_weights
 from entrywise.cli.readers.numpy_files import is_numpy_file, read_numpy_file
 from entrywise.cli.readers.source import Reading, as_utf8, read_bytes, suffixes
 from entrywise.cli.readers.spelling import looks_numeric
+from entrywise.cli.readers.streamed import stream_matrix_market
 from entrywise.cli.readers.table import Table
 from entrywise.cli.vertices import Vertices
 from entrywise.errors import InputError
@@ -40,7 +41,7 @@ class MatrixFile(NamedTuple):
 
 
 def read_matrix(path: str, reading: Reading, text_format: str | None = None) -> MatrixFile:
-    matrix, names, kind = _read(read_bytes(path, reading), path, reading, text_format)
+    matrix, names, kind = _read(path, reading, text_format)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{path} has the shape {matrix.shape}; give a square matrix")
     n = matrix.shape[0]
@@ -58,11 +59,11 @@ def read_matrix(path: str, reading: Reading, text_format: str | None = None) -> 
     return MatrixFile(matrix, names, kind)
 
 
-def _read(
-    data: bytes, path: str, reading: Reading, kind: str | None
-) -> tuple[Any, Vertices | int, str]:
+def _read(path: str, reading: Reading, kind: str | None) -> tuple[Any, Vertices | int, str]:
     """The matrix, its vertices or the number of the first, and the format."""
-    if is_numpy_file(data):
+    if kind in (None, "mtx") and (matrix := stream_matrix_market(path, reading)) is not None:
+        return matrix, 1, "mtx"
+    if is_numpy_file(data := read_bytes(path, reading)):
         return read_numpy_file(data, path, reading), 0, "numpy"
     data = as_utf8(data, path, reading.encoding)
     if kind in (None, "metis") and (weights := _read_metis(data, path, reading, kind)) is not None:

@@ -70,10 +70,7 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
         table.reading.notes.append(f"{table.path}: the last line has no end; is it complete?")
 
     how = table.reading.symmetry or symmetry or "general"
-    table.note(
-        f"read as Matrix Market ({layout}, {field}, {how}), {shape[0]} x {shape[1]} with {count} "
-        "stored entries"
-    )
+    table.note(summary(layout, field, how, shape, count))
     if wide and not sparse and symmetry == "general":
         return table.wide([0]).reshape(shape[::-1]).T, 1
     if field == "pattern":
@@ -93,10 +90,20 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
         columns, rows = np.divmod(np.arange(count), shape[0] or 1)
 
     if _is_mirrored(table, symmetry, rows, columns):
-        off = rows != columns
-        rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
-        values = np.append(values, values[off])
+        rows, columns, values = mirrored(rows, columns, values)
     return sp.coo_array((values, (rows, columns)), shape=shape), base
+
+
+def summary(layout: str, field: str, symmetry: str, shape: tuple[int, int], count: int) -> str:
+    return (
+        f"read as Matrix Market ({layout}, {field}, {symmetry}), {shape[0]} x {shape[1]} with "
+        f"{count} stored entries"
+    )
+
+
+def mirrored(rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> list[Any]:
+    off = rows != columns
+    return [np.append(a, b[off]) for a, b in ((rows, columns), (columns, rows), (values, values))]
 
 
 def _read_banner(table: Table) -> tuple[int, str, str | None, str | None]:

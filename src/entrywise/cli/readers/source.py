@@ -47,6 +47,7 @@ class Reading:
     index_base: int | None = None
     symmetry: str | None = None
     directed: bool = False
+    undirected: bool = False
     duplicates: str | None = None
     vectors: str | None = None
     columns: str | None = None

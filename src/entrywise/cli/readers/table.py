@@ -1,4 +1,4 @@
-"""Text as rows of fields: comments, delimiters, quotes, titles and headers."""
+"""Text as rows of fields: comments, delimiters, quotes and numbers."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ import re
 import sys
 import unicodedata
 from array import array
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
@@ -39,8 +38,6 @@ _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([#].*|%\s*[^\W\d].*)|(\S+)')
 _TABBED = re.compile(r"[^\t ]+(?:\t[^\t ]+)+\t*")
 _REMARK = re.compile(r"((?:^|[,;|\t])\s*[\d.eE+-]+)\s+#[^\"]*$")
-_MISSING = re.compile(r"n/?a|null|none|-|\?|#.*|[+-]?\.?\d.*|.*\d[.,]\d.*", re.IGNORECASE)
-_HEADER_WORD = re.compile(r"vertex|value|weight", re.IGNORECASE)
 _WRITTEN_ZERO = re.compile(r"[+-]?[0.]+(?:[eE].*)?")
 _INTEGER = re.compile(r"[+-]?0*\d{1,19}")
 
@@ -178,50 +175,6 @@ class Table:
         for cached in "_bulk", "_split_rows":
             vars(self).pop(cached, None)
 
-    def skip_titles(self, is_header: Callable[[list[str]], bool] = lambda _: False) -> None:
-        """Pass the lines of words above the data, and keep the last as `header` if it fits."""
-        rows = [self.split(line) for line in self.sample]
-        if not rows:
-            return
-        later = rows[len(rows) // 2 :]
-        # The width is that of most rows of numbers, or else of most later rows.
-        voters = [row for row in rows if looks_numeric(row[-1]) and looks_numeric(row[0])]
-        later = voters if 2 * len(voters) > len(rows) else later
-        self.width = Counter(map(len, later)).most_common(1)[0][0]
-        model = next(row for row in reversed(later) if len(row) == self.width)
-        numeric = [j for j, text in enumerate(model) if looks_numeric(text)]
-        for k, row in enumerate(rows):
-            # A row that names a vertex is data, however broken.
-            below = {text for other in rows[k + 1 :] for text in other[:2]}
-            ours = row[0] == "vertex" and not self.header
-            if not ours and any(t and not looks_numeric(t) and t in below for t in row[:2]):
-                break
-            fits = len(row) == self.width
-            labelled = all(map(_is_label, row)) and (
-                is_header(row) or any(map(_HEADER_WORD.fullmatch, row))
-            )
-            if labelled and (fits or (len(row) > self.width and self.delimiter != " ")):
-                self.header, self.width = row, len(row)
-            elif self.header or k == len(rows) - 1:
-                break
-            elif labelled and len(row) == self.width - 1 and not self.reading.columns:
-                raise self.error(
-                    self.sample[0].number,
-                    "the header lacks a label, which may be that of the first column or of the "
-                    "last; add it",
-                )
-            elif fits and (
-                not row[0]
-                or (self.width - 1 in numeric and all(_is_label(row[j]) for j in numeric))
-            ):
-                self.header = row
-                self.note_skipped("a header")
-            elif not fits and not looks_numeric(row[0]) and (0 in numeric or _is_label(row[-1])):
-                self.note_skipped("a title")
-            else:
-                break
-            self.skip_row()
-
     def note_skipped(self, role: str) -> None:
         line = self.sample[0]
         shown = line.text.strip()[:40]
@@ -327,19 +280,18 @@ class Table:
         parts = [self._bulk[j] for j in columns] if self._bulk else []
         if parts and all(isinstance(part, list) for part in parts):
             numbers, names = number_names(parts)
-            if self._are_clean(names):
-                return numbers, names
+            if self._are_clean("\0" + names):
+                return numbers, names.split("\0")[:-1]
         rows = zip(*map(self.names, columns), strict=True)
         places: dict[str, int] = {}
         flat = [places.setdefault(name, len(places)) for row in rows for name in row]
         return np.array(flat, np.intp).reshape(-1, len(columns)), list(places)
 
-    def _are_clean(self, names: list[str]) -> bool:
-        """Whether `split` and `names` would leave them as they are."""
-        text = "\0".join(["", *names, ""])
+    def _are_clean(self, text: str) -> bool:
+        """Whether `split` and `names` would leave the names between the NULs as they are."""
         quirks = r"\s" if self.delimiter == " " else r"\n|\0\s|\s\0|\s#"
         return (
-            not any(mark in text for mark in ('"', "\0\0", "\0#", "\0%"))
+            not any(m[-1] in text and m in text for m in ('"', "\0\0", "\0#", "\0%"))
             and (text.split(maxsplit=1) == [text] or not re.search(quirks, text))
             and unicodedata.is_normalized("NFC", text)
         )
@@ -402,10 +354,6 @@ class Table:
             whole[large] = [_to_int(texts[i]) for i in large]
             return whole.reshape(-1, len(columns))
         return values.reshape(-1, len(columns))
-
-
-def _is_label(text: str) -> bool:
-    return not looks_numeric(text) and not _MISSING.fullmatch(text)
 
 
 def _is_whole(values: Floats) -> bool:

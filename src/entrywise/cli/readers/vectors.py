@@ -11,19 +11,18 @@ from numpy.typing import NDArray
 
 from entrywise._base.memory import require_room
 from entrywise._read.npy import ZIP_MAGIC, read_array, read_members
+from entrywise.cli.readers.headers import commented_header, skip_titles
 from entrywise.cli.readers.marks import without_comments
 from entrywise.cli.readers.matrix_market import find_banner, is_matrix_market, read_matrix_market
 from entrywise.cli.readers.numpy_files import is_numpy_file, read_numpy_file
 from entrywise.cli.readers.source import Reading, read_bytes
-from entrywise.cli.readers.spelling import looks_numeric
 from entrywise.cli.readers.table import LONGEST_LINE, Table
+from entrywise.cli.readers.vertex_column import names_vertices, split_columns
 from entrywise.cli.vertices import Vertices
 from entrywise.errors import InputError
 from entrywise.storage import VERSION_KEY, read_strings, unpack
 from entrywise.wide import WideArray
 
-_NAME_HEADER = re.compile(r"(?:vertex|node)?[\W_]*(?:id|name|label|index|row)?", re.IGNORECASE)
-_VERTEX_LABELS = "node", "id", "state", "name"
 _MASK_HEADER = re.compile(r"resolved\d*")
 _SPARE_COLUMNS = 1000
 
@@ -65,8 +64,9 @@ def _in_order(values: Any, path: str, vertices: Vertices, reading: Reading) -> A
         values = values.T
     if values.ndim not in (1, 2) or values.shape[0] != n:
         found = f"{values.shape[0]} rows" if values.ndim in (1, 2) else f"the shape {values.shape}"
+        hint = ", and no header that is a number" * (values.shape[:1] == (n + 1,))
         raise InputError(
-            f"{path} has {found}, but the system has {n}; write one row for each vertex, "
+            f"{path} has {found}, but the system has {n}; write one row for each vertex{hint}, "
             "or rows of 'vertex,value' under that header"
         )
     if values.ndim == 2 and not 0 < values.shape[1] <= values.size + _SPARE_COLUMNS:
@@ -129,27 +129,27 @@ def _note_unresolved(path: str, reading: Reading) -> None:
 def _read_table(
     table: Table, vertices: Vertices, wide: bool
 ) -> tuple[Any, NDArray[np.intp] | None]:
-    table.skip_titles()
+    skip_titles(table)
     if not table.sample:
         return np.zeros(0), None
+    if table.width > 1 and not table.header:
+        table.header = commented_header(table, names_vertices)
     may_be_sizes = table.width > 1 and table.first_row()[0] == str(vertices.n)
-    if may_be_sizes and is_matrix_market(table) and not table.reading.vectors:
-        raise table.error(
-            table.sample[0].number,
-            "this may be a line of sizes or of values; add the Matrix Market banner, or pass "
-            "--vectors named or --vectors plain",
-        )
+    if may_be_sizes and not table.reading.vectors:
+        # PRISM heads its rewards with the numbers of states and of rows.
+        is_count = table.first_row()[1:] == [str(len(table) - 1)] and 1 < len(table) != vertices.n
+        if is_matrix_market(table) or (is_count and not table.header):
+            raise table.error(
+                table.sample[0].number,
+                "this may be a line of sizes or of values; remove it, add the Matrix Market "
+                "banner, or pass --vectors named or --vectors plain",
+            )
     labels = table.header or [""] * table.width
     columns = [j for j, label in enumerate(labels) if not _MASK_HEADER.fullmatch(label)]
     if len(columns) < table.width or b"# unresolved" in table.data:
         _note_unresolved(table.path, table.reading)
-    rows = None
-    headed = [j for j in columns if labels[j].lower() == "vertex"]
-    headed = headed or [j for j in columns if j and labels[j].lower() in _VERTEX_LABELS]
-    if headed or _is_named(table, vertices):
-        key = headed[0] if headed else 0
-        rows = _locate(table.names(key), vertices, table.row_error)
-        columns = [j for j in columns if j != key and (labels[j] or j or not headed)]
+    key, columns = split_columns(table, vertices, columns)
+    rows = None if key is None else _locate(table.names(key), vertices, table.row_error)
     values = [j for j in columns if labels[j].lower() == "value"]
     if values and values != columns:
         table.reading.notes.append(f"{table.path}: used only the column headed 'value'")
@@ -157,44 +157,7 @@ def _read_table(
     if not columns:
         raise InputError(f"{table.path} has no column of values; write rows of 'vertex,value'")
     order = (
-        "in the order of the vertices" if rows is None else f"for the vertices in column {key + 1}"
+        "in the order of the vertices" if key is None else f"for the vertices in column {key + 1}"
     )
     table.note(f"read as {len(table)} rows of {len(columns)} values, {order}")
     return table.wide(columns) if wide else table.numbers(columns), rows
-
-
-def _is_named(table: Table, vertices: Vertices) -> bool:
-    """Whether the first column says which vertex a row belongs to."""
-    reading = table.reading
-    if table.width == 1 or reading.vectors == "named":
-        return reading.vectors == "named"
-    if table.header and _NAME_HEADER.fullmatch(table.header[0]):
-        return True
-    settled = table.header or reading.vectors or reading.decimal or reading.delimiter
-    if not settled and len(table) == vertices.n:
-        first = table.sample[0]
-        if all(re.fullmatch(r"\s*\d+,\d+(?:[eE][+-]?\d+)?\s*", line.text) for line in table.sample):
-            raise table.error(
-                first.number,
-                f"{first.text.strip()[:40]!r} may be one number or two fields; pass --decimal "
-                "comma, --vectors plain for two columns, or --vectors named for 'vertex,value'",
-            )
-    leading = [table.split(line)[0] for line in table.sample]
-    if not any(map(looks_numeric, leading)):
-        return True
-    if reading.vectors == "plain":
-        return False
-    if any(not looks_numeric(name) and vertices.find(name) is not None for name in leading):
-        return True
-    distinct_ids = len(set(leading)) == len(leading) and all(map(str.isdecimal, leading))
-    if len(table) != vertices.n:
-        return distinct_ids and (len(table), table.width) != (1, vertices.n)
-    # Ids that are off by one must not pass for a column of values either.
-    known = sum(vertices.find(name) is not None for name in leading)
-    if distinct_ids and known >= max(len(leading) - 1, min(len(leading), 2)):
-        raise table.error(
-            table.sample[0].number,
-            "the first column may hold vertices or values; add the header 'vertex,value', "
-            "or pass --vectors named or --vectors plain",
-        )
-    return False

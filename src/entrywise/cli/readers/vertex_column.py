@@ -1,0 +1,93 @@
+"""Which column of a table of values, if any, says what vertex a row belongs to."""
+
+import re
+
+from entrywise.cli.readers.columns import words_of
+from entrywise.cli.readers.spelling import PLAIN, looks_numeric
+from entrywise.cli.readers.table import Table
+from entrywise.cli.vertices import Vertices
+from entrywise.errors import InputError
+
+_VERTEX = re.compile("(?:vertex|node|state)(?:id|name|label|index|no|number)?|id|name|label")
+# Labels of row numbers, which stand for the vertices only if no other column does.
+_INDEX = re.compile(r"|unnamed\d+|index|row")
+# Columns further right are not searched for vertices.
+_MOST_COLUMNS = 50
+
+
+def names_vertices(row: list[str]) -> bool:
+    return any(map(_VERTEX.fullmatch, words_of(row))) and "value" in words_of(row)
+
+
+def split_columns(
+    table: Table, vertices: Vertices, columns: list[int]
+) -> tuple[int | None, list[int]]:
+    """The column of the vertices, and those of the values."""
+    if table.width == 1:
+        return (0, []) if table.reading.vectors == "named" else (None, columns)
+    words = words_of(table.header)
+    rows = [row + [""] * table.width for row in map(table.split, table.sample)]
+    found = {j: [vertices.find(row[j]) for row in rows] for j in columns[:_MOST_COLUMNS]}
+    fitting = [j for j, ids in found.items() if None not in ids and len(set(ids)) == len(ids)]
+    named = [j for j, word in enumerate(words) if _VERTEX.fullmatch(word)]
+    indices = [j for j, word in enumerate(words[:2]) if _INDEX.fullmatch(word) and (word or not j)]
+    values = [j for j in columns if j not in named + indices]
+    if named:
+        first = [j for j in named if words[j] == "vertex"] or [j for j in named if j in fitting]
+        if any(found.get(j) != found.get(first[0]) for j in first):
+            raise _two_readings(table, first[1], "head just one column 'vertex'")
+        return (first or named)[0], values
+    key = indices[-1] if indices else 0 if _is_named(table, vertices) else None
+    values = [j for j in values if j != key]
+    others = [j for j in values if j in fitting and words and words[j] != "value"]
+    is_plain = table.reading.vectors == "plain"
+    if others and len(values) > 1 and (indices or key is None) and not is_plain:
+        raise _two_readings(table, others[0], "head it 'vertex', or pass --vectors plain")
+    return key, values
+
+
+def _two_readings(table: Table, column: int, remedy: str) -> InputError:
+    return InputError(
+        f"{table.path}: the column {table.header[column]!r} may hold the vertices; {remedy}"
+    )
+
+
+def _is_named(table: Table, vertices: Vertices) -> bool:
+    """Whether the first column says which vertex a row belongs to."""
+    reading = table.reading
+    if reading.vectors == "named":
+        return True
+    settled = table.header or reading.vectors or reading.decimal or reading.delimiter
+    if not settled and len(table) == vertices.n:
+        first = table.sample[0]
+        if all(re.fullmatch(r"\s*\d+,\d+(?:[eE][+-]?\d+)?\s*", line.text) for line in table.sample):
+            raise table.error(
+                first.number,
+                f"{first.text.strip()[:40]!r} may be one number or two fields; pass --decimal "
+                "comma, --vectors plain for two columns, or --vectors named for 'vertex,value'",
+            )
+    leading = [table.split(line)[0] for line in table.sample]
+    if not any(map(looks_numeric, leading)):
+        return True
+    if reading.vectors == "plain":
+        return False
+    if any(not looks_numeric(name) and vertices.find(name) is not None for name in leading):
+        return True
+    distinct_ids = len(set(leading)) == len(leading) and all(map(_is_whole, leading))
+    if len(table) != vertices.n:
+        is_one_row = (len(table), table.width) == (1, vertices.n)
+        return distinct_ids and all(map(str.isdecimal, leading)) and not is_one_row
+    # Ids that are off by one must not pass for a column of values either.
+    known = sum(vertices.find(name) is not None for name in leading)
+    if distinct_ids and known >= max(len(leading) - 1, min(len(leading), 2)):
+        raise table.error(
+            table.sample[0].number,
+            "the first column may hold vertices or values; add the header 'vertex,value', "
+            "or pass --vectors named or --vectors plain",
+        )
+    return False
+
+
+def _is_whole(text: str) -> bool:
+    """NumPy and MATLAB write an id as 1.0e+00."""
+    return PLAIN.fullmatch(text) is not None and float(text).is_integer()
