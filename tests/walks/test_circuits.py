@@ -141,3 +141,8 @@ def test_a_wide_sum_keeps_the_low_part_of_its_own_number():
     sums = wide_sums(np.array([0, 1], np.int32), widened(np.array([2.0]), None, 5000), own)
     found = (Fraction(sums.mantissa[0]) + Fraction(sums.low[0])) * 2 ** int(sums.exponent[0])
     assert found == (2**62 + 3) << 5000
+
+
+def test_wide_weights_with_every_vertex_fixed():
+    weights = ew.WideArray(1 - np.eye(2), 3000)
+    assert_within(potentials(weights, {0: 1, 1: 3}, 2**62 + 1), [1, 3])

@@ -33,7 +33,7 @@ kernels = {
   'solve': [
     'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'krylov', 'ledger',
     'coarsening', 'multigrid',
-    'minimum_degree', 'norm_tree', 'preconditioners', 'queue', 'refiner', 'relaxation',
+    'minimum_degree', 'norm_tree', 'plain_cg', 'preconditioners', 'queue', 'refiner', 'relaxation',
     'sampling', 'scales', 'tree', 'weighted', 'window',
   ],
   'proof': [

@@ -73,7 +73,7 @@ def exact_row_sums(matrix: SplitMatrix) -> tuple[Floats, Floats | None]:
 def diagonal_of(matrix: SplitMatrix, excess: Floats, excess_low: Floats | None) -> Floats:
     """weights @ 1 + excess, to two roundoffs."""
     indptr, terms = matrix.indptr, matrix.weights
-    if excess_low is not None and excess.min() < 0:
+    if excess_low is not None and excess.min(initial=0) < 0:
         # The low part may be all that is left where a negative excess cancels the weights.
         check_size(terms.size + excess.size, "stored entries", "A")
         terms = np.insert(terms, indptr[:-1], excess_low)

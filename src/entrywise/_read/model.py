@@ -65,6 +65,11 @@ class Model:
         return bool((self._sums >= _SCREENING * self.parts.diagonal).all())
 
     @cached_property
+    def least_excess_share(self) -> float:
+        with np.errstate(all="ignore"):
+            return float((self.parts.excess / self.parts.diagonal).min(initial=1))
+
+    @cached_property
     def is_even(self) -> bool:
         """Whether degrees and weights are all alike, as on a mesh, which suits multigrid."""
         largest = np.diff(self.parts.indptr).max(initial=0)

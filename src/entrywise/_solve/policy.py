@@ -26,6 +26,7 @@ from entrywise._solve.costs import (
 from entrywise._solve.demand import Demand
 from entrywise._solve.elimination import EliminationMethod, TooLarge
 from entrywise._solve.inner import InnerChoice, is_named
+from entrywise._solve.plain_cg import PlainMethod
 from entrywise._solve.relaxation import RelaxationMethod
 from entrywise._solve.sampled import SampledMethod, decay_method
 
@@ -134,6 +135,8 @@ class Policy:
         reason = self._reason_to_eliminate(span, pulse)
         if not reason and self._may_relax(span):
             yield from run(RelaxationMethod(self._model), "relaxation: walks may be short")
+        if not reason and self._may_go_plainly(b, eps, span):
+            yield from run(PlainMethod(self._model), "cg: x should have a narrow range")
         if reason:
             has_factored = yield from eliminate(reason)
             reason = "elimination did not prove eps"
@@ -205,6 +208,9 @@ class Policy:
             and model.is_drifting
             and not model.is_screened
         )
+
+    def _may_go_plainly(self, b: Column, eps: float, span: float) -> bool:
+        return self._is_free and not self._is_local(span) and PlainMethod(self._model).suits(b, eps)
 
     def _reason_to_eliminate(self, span: float, pulse: Pulse) -> str:
         """Empty if a decay should go first."""

@@ -5,6 +5,7 @@ import numpy as np
 from libc.math cimport fabs
 from libc.stdint cimport uint8_t
 
+from entrywise._kernels.proof.adjacency cimport prefetch
 from entrywise._kernels.proof.arithmetic cimport index_t
 
 
@@ -29,6 +30,16 @@ def group_by_row(
     return arrays
 
 
+cdef inline void fetch_mirrors(
+    const index_t[::1] indptr, const index_t[::1] indices, const double[::1] weights,
+    const index_t[::1] cursor, Py_ssize_t i,
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(cursor[i], indptr[i + 1]):
+        prefetch(&indices[0] + cursor[indices[k]])
+        prefetch(&weights[0] + cursor[indices[k]])
+
+
 cdef Py_ssize_t match_mirrors(
     const index_t[::1] indptr,
     const index_t[::1] indices,
@@ -43,6 +54,8 @@ cdef Py_ssize_t match_mirrors(
     for i in range(cursor.shape[0]):
         cursor[i] = indptr[i]
     for i in range(cursor.shape[0]):
+        if i + 8 < cursor.shape[0]:
+            fetch_mirrors(indptr, indices, weights, cursor, i + 4)
         # Earlier rows have moved the cursor past the entries that they mirror.
         for k in range(cursor[i], indptr[i + 1]):
             j = indices[k]

@@ -18,6 +18,8 @@ from entrywise._kernels.solve.ledger cimport HAS_B, HAS_ESTIMATE
 cdef Py_ssize_t FAR = 50_000
 # Smaller windows fit the cache in any order.
 cdef Py_ssize_t SORTED_FROM = 2000
+# Room is taken for a window this many times larger. Unused pages are free, and fresh ones are slow.
+cdef Py_ssize_t SPARE = 8
 # Fewer entries are copied in less time than it takes to wake a second thread.
 cdef Py_ssize_t WORTH_SHARING = 30_000
 
@@ -80,8 +82,8 @@ cdef class Window:
         cdef Py_ssize_t needed = self.entries if is_shared else self.entries // 2
         if self.size > self.x.shape[0] or needed >= self.lower.weights.shape[0]:
             with gil:
-                self.reserve(min(2 * self.size, self.graph.n),
-                             min(2 * needed, self.graph.indices.shape[0] // (2 - is_shared)))
+                self.reserve(min(SPARE * self.size, self.graph.n),
+                             min(SPARE * needed, self.graph.indices.shape[0] // (2 - is_shared)))
         if is_shared:
             with gil:
                 far = self.copy_halves(half, first_entries)

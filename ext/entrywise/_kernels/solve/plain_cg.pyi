@@ -1,0 +1,16 @@
+from entrywise._kernels.proof.adjacency import Graph
+
+from entrywise._base.types import Floats, Indices
+
+BLOCK_ROWS: int
+
+def layers_from(graph: Graph, sources: Indices, enough: int, most: int) -> list[int]: ...
+
+class PlainCG:
+    x: Floats
+    sums: Floats
+    unfinished: Floats
+    def __init__(self, graph: Graph, b: Floats) -> None: ...
+    def multiply(self, first: int, end: int) -> None: ...
+    def descend(self, step: float, tolerance: float, first: int, end: int) -> None: ...
+    def turn(self, share: float, first: int, end: int) -> None: ...
