@@ -25,6 +25,8 @@ cdef double SHARE_OF_A_PASS = 0.4
 
 cdef enum:
     DEGREES_COUNTED = 256
+    # A clique of so few vertices is kept whole. More would save iterations, but add too much fill.
+    EXACT_DEGREE = 5
 
 
 ctypedef struct Vertex:
@@ -279,7 +281,7 @@ cdef class Sampler:
         return count
 
     cdef int eliminate(self, index_t vertex, short current_pass) except -1 nogil:
-        cdef Py_ssize_t k, count = self.gather_star(vertex, current_pass)
+        cdef Py_ssize_t j, k, count = self.gather_star(vertex, current_pass)
         cdef int64_t first = self.factor.start[self.done]
         cdef double weight, excess = self.vertices[vertex].excess
         cdef double scale = self.factor.out_scale[vertex]
@@ -300,7 +302,12 @@ cdef class Sampler:
             )
             if excess > 0:
                 self.vertices[near].excess += max(weight, excess) / pivot * min(weight, excess)
-            if k + 1 < count:
+            if count <= EXACT_DEGREE:
+                for j in range(k + 1, count):
+                    far = head_of(self.star[j])
+                    self.attach(near, arc(weight * (weight_of(self.star[j]) / pivot), far))
+                    self.attach(far, arc(weight * (weight_of(self.star[j]) / pivot), near))
+            elif k + 1 < count:
                 far = head_of(self.star[self.draw(k + 1, count)])
                 weight *= self.tail[k + 1] / pivot
                 self.attach(near, arc(weight, far))
