@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from directed import answer_of, column, error_of, graph_case, lifted
 from random_systems import random_b, random_system
 from truth import assert_certified
+from workloads import lattice_edges
 
 import entrywise as ew
 from entrywise._base.monitor import Monitor
@@ -52,3 +53,14 @@ def test_solve_relaxes_a_drifting_chain(by_columns):
     solution = ew.solve(system, b)
     assert solution.stats.method == "relaxation"
     assert_certified(solution, truth, 1e-6)
+
+
+@pytest.mark.parametrize("is_random", [True, False])
+def test_long_walks_go_to_elimination_only_if_their_drift_is_random(is_random):
+    rng, (u, v), n = np.random.default_rng(0), lattice_edges(120, 120), 120**2
+    rates = np.exp(rng.normal(size=2 * u.size) / (1 if is_random else 20))
+    rates[: u.size] *= 1 if is_random else 3
+    weights = sp.csr_array((rates, (np.r_[u, v], np.r_[v, u])), (n, n))
+    found = ew.solve(ew.System.from_graph(weights, np.arange(n) == n - 1), np.ones(n))
+    assert found.stats.reason.startswith("relaxation")
+    assert found.stats.method == ("elimination" if is_random else "frontier")

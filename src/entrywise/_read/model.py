@@ -67,7 +67,7 @@ class Model:
     @cached_property
     def least_excess_share(self) -> float:
         with np.errstate(all="ignore"):
-            return float((self.parts.excess / self.parts.diagonal).min(initial=1))
+            return float((self._sums / self.parts.diagonal).min(initial=1))
 
     @cached_property
     def is_even(self) -> bool:
@@ -84,6 +84,14 @@ class Model:
             np.asarray(side)[::7] for side in (self.graph.weights, self.graph.mirror)
         )
         return bool(np.mean(np.minimum(weights, mirror) < np.maximum(weights, mirror) / 2) > 0.5)
+
+    @cached_property
+    def is_disordered(self) -> bool:
+        """Whether the weights into most vertices differ much from those out, as random ones do."""
+        parts = self.parts
+        inward = np.bincount(parts.indices, parts.weights, self.n)
+        outward = parts.diagonal - parts.excess
+        return bool(np.mean(np.minimum(inward, outward) < 0.8 * np.maximum(inward, outward)) > 0.5)
 
     @property
     def is_stiff(self) -> bool:

@@ -27,6 +27,8 @@ from entrywise._solve.inner import InnerChoice
 
 # Below this, the rounding of a float64 x~ is usually more than the certificate can absorb.
 _TIGHTEST_FLOAT_EPS = 1e-10
+# The residual left where columns dominate, over eps and their excess. More risks a second attempt.
+_COLUMN_NOISE = 1e-4
 # A larger bound on the lifetime is worth a solve to sharpen.
 _PLAUSIBLE_LIFETIME_BITS = 40
 # The halo of each attempt, against the first. The last has no rim, at the price of large windows.
@@ -73,7 +75,13 @@ class IterativeMethod:
         """Double-doubles from the start where float64 would most likely fail."""
         if self._model.has_little_excess and self._model.has_high_contrast:
             return Effort(eps, noise=max(min(1e-14 * eps, 1e-20), PRECISE_NOISE))
-        return Effort(eps, noise=1e-10 * eps if eps < _TIGHTEST_FLOAT_EPS else FLOAT_NOISE)
+        if eps < _TIGHTEST_FLOAT_EPS:
+            return Effort(eps, noise=1e-10 * eps)
+        if self._model.is_dominant_by_rows:
+            return Effort(eps)
+        # A row with a negative sum would be held to a noise that a hub's rounding exceeds.
+        noise = _COLUMN_NOISE * eps * self._model.least_excess_share
+        return Effort(eps, noise=max(noise, FLOAT_NOISE))
 
     def _decay_for(self, eps: float, effort: Effort, pulse: Pulse) -> ThresholdDecay:
         return self._decay

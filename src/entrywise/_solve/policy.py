@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import chain, repeat
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from entrywise._base.method import Method
 from entrywise._base.monitor import Monitor, Once, OverBudget
@@ -26,7 +26,7 @@ from entrywise._solve.costs import (
 from entrywise._solve.demand import Demand
 from entrywise._solve.elimination import EliminationMethod, TooLarge
 from entrywise._solve.inner import InnerChoice, is_named
-from entrywise._solve.plain_cg import PlainMethod
+from entrywise._solve.plain import PlainMethod
 from entrywise._solve.relaxation import RelaxationMethod
 from entrywise._solve.sampled import SampledMethod, decay_method
 
@@ -36,6 +36,9 @@ _DEEPEST = 4
 FEWEST_IN_BLOCK = 4
 # From here on a residual proves what the a priori bound misses. Under it a factor may be wasted.
 _CERTIFIABLE_EPS = 1e-9
+
+# Runs a method for a reason.
+_Run: TypeAlias = Callable[[Method, str], Iterator[Answer]]
 
 
 class _Ways(NamedTuple):
@@ -133,10 +136,7 @@ class Policy:
         ways, eliminate = self.ways(pulse), partial(self._eliminate, b, eps, monitor)
         has_factored = has_decayed = False
         reason = self._reason_to_eliminate(span, pulse)
-        if not reason and self._may_relax(span):
-            yield from run(RelaxationMethod(self._model), "relaxation: walks may be short")
-        if not reason and self._may_go_plainly(b, eps, span):
-            yield from run(PlainMethod(self._model), "cg: x should have a narrow range")
+        reason = reason or (yield from self._iterate_plainly(run, b, eps, span, pulse))
         if reason:
             has_factored = yield from eliminate(reason)
             reason = "elimination did not prove eps"
@@ -155,21 +155,38 @@ class Policy:
             monitor.reasons.append("elimination would take too much time or memory")
         if not (has_decayed or (self._in_doubt and ways.elimination.bad_pivot is not None)):
             yield from self._decay(b, eps, span, monitor, "elimination did not prove eps")
-        needs_blocks = self._may_reduce and not self._model.parts.is_dominant
-        if (
-            needs_blocks
-            and not self._reductions.blocks(pulse)
-            and (blocks := self._reductions.all_blocks(pulse))
-        ):
+        if self._may_reduce:
+            yield from self._reduce_at_any_price(run, monitor)
+
+    def _iterate_plainly(
+        self, run: _Run, b: Column, eps: float, span: float, pulse: Pulse
+    ) -> Generator[Answer, None, str]:
+        """The methods that need no windows. Returns a reason to eliminate, if they showed one."""
+        model = self._model
+        if not self._is_free or self._is_local(span):
+            return ""
+        if model.is_drifting and not model.is_screened:
+            yield from run(RelaxationMethod(model), "relaxation: walks may be short")
+            is_slow = model.has_little_excess and model.is_disordered
+            if is_slow and self.ways(pulse).costs.is_quick(pulse):
+                return "walks are long, and the factor is cheap"
+        elif (plain := PlainMethod(model)).suits(b, eps):
+            yield from run(plain, "krylov: x should have a narrow range")
+        return ""
+
+    def _reduce_at_any_price(self, run: _Run, monitor: Monitor) -> Iterator[Answer]:
+        pulse, reductions = monitor.pulse, self._reductions
+        needs_blocks = not self._model.parts.is_dominant and not reductions.blocks(pulse)
+        if needs_blocks and (blocks := reductions.all_blocks(pulse)):
             yield from run(blocks, "the system falls into many blocks")
-        if self._may_reduce and (wells := self._reductions.wells(pulse).too_many):
+        if wells := reductions.wells(pulse).too_many:
             monitor.reasons.append(
                 f"the chain is not reversible, and has {wells} or more wells that trap a walk, of "
                 f"which at most {MOST_LANDMARKS} can be handled"
             )
 
     def _reduce(
-        self, run: Callable[[Method, str], Iterator[Answer]], eps: float, span: float, pulse: Pulse
+        self, run: _Run, eps: float, span: float, pulse: Pulse
     ) -> Generator[Answer, None, bool]:
         """The reductions, after a factor that is ready. Returns whether nothing else can help."""
         if ready := self.ready_elimination(eps, span):
@@ -199,18 +216,6 @@ class Policy:
             and model.excess_share < SLOW_SHARE
             and not _difficulty(model)
         )
-
-    def _may_relax(self, span: float) -> bool:
-        model = self._model
-        return (
-            self._is_free
-            and not self._is_local(span)
-            and model.is_drifting
-            and not model.is_screened
-        )
-
-    def _may_go_plainly(self, b: Column, eps: float, span: float) -> bool:
-        return self._is_free and not self._is_local(span) and PlainMethod(self._model).suits(b, eps)
 
     def _reason_to_eliminate(self, span: float, pulse: Pulse) -> str:
         """Empty if a decay should go first."""
