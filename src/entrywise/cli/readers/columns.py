@@ -87,6 +87,12 @@ def _by_labels(table: Table, header: list[str]) -> list[int]:
             tails, heads = [words.index(tail)], [words.index(head)]
     if table.width == 2 and words[0] and not (tails + heads + weights):
         return [0, 1]
+    # An index of two levels, or an id that repeats, numbers no rows: it holds ends.
+    has_ends_first = words[:2] == ["", ""] or (
+        words[0] == "id" and len({row[0] for row in rows}) < len(rows)
+    )
+    if has_ends_first and not (tails or heads):
+        tails, heads = [0], [1]
     taken = tails + heads + weights + _claims(words, _INDEX)
     free = [j for j in range(table.width) if j not in taken]
     # Unless the ends are named, an id may be one of them, and so may a column that counts up.
