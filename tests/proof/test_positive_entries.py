@@ -34,8 +34,9 @@ def distance(x, truth):
     worst = 0.0
     for ours, true in zip(rational(x).entries(), truth, strict=True):
         if ours != true:
-            ratio = true / ours if ours else 0
-            worst = max(worst, abs(math.log1p(float(ratio - 1))) if ratio > 0 else math.inf)
+            ratio = true / ours if ours else fmpq(0)
+            gap = float(Fraction(int(ratio.p), int(ratio.q)) - 1)
+            worst = max(worst, abs(math.log1p(gap)) if ratio > 0 else math.inf)
     return worst
 
 
