@@ -93,6 +93,7 @@ def both_ways(edges):
         (",V1,V2,V3,V4\n1,0,1.5,0,0\n2,1.5,0,2,0\n3,0,2,0,0\n4,0,0,0,0\n", NUMBERED),
         (",,0\na,b,1.5\nb,c,2\nc,d,0\n", PATH),
         ("id,neighbor,score\n2,1,1.5\n2,3,2\n", NUMBERED),
+        ("source,target,trips_per_year\na,b,1.5\nb,c,2\n", PATH),
         ("c roads\np edge 3 2\ne 1 2\nc half\ne 2 3\n", PLAIN),
         ("% c\n3 2\n2\n1 3\n2\n", PLAIN),
         ("4 2 011 2\n5 5 2 7\n5 5 1 7 3 9\n5 5 2 9\n5 5\n", {("1", "2"): 7, ("2", "3"): 9}),

@@ -19,7 +19,7 @@ _WEIGHT = (
 _SHORT_ENDS = ("u", "v"), ("i", "j"), ("row", "col"), ("row", "column")
 _INDEX = "|unnamed0|(?:edge|link|row)?(?:id|index|no|number)|edge|link|key"
 _ATTRIBUTE = (
-    ".*(?:year|date|timestamp|type|label|name|notes?|comments?|colou?r|category|class)"
+    "year|.*(?:date|timestamp|type|label|name|notes?|comments?|colou?r|category|class)"
     "|(?:created|updated|modified)(?:at|on)?"
 )
 _REMEDY = "choose with --columns FROM,TO,WEIGHT or --columns FROM,TO"
