@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from entrywise._base.types import Floats
 from entrywise._read.columns import summed_at
-from entrywise._read.formats import read_triplets
-from entrywise._read.values import as_array, as_real, dense_entry_name, entry_name
+from entrywise._read.formats import read_real_triplets
+from entrywise._read.values import as_array, as_real, dense_entry_name
 from entrywise.enclosure import _enclose, _solver_for
 from entrywise.system import System
 
@@ -76,8 +76,7 @@ def _with_positive_diagonal(A: Any) -> tuple[Any, Any]:
         return A, 1
     n = A.shape[0]
     if sp.issparse(A):
-        rows, columns, values = read_triplets(A, "A")
-        values = as_real(values, "A", lambda k: entry_name("A", rows[k], columns[k]))
+        rows, columns, values = read_real_triplets(A, "A")
         diagonal = summed_at(rows[rows == columns], values[rows == columns], n, "A")
     else:
         diagonal = as_real(A, "A", dense_entry_name("A", A.shape)).diagonal()
@@ -88,7 +87,7 @@ def _with_positive_diagonal(A: Any) -> tuple[Any, Any]:
     if not sp.issparse(A):
         if A.dtype.kind != "i":
             return A * signs[:, None], signs.astype(np.int64)
-        rows, columns, values = read_triplets(sp.coo_array(A), "A")
+        rows, columns, values = read_real_triplets(sp.coo_array(A), "A")
     if values.dtype.kind == "i" and (least := values == _LEAST_INTEGER).any():
         # It has no negative, but its two halves do.
         rows, columns = np.append(rows, rows[least]), np.append(columns, columns[least])

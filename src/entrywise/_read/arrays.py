@@ -19,7 +19,7 @@ from entrywise._base.sparse import (
 from entrywise._base.types import Floats, Indices
 from entrywise._kernels.proof import structure
 from entrywise._kernels.read import csr
-from entrywise._read.formats import read_compressed, read_triplets
+from entrywise._read.formats import read_compressed, read_real_triplets
 from entrywise._read.values import (
     LARGEST_EXACT_INTEGER,
     as_array,
@@ -90,9 +90,7 @@ def _read_dense(array: NDArray[Any], name: str, sign: float) -> SplitMatrix:
 def _read_sparse(matrix: Any, name: str, sign: float) -> SplitMatrix:
     n = _order(matrix.shape, name)
     if matrix.format != "csr":
-        rows, columns, values = read_triplets(matrix, name)
-        values = as_real(values, name, lambda k: entry_name(name, rows[k], columns[k]))
-        return _split_triplets(n, rows, columns, values, name, sign)
+        return _split_triplets(n, *read_real_triplets(matrix, name), name, sign)
     indptr, columns, values = read_compressed(matrix, (n, n), name)
     values = as_real(values, name, lambda k: entry_name(name, row_of(indptr, k), columns[k]))
     if largest_integer(values) > LARGEST_EXACT_INTEGER:

@@ -14,7 +14,7 @@ from entrywise._base.sparse import check_size
 from entrywise._base.types import ROUNDOFF, Floats, Integers, Mask
 from entrywise._base.vectors import Column
 from entrywise._kernels.proof import summation
-from entrywise._read.formats import read_triplets
+from entrywise._read.formats import read_real_triplets
 from entrywise._read.values import (
     as_array,
     as_real,
@@ -97,8 +97,7 @@ def _read_wide(b: Any, name: str) -> list[Column]:
 
 
 def _read_sparse(b: Any, name: str) -> list[Column]:
-    rows, columns, stored = read_triplets(b, name)
-    stored = as_real(stored, name, lambda k: entry_name(name, *(rows[k], columns[k])[: b.ndim]))
+    rows, columns, stored = read_real_triplets(b, name)
     keys, values, rounded = _add_duplicates(columns.astype(np.int64) << 32 | rows, stored, name)
     indices = _column_indices(b.shape)
     starts = np.searchsorted(keys, np.arange(len(indices) + 1, dtype=np.int64) << 32)
@@ -110,10 +109,7 @@ def _read_sparse(b: Any, name: str) -> list[Column]:
 
 def as_dense(matrix: Any, name: str) -> NDArray[Any]:
     """A sparse vector or matrix. SciPy's `toarray` would round or wrap the sums of duplicates."""
-    rows, columns, stored = read_triplets(matrix, name)
-    stored = as_real(
-        stored, name, lambda k: entry_name(name, *(rows[k], columns[k])[: matrix.ndim])
-    )
+    rows, columns, stored = read_real_triplets(matrix, name)
     require_room(matrix.shape, 8, f"Pass fewer columns of {name} at a time.")
     keys = np.ravel_multi_index((rows, columns)[: matrix.ndim], matrix.shape)
     return summed_at(keys, stored, math.prod(matrix.shape), name).reshape(matrix.shape)

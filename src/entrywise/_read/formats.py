@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from entrywise._base.errors import InputError
 from entrywise._base.sparse import check_size, expand_indptr
 from entrywise._base.types import Indices
+from entrywise._read.values import as_real, entry_name
 
 Shape: TypeAlias = tuple[int, int]
 Triplets: TypeAlias = tuple[Indices, Indices, NDArray[Any]]
@@ -37,6 +38,16 @@ def read_compressed(matrix: Any, shape: Shape, name: str, data_ndim: int = 1) ->
         )
     check_size(data[:count].size, "stored entries", name)
     return _as_indices(indptr), _in_range(indices[:count], shape[1], "indices", name), data[:count]
+
+
+def read_real_triplets(matrix: Any, name: str) -> Triplets:
+    """The stored entries, with their values `as_real`."""
+    rows, columns, values = read_triplets(matrix, name)
+
+    def place(k: int) -> str:
+        return entry_name(name, *(rows[k], columns[k])[: matrix.ndim])
+
+    return rows, columns, as_real(values, name, place)
 
 
 def read_triplets(matrix: Any, name: str) -> Triplets:

@@ -23,6 +23,8 @@ from entrywise._solve.inner import InnerChoice, inner_kernel, is_named
 # The least residuals, relative to diagonal * x, that the two precisions reach.
 FLOAT_NOISE = 2.0**-51
 PRECISE_NOISE = 2.0**-99
+# The witness may keep this share of its right-hand side as a residual.
+WITNESS_RESIDUAL = 0.2
 
 
 class Effort(NamedTuple):

@@ -22,7 +22,13 @@ from entrywise._proof.floor import (
 )
 from entrywise._proof.residual import prove
 from entrywise._read.model import Model
-from entrywise._solve.decay import FLOAT_NOISE, PRECISE_NOISE, Effort, ThresholdDecay
+from entrywise._solve.decay import (
+    FLOAT_NOISE,
+    PRECISE_NOISE,
+    WITNESS_RESIDUAL,
+    Effort,
+    ThresholdDecay,
+)
 from entrywise._solve.inner import InnerChoice
 
 # Below this, the rounding of a float64 x~ is usually more than the certificate can absorb.
@@ -100,7 +106,9 @@ class IterativeMethod:
         decay = self._decay if rows is None else ThresholdDecay(graph, self._decay.inner)
         # A part leaves some of eps to what lies outside it.
         enough = eps if rows is None else 0.7 * eps
-        again = partial(_solve_roughly, decay, effort._replace(eps=0.0, of_rhs=0.2), monitor)
+        again = partial(
+            _solve_roughly, decay, effort._replace(eps=0.0, of_rhs=WITNESS_RESIDUAL), monitor
+        )
         return prove(graph, b, x, monitor, enough=enough, second_solve=again, noise=effort.noise)
 
     def _attempt(

@@ -13,7 +13,9 @@ from entrywise._base.types import Floats
 from entrywise._base.vectors import Answer, Column, Vector
 from entrywise._kernels.solve.plain_cg import BLOCK_ROWS, PlainCG, layers_from
 from entrywise._proof.residual import prove
+from entrywise._proof.wide_parts import widened
 from entrywise._read.model import Model
+from entrywise._solve.decay import WITNESS_RESIDUAL
 
 # With less excess in some row, the incomplete factor of a window repays its set-up: in a small
 # world, and in any other graph.
@@ -35,8 +37,6 @@ _MOST_ITERATIONS, _LEAST_ENERGY = 120, 1e-90
 _STRAGGLING_SHARE, _MOST_STRAGGLING = 0.01, 30
 # Fewer entries are multiplied in less time than it takes to wake a thread.
 _LEAST_SHARE = 300_000
-# The witness may keep this share of its right-hand side as a residual.
-_WITNESS_RESIDUAL = 0.2
 
 
 class PlainMethod:
@@ -49,13 +49,14 @@ class PlainMethod:
             return False
         if not b.rows.size or np.ptp(b.exponent) > _LOAD_BITS or model.has_high_contrast:
             return False
+        if not model.least_excess_share >= _LEAST_EXCESS:
+            return False
         is_loaded = b.rows.size == model.n
         if is_loaded and model.parts.symmetric and model.least_excess_share >= _LEAST_MESH_EXCESS:
             return True
         sources, enough = b.rows[:1] if is_loaded else b.rows, int(_SCOUTED_SHARE * model.n)
         sizes = layers_from(model.graph, sources, max(enough, 2 * sources.size), _MOST_LAYERS)
-        is_small_world = sum(sizes) >= enough and sizes[-1] >= _LEAST_GROWTH * sizes[-2]
-        return is_small_world and model.least_excess_share >= _LEAST_EXCESS
+        return sum(sizes) >= enough and sizes[-1] >= _LEAST_GROWTH * sizes[-2]
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         """One answer, or none if x turns out to decay too far."""
@@ -80,10 +81,7 @@ class PlainMethod:
         with np.errstate(all="ignore"):
             load[b.rows] = np.ldexp(b.mantissa, (b.exponent - unit).astype(np.int32))
             x = iterate(model, load, tolerance, monitor)
-        if x is None:
-            return None
-        mantissa, exponent = np.frexp(x)
-        return Vector(mantissa, np.where(x > 0, exponent + np.int64(unit), 0))
+        return None if x is None else widened(x, None, unit)
 
 
 class _Patience:
@@ -135,7 +133,7 @@ def _bicgstab(model: Model, b: Floats, tolerance: float, monitor: Monitor) -> Fl
     x, residual = np.zeros(model.n), b / parts.diagonal
     top = residual.max()
     residual /= top
-    floor = 0.0 if tolerance else _WITNESS_RESIDUAL * residual
+    floor = 0.0 if tolerance else WITNESS_RESIDUAL * residual
     # A sparse residual makes a poor shadow, as later ones may not overlap it.
     shadow = 0.5 + np.arange(model.n) * 0.6180339887 % 1
     direction, overlap = residual.copy(), dot(shadow, residual)

@@ -10,7 +10,7 @@ from entrywise._base.vectors import Answer, Column, Vector
 from entrywise._kernels.solve.relaxation import Relaxation
 from entrywise._proof.residual import prove
 from entrywise._read.model import Model
-from entrywise._solve.decay import FLOAT_NOISE
+from entrywise._solve.decay import FLOAT_NOISE, WITNESS_RESIDUAL
 
 # The sweeps in doubles between two looks at the progress, each of which costs two slower ones.
 _QUICK_SWEEPS = 14
@@ -19,8 +19,6 @@ _QUICK_SWEEPS = 14
 _PACE = ((1, 0.01, math.inf), (4, 1e-4, 0.2), (8, 1e-4, 1e-4), (24, 0.0, 0.0))
 # A residual counts once for each step of a walk, which may last some times the sweeps.
 _STEPS_PER_LOOK = 100
-# The witness may keep this share of its right-hand side as a residual.
-_WITNESS_RESIDUAL = 0.2
 
 
 class RelaxationMethod:
@@ -46,7 +44,7 @@ class RelaxationMethod:
         for look in itertools.count(1):
             of_x, of_b, of_sum = state.sweep(_QUICK_SWEEPS, monitor.pulse)
             monitor.iterations += _QUICK_SWEEPS + 2
-            is_witness = not eps and of_b <= _WITNESS_RESIDUAL
+            is_witness = not eps and of_b <= WITNESS_RESIDUAL
             if is_witness or of_x <= max(eps / (_STEPS_PER_LOOK * look), FLOAT_NOISE):
                 return Vector(*state.values())
             if any(look >= due and (of_sum > total or of_x > each) for due, total, each in _PACE):
