@@ -35,9 +35,9 @@ def certify(A: Any, b: Any, x: Any) -> float:
     """
     solver = Solver(A, _RESOLUTION)
     system = solver.system
-    b_columns, b_is_vector = read_columns(b, system.n)
+    b_columns, b_is_vector = read_columns(system._labels.aligned(b, "b"), system.n)
     try:
-        x_columns, x_is_vector = read_columns(x, system.n, "x")
+        x_columns, x_is_vector = read_columns(system._labels.aligned(x, "x"), system.n, "x")
     except EntryOutOfRange:
         return math.inf
     if (len(x_columns), x_is_vector) != (len(b_columns), b_is_vector):

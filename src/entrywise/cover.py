@@ -16,6 +16,7 @@ from entrywise._base.state import State, check_version, versioned
 from entrywise._base.types import Indices
 from entrywise._kernels.solve.cover import CoverRule, ExpandedSet
 from entrywise._kernels.solve.window import Window
+from entrywise._proof.float_mode import all_in_standard_mode
 
 _PICKLED_NUMBERS = "n", "r_in", "r_out", "gap_digits"
 
@@ -45,6 +46,7 @@ class Trial(NamedTuple):
     """The sum of |H| over the solve's windows."""
 
 
+@all_in_standard_mode
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Cover:
     """An (r_in, r_out, overlap)-cover, from `low_diameter_cover`. A sequence of `Ball`.

@@ -15,6 +15,7 @@ from entrywise._proof.signs import bound_for_radius, radius_share
 from entrywise._read.columns import as_dense
 from entrywise._read.options import read_eps, refuse_floor
 from entrywise._read.values import as_array, as_real, as_wide, dense_entry_name
+from entrywise._walks.derived import as_one_question
 from entrywise.solver import Solver
 from entrywise.stats import Stats, merge
 from entrywise.wide import WideArray
@@ -30,12 +31,14 @@ class Enclosure:
     adjustments: Adjustments
 
 
+@in_standard_mode
 def enclose(A: Any, b: Any, eps: float = 1e-6, **options: Any) -> Enclosure:
     """Solve A x = b for b of any sign. The options are those of `Solver`, without `floor`.
 
     Where the two signs cancel, the radius is small beside inv(A) |b| and not beside x.
     """
-    return _enclose(_solver_for(A, eps, options), b)
+    solver = _solver_for(A, eps, options)
+    return _enclose(solver, solver.system._labels.aligned(b, "b"), read_eps(eps))
 
 
 def _solver_for(A: Any, eps: float, options: dict[str, Any]) -> Solver:
@@ -43,21 +46,24 @@ def _solver_for(A: Any, eps: float, options: dict[str, Any]) -> Solver:
     return Solver._part_of(A, bound_for_radius(read_eps(eps)), **options)
 
 
-@in_standard_mode
-def _enclose(solver: Solver, b: Any, signs: Any = 1, transpose: bool = False) -> Enclosure:
-    """For b times `signs`, which has a 1 or -1 for each row."""
+def _enclose(
+    solver: Solver, b: Any, eps: float, signs: Any = 1, transpose: bool = False
+) -> Enclosure:
+    """For the solver's matrix with each row times its sign, or for the transpose of that."""
     sizes, is_negative = _sizes_and_signs(b)
-    if sizes.shape[:1] == np.shape(signs):
-        is_negative = (is_negative.T ^ (signs < 0)).T & (sizes != 0)
+    if not transpose and sizes.shape[:1] == np.shape(signs):
+        is_negative = (is_negative.T ^ (signs < 0)).T
     sides = [side for side in (False, True) if np.any((is_negative == side) & (sizes != 0))]
-    parts = {
-        side: solver.solve(np.where(is_negative == side, sizes, False), transpose=transpose)
-        for side in sides or [False]
-    }
+    negates_x = transpose and np.any(signs < 0)
+    with as_one_question(eps, is_whole=not (any(sides) or negates_x)):
+        parts = {
+            side: solver.solve(np.where(is_negative == side, sizes, False), transpose=transpose)
+            for side in sides or [False]
+        }
     up, down = (parts[side].x if side in parts else WideArray(0.0) for side in (False, True))
     solutions = list(parts.values())
     return Enclosure(
-        up - down,
+        ((up - down).T * signs).T if negates_x else up - down,
         (up + down) * radius_share(max(part.error_bound for part in solutions)),
         merge([part.stats for part in solutions]),
         merge_adjustments([part.adjustments for part in solutions]),

@@ -3,6 +3,7 @@
 `weights` is a nonnegative matrix, dense or SciPy sparse, with ``weights[i, j]`` on the edge from
 i to j, or a NetworkX graph. Then the rows of a result follow ``list(G)``, and `weight` names the
 edge attribute: a missing one counts as 1, and None gives every edge 1. Parallel edges add up.
+A pandas table or Series is aligned by its labels, which may then name vertices.
 Weights beyond float64 are a `WideArray`, or ``(values, (rows, columns))`` with one as the values.
 The options are those of `Solver`, without `floor` and `cover`.
 """
@@ -78,7 +79,7 @@ def personalized_pagerank(
     if follow == 0:
         network = network.stopped_at(np.ones(n, np.bool_)).without_loops()
     elif onward is not None and (relayed := with_relay(network, onward)) is not None:
-        network, b = relayed, read_weights(b, n, "personalization")
+        network, b = relayed, read_weights(b, network, "personalization")
         b = embedded(b, np.arange(n, dtype=np.int32), np.zeros((n + 1, *b.shape[1:])))
         restart_rounding = NORMALISING_GAIN * WEIGHT_ROUNDING
     everywhere = np.ones(network.n, np.bool_)
@@ -134,7 +135,7 @@ def harmonic_labels(
     group = read_labels(labels, vertices)
     if unreachable == "raise" and (lost := np.flatnonzero(~network.reaching(group >= 0))).size:
         raise InputError(
-            f"No path leads from vertex {vertices.name(int(lost[0]))} to a label (such vertices: "
+            f"No path leads from vertex {vertices.labels.name(lost[0])} to a label (such vertices: "
             f"{lost.size} of {network.n}). Label a vertex in its component, or pass "
             "unreachable='zero' to get rows of zeros there."
         )

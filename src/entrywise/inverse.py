@@ -34,15 +34,17 @@ _BATCH_ENTRIES = 2**22
 _NEAR_THE_TOP = 0.25
 
 
+@in_standard_mode
 def inverse_columns(A: Any, columns: ArrayLike, eps: float = 1e-6, **options: Any) -> Solution:
     """inv(A)[:, columns], for one vertex or a list of them. The options are those of `Solver`."""
     solver = Solver(A, eps, **options)
-    chosen = read_vertices(columns, solver.system.n, "columns")
+    chosen = _read_vertices(columns, solver.system, "columns")
     if chosen.ndim > 1:
         raise InputError(f"columns has shape {chosen.shape}. Pass one vertex or a list of them.")
     return solver.solve(_unit_vectors(chosen, solver.system.n))
 
 
+@in_standard_mode
 def inverse_matrix(A: Any, eps: float = 1e-6, **options: Any) -> Solution:
     """All of inv(A), if it fits the memory. The options are those of `Solver`."""
     system = as_system(A)
@@ -114,7 +116,7 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
             f"Row {np.argmin(system.excess)} of A has a negative sum, so A describes no random "
             "walk. For the entries of its inverse, use inverse_columns."
         )
-    chosen = _read_pairs(pairs, system.n)
+    chosen = _read_pairs(pairs, system)
     both = np.stack([chosen, chosen[..., [1, 1]]])
     entries = _entries(system, both, 0.49 * read_eps(eps), options)
     if entries.error_bound == math.inf:
@@ -143,14 +145,18 @@ def probability_distance(
     system = as_system(A)
     require_sddm(system)
     scale = DistanceScale.of(system._parts) if base is None else DistanceScale(math.log(base), 0.0)
-    entries = _entries(system, _read_pairs(pairs, system.n), read_eps(eps), options)
+    entries = _entries(system, _read_pairs(pairs, system), read_eps(eps), options)
     if not entries.error_bound <= eps:
         raise refusal(None, eps, entries.stats.reason, entries.error_bound)
     return scale.distance(_accepted(entries, eps).x.log())
 
 
-def _read_pairs(pairs: ArrayLike, n: int) -> NDArray[np.intp]:
-    chosen = read_vertices(pairs, n, "pairs")
+def _read_vertices(given: Any, system: System, name: str) -> NDArray[np.intp]:
+    return read_vertices(system._labels.positions(given, name), system.n, name)
+
+
+def _read_pairs(pairs: ArrayLike, system: System) -> NDArray[np.intp]:
+    chosen = _read_vertices(pairs, system, "pairs")
     if chosen.shape == (0,):
         return chosen.reshape(0, 2)
     if chosen.shape[-1:] != (2,):

@@ -6,15 +6,17 @@ the truth, as in `enclose`. The options are those of `Solver`, without `floor`.
 
 from collections.abc import Callable
 from functools import partial
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from entrywise._base.types import Floats
-from entrywise._read.columns import summed_at
-from entrywise._read.formats import read_real_triplets
-from entrywise._read.values import as_array, as_real, dense_entry_name
+from entrywise._base.errors import InputError
+from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
+from entrywise._read.arrays import read_system_matrix, with_positive_diagonal
+from entrywise._read.columns import complex_parts
+from entrywise._read.options import read_eps, read_workers
 from entrywise.enclosure import _enclose, _solver_for
 from entrywise.system import System
 
@@ -23,73 +25,86 @@ if TYPE_CHECKING:
 
 __all__ = ["factorized", "inverse_operator", "spsolve"]
 
-_LEAST_INTEGER = np.int64(-(2**63))
+# The matrix is real, so its adjoint is its transpose.
+_IS_TRANSPOSED = {"N": False, "T": True, "H": True}
 
 
+@in_standard_mode
 def spsolve(
     A: Any,
     b: Any,
-    permc_spec: object = None,
+    permc_spec: str | None = None,
     use_umfpack: object = True,
     *,
     eps: float = 1e-6,
     **options: Any,
-) -> Floats:
+) -> NDArray[Any]:
     """x for A x = b. One column gives a vector. SciPy's two other arguments are ignored."""
+    if not (permc_spec is None or isinstance(permc_spec, str)):
+        raise InputError(
+            f"permc_spec is {permc_spec!r}, but it names an ordering of SciPy's, or is None. "
+            "Pass the accuracy by keyword, as eps=."
+        )
     x = factorized(A, eps=eps, **options)(b)
     return x[:, 0] if x.shape[1:] == (1,) else x
 
 
-def factorized(A: Any, *, eps: float = 1e-6, **options: Any) -> Callable[[Any], Floats]:
-    """A function from b to x, which keeps all that it sets up."""
+@in_standard_mode
+def factorized(A: Any, *, eps: float = 1e-6, **options: Any) -> Callable[..., NDArray[Any]]:
+    """A function ``(rhs, trans="N") -> x`` like ``splu(A).solve``, which keeps all it sets up."""
     return _Inverse(A, eps, options).solve
 
 
+@in_standard_mode
 def inverse_operator(A: Any, *, eps: float = 1e-6, **options: Any) -> "LinearOperator[Any]":
     """inv(A) as a SciPy `LinearOperator`, with its transpose."""
     from scipy.sparse.linalg import LinearOperator
 
     inverse = _Inverse(A, eps, options)
-    forth, back = inverse.solve, partial(inverse.solve, transpose=True)
+    forth, back = inverse.solve, partial(inverse.solve, trans="T")
     return LinearOperator(inverse.solver.system.shape, forth, back, forth, np.float64, back)
 
 
+@all_in_standard_mode
 class _Inverse:
     def __init__(self, A: Any, eps: float, options: dict[str, Any]) -> None:
-        A, self._signs = _with_positive_diagonal(A)
-        self.solver = _solver_for(A, eps, options)
+        self._signs: Any = 1
+        if not isinstance(A, System):
+            matrix, labels = read_system_matrix(A)
+            matrix, self._signs = with_positive_diagonal(matrix)
+            A = System._of_split(matrix, labels, True, read_workers(options.get("workers")))
+        self.solver, self._eps = _solver_for(A, eps, options), read_eps(eps)
 
-    def solve(self, b: Any, transpose: bool = False) -> Floats:
-        if transpose:
-            x = (_enclose(self.solver, b, transpose=True).x.T * self._signs).T
-        else:
-            x = _enclose(self.solver, b, self._signs).x
-        return np.asarray(x)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may lack the caller's eps, which only messages use."""
+        vars(self).update({"_eps": state["solver"].eps} | state)
+
+    def solve(
+        self, rhs: Any = None, trans: Any = "N", *, b: Any = None, transpose: Any = None
+    ) -> NDArray[Any]:
+        """x for A x = rhs, or with `trans` "T" or "H" for A.T x = rhs.
+
+        `b` and `transpose` are other names for the two, and `trans` may be True or False.
+        """
+        if (rhs is None) == (b is None) or not (transpose is None or trans == "N"):
+            raise InputError("Pass either rhs or b, and at most one of trans and transpose.")
+        rhs = self.solver.system._labels.aligned(b if rhs is None else rhs, "b")
+        is_transposed = _read_trans(trans if transpose is None else transpose)
+        real, *imaginary = (
+            np.asarray(_enclose(self.solver, part, self._eps, self._signs, is_transposed).x)
+            for part in complex_parts(rhs)
+        )
+        if not imaginary:
+            return real
+        # Multiplying by 1j would turn an infinite part into NaN.
+        x = real.astype(np.complex128)
+        x.imag = imaginary[0]
+        return x
 
 
-def _with_positive_diagonal(A: Any) -> tuple[Any, Any]:
-    """And the sign of each row. Whatever is no square matrix is left for `System` to refuse."""
-    if isinstance(A, System):
-        return A, 1
-    A = A if sp.issparse(A) else as_array(A, "A")
-    if A.ndim != 2 or A.shape[0] != A.shape[1] or A.dtype.kind not in "ifO":
-        return A, 1
-    n = A.shape[0]
-    if sp.issparse(A):
-        rows, columns, values = read_real_triplets(A, "A")
-        diagonal = summed_at(rows[rows == columns], values[rows == columns], n, "A")
-    else:
-        diagonal = as_real(A, "A", dense_entry_name("A", A.shape)).diagonal()
-    if not (diagonal < 0).any():
-        return A, 1
-    # Narrow integers would wrap around.
-    signs = np.where(diagonal < 0, -1, 1).astype(np.int64 if A.dtype.kind == "i" else A.dtype)
-    if not sp.issparse(A):
-        if A.dtype.kind != "i":
-            return A * signs[:, None], signs.astype(np.int64)
-        rows, columns, values = read_real_triplets(sp.coo_array(A), "A")
-    if values.dtype.kind == "i" and (least := values == _LEAST_INTEGER).any():
-        # It has no negative, but its two halves do.
-        rows, columns = np.append(rows, rows[least]), np.append(columns, columns[least])
-        values = np.append(np.where(least, values // 2, values), values[least] // 2)
-    return sp.coo_array((values * signs[rows], (rows, columns)), (n, n)), signs.astype(np.int64)
+def _read_trans(trans: Any) -> bool:
+    if trans is None or (isinstance(trans, Integral | np.bool_) and trans in (0, 1)):
+        return bool(trans)
+    if not (isinstance(trans, str) and trans.upper() in _IS_TRANSPOSED):
+        raise InputError(f"trans is {trans!r}. Pass 'N' to solve with A, or 'T' or 'H' with A.T.")
+    return _IS_TRANSPOSED[trans.upper()]

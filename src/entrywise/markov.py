@@ -4,10 +4,13 @@
 with ``P[i, j]`` leading from i to j. Only its off-diagonal entries define the chain. The diagonal
 is just checked against them, and ``rates=True`` skips that check. A set of states is an index,
 indices or a boolean mask. The options are those of `Solver`, without `floor` and `cover`.
-Entries beyond float64 are a `WideArray`, or ``(values, (rows, columns))`` with one as the values.
+A pandas table or Series is aligned by its labels, which may name states; an integer is a position.
+In a NetworkX graph the states are the nodes, in the order of ``list(G)``, and `weight` names the
+edge attribute. Entries beyond float64 are a `WideArray`, or ``(values, (rows, columns))`` with one
+as the values.
 """
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +19,7 @@ from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
 from entrywise._base.memory import require_room
-from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
 from entrywise._read.options import read_eps
 from entrywise._walks.absorption import absorb
 from entrywise._walks.chain_input import (
@@ -61,6 +64,7 @@ _ONE_FOR_EACH = (
 _BYTES_PER_ENTRY = 64
 
 
+@all_in_standard_mode
 @dataclass(frozen=True, eq=False)
 class HittingTimes:
     """Mean hitting times of which some may be infinite. As an ndarray, those are `inf`."""
@@ -92,6 +96,7 @@ def hitting_probability(
     *,
     eps: float = 1e-6,
     rates: bool = False,
+    weight: Hashable = "weight",
     **options: Any,
 ) -> Solution:
     """From each state, the probability of reaching `target`, before `avoid` if that is given.
@@ -99,11 +104,11 @@ def hitting_probability(
     With `avoid`, this is the committor. It is exactly 1 on the target and wherever the target
     is certain, and exactly 0 wherever it is out of reach.
     """
-    network = read_chain(P, rates)
-    sets = {"target": read_target(target, network.n, "target")}
+    network = read_chain(P, rates, weight)
+    sets = {"target": read_target(target, network, "target")}
     if avoid is not None:
-        sets["avoid"] = read_states(avoid, network.n, "avoid").ravel()
-    return absorb(network, group_of(sets, network.n), (network.n,), read_eps(eps), options)
+        sets["avoid"] = read_states(avoid, network, "avoid").ravel()
+    return absorb(network, group_of(sets, network), (network.n,), read_eps(eps), options)
 
 
 @in_standard_mode
@@ -114,6 +119,7 @@ def absorption_probabilities(
     start: Any = None,
     eps: float = 1e-6,
     rates: bool = False,
+    weight: Hashable = "weight",
     **options: Any,
 ) -> Solution:
     """Entry (i, c) is the probability that the chain, from state i, ends in closed class c.
@@ -123,8 +129,8 @@ def absorption_probabilities(
     `start` restricts the result to the rows of the given states, which cost one solve each if they
     are fewer than the columns.
     """
-    network = read_chain(P, rates)
-    rows = None if start is None else read_states(start, network.n, "start")
+    network = read_chain(P, rates, weight)
+    rows = None if start is None else read_states(start, network, "start")
     if targets is None:
         group = network.class_of()
         return absorb(
@@ -132,7 +138,7 @@ def absorption_probabilities(
         )
     if (
         not isinstance(targets, Iterable)
-        or isinstance(targets, Set | Mapping)
+        or isinstance(targets, Set | Mapping | str)
         or getattr(targets, "ndim", 1) == 0
     ):
         raise InputError(
@@ -140,13 +146,13 @@ def absorption_probabilities(
             "states for each column. For a single set, use hitting_probability."
         )
     sets = {
-        f"targets[{c}]": read_target(states, network.n, f"targets[{c}]")
+        f"targets[{c}]": read_target(states, network, f"targets[{c}]")
         for c, states in enumerate(targets)
     }
     if not sets:
         raise InputError("targets is empty. Pass sets of states, or None for the closed classes.")
     return absorb(
-        network, group_of(sets, network.n), (network.n, len(sets)), read_eps(eps), options, rows
+        network, group_of(sets, network), (network.n, len(sets)), read_eps(eps), options, rows
     )
 
 
@@ -158,6 +164,7 @@ def mean_hitting_time(
     start: Any = None,
     eps: float = 1e-6,
     rates: bool = False,
+    weight: Hashable = "weight",
     **options: Any,
 ) -> Solution:
     """From each state, the mean time to reach `target`: in steps, or in the unit of 1 / rate.
@@ -166,16 +173,22 @@ def mean_hitting_time(
     raises `InputError`. `start` restricts the result to the given states, in their order, and
     `all_hitting_times` gives all of them, with the infinite ones marked.
     """
-    return _until_target(read_chain(P, rates), None, target, start, eps, options)
+    return _until_target(read_chain(P, rates, weight), None, target, start, eps, options)
 
 
 @in_standard_mode
 def all_hitting_times(
-    P: Any, target: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+    P: Any,
+    target: Any,
+    *,
+    eps: float = 1e-6,
+    rates: bool = False,
+    weight: Hashable = "weight",
+    **options: Any,
 ) -> HittingTimes:
     """The mean time to reach `target` from every state, with the infinite ones marked."""
-    network = read_chain(P, rates)
-    arrived = mask_of(read_target(target, network.n, "target"), network.n)
+    network = read_chain(P, rates, weight)
+    arrived = mask_of(read_target(target, network, "target"), network.n)
     certain = certain_states(network, arrived)
     wanted, inside = np.flatnonzero(certain), certain & ~arrived
     return HittingTimes(
@@ -192,6 +205,7 @@ def expected_reward(
     start: Any = None,
     eps: float = 1e-6,
     rates: bool = False,
+    weight: Hashable = "weight",
     **options: Any,
 ) -> Solution:
     """From each state, the mean reward that is collected before `target` is reached.
@@ -199,9 +213,9 @@ def expected_reward(
     `reward` is nonnegative, of shape (n,) or (n, k), and is paid for each step or unit of time in
     a state. As in `mean_hitting_time`, the target must be certain from the states in `start`.
     """
-    network = read_chain(P, rates)
+    network = read_chain(P, rates, weight)
     return _until_target(
-        network, read_weights(reward, network.n, "reward"), target, start, eps, options
+        network, read_weights(reward, network, "reward"), target, start, eps, options
     )
 
 
@@ -214,8 +228,8 @@ def _until_target(
     options: dict[str, Any],
 ) -> Solution:
     n = network.n
-    arrived = mask_of(read_target(target, n, "target"), n)
-    wanted = np.arange(n) if start is None else read_states(start, n, "start")
+    arrived = mask_of(read_target(target, network, "target"), n)
+    wanted = np.arange(n) if start is None else read_states(start, network, "start")
     certain = certain_states(network, arrived)
     require_certain(network, arrived, certain, wanted, _ONLY_FINITE)
     return rewards_until(network, certain & ~arrived, reward, wanted, read_eps(eps), options)
@@ -229,6 +243,7 @@ def expected_visits(
     *,
     eps: float = 1e-6,
     rates: bool = False,
+    weight: Hashable = "weight",
     **options: Any,
 ) -> Solution:
     """The mean steps or time in each state before `target`, or else a closed class, is reached.
@@ -237,12 +252,14 @@ def expected_visits(
     states, or (n, k) floats, the result has a row for each start. The start counts as a visit, and
     the end does not. The target must be certain from the start.
     """
-    network = read_chain(P, rates)
+    network = read_chain(P, rates, weight)
     n = network.n
     arrived = (
-        network.class_of() >= 0 if target is None else mask_of(read_target(target, n, "target"), n)
+        network.class_of() >= 0
+        if target is None
+        else mask_of(read_target(target, network, "target"), n)
     )
-    weights = read_starts(start, n)
+    weights = read_starts(start, network)
     certain = certain_states(network, arrived)
     require_certain(network, arrived, certain, np.nonzero(weights > 0)[0], "")
     return visits_until(network, certain & ~arrived, weights, read_eps(eps), options)
@@ -250,23 +267,23 @@ def expected_visits(
 
 @in_standard_mode
 def stationary_distribution(
-    P: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+    P: Any, *, eps: float = 1e-6, rates: bool = False, weight: Hashable = "weight", **options: Any
 ) -> Solution:
     """The distribution that the chain leaves unchanged. Transient states get exactly 0.
 
     Raises `InputError` if there are several closed classes, as it is then not unique.
     """
-    network = read_chain(P, rates)
+    network = read_chain(P, rates, weight)
     class_of = the_only_class(network, _ONE_FOR_EACH)
     return stationary(network, class_of, read_eps(eps), options)
 
 
 @in_standard_mode
 def stationary_distributions(
-    P: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+    P: Any, *, eps: float = 1e-6, rates: bool = False, weight: Hashable = "weight", **options: Any
 ) -> Solution:
     """A column for each of the `closed_classes`: the stationary distribution that lives on it."""
-    network = read_chain(P, rates)
+    network = read_chain(P, rates, weight)
     class_of = network.class_of()
     shape = network.n, int(class_of.max()) + 1
     require_room(shape, _BYTES_PER_ENTRY, "Pass P[c][:, c] for each class c that you need.")
@@ -275,37 +292,60 @@ def stationary_distributions(
 
 @in_standard_mode
 def passage_time(
-    P: Any, source: Any, target: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+    P: Any,
+    source: Any,
+    target: Any,
+    *,
+    eps: float = 1e-6,
+    rates: bool = False,
+    weight: Hashable = "weight",
+    **options: Any,
 ) -> Solution:
     """The mean time to reach `target`, from the stationary distribution restricted to `source`."""
-    network = read_chain(P, rates)
+    network = read_chain(P, rates, weight)
     n = network.n
-    sources, targets = read_target(source, n, "source"), read_target(target, n, "target")
+    sources, targets = (
+        read_target(source, network, "source"),
+        read_target(target, network, "target"),
+    )
     return passage(network, mask_of(sources, n), mask_of(targets, n), read_eps(eps), options)
 
 
 @in_standard_mode
 def reactive_flux(
-    P: Any, source: Any, target: Any, *, eps: float = 1e-6, rates: bool = False, **options: Any
+    P: Any,
+    source: Any,
+    target: Any,
+    *,
+    eps: float = 1e-6,
+    rates: bool = False,
+    weight: Hashable = "weight",
+    **options: Any,
 ) -> ReactiveFlux:
     """Transition path theory for an irreducible chain: both committors, the flux and the rate."""
-    network = read_chain(P, rates)
-    n = network.n
-    sets = {"target": read_target(target, n, "target"), "source": read_target(source, n, "source")}
-    return reactions(network, group_of(sets, n), read_eps(eps), options)
+    network = read_chain(P, rates, weight)
+    sets = {
+        "target": read_target(target, network, "target"),
+        "source": read_target(source, network, "source"),
+    }
+    return reactions(network, group_of(sets, network), read_eps(eps), options)
 
 
 @in_standard_mode
-def closed_classes(P: Any, *, rates: bool = False) -> list[NDArray[np.intp]]:
+def closed_classes(
+    P: Any, *, rates: bool = False, weight: Hashable = "weight"
+) -> list[NDArray[np.intp]]:
     """The communicating classes that the chain cannot leave, in order of their least states."""
-    return read_chain(P, rates).closed_classes()
+    return read_chain(P, rates, weight).closed_classes()
 
 
 @in_standard_mode
-def certain_to_hit(P: Any, target: Any, *, rates: bool = False) -> NDArray[np.bool_]:
+def certain_to_hit(
+    P: Any, target: Any, *, rates: bool = False, weight: Hashable = "weight"
+) -> NDArray[np.bool_]:
     """A mask of the states that reach `target` with probability exactly 1, so in finite time."""
-    network = read_chain(P, rates)
-    arrived = mask_of(read_target(target, network.n, "target"), network.n)
+    network = read_chain(P, rates, weight)
+    arrived = mask_of(read_target(target, network, "target"), network.n)
     certain = certain_states(network, arrived)
     if leaks := Leaks(network, certain & ~arrived):
         leaks.weigh(bits=0, bound=0, gain=1, eps=1e-6, options={})

@@ -6,6 +6,7 @@ from fractions import Fraction
 from numbers import Integral
 
 from entrywise._base.errors import InputError
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise._read.options import is_number
 
 
@@ -50,6 +51,7 @@ class PaperParameters:
     """5 + log_nU(2 / eps_L), the r_out that PartialSolve needs."""
 
 
+@in_standard_mode
 def paper_parameters(n: int, U: int, eps: float, delta: float) -> PaperParameters:
     """The paper's parameters for n unknowns, integer entries in [-U, U] and accuracy eps.
 

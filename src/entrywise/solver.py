@@ -20,7 +20,7 @@ from entrywise._base.monitor import Monitor
 from entrywise._base.state import State, check_version, versioned
 from entrywise._base.vectors import Answer, Column
 from entrywise._proof.bounds import total
-from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
 from entrywise._read.columns import read_columns
 from entrywise._read.options import (
     SMALLEST_EPS,
@@ -44,7 +44,7 @@ from entrywise.progress import ProgressChoice, Tracker, check_progress, track
 from entrywise.solution import Solution
 from entrywise.stats import merge, summarize
 from entrywise.system import System, WideSystem
-from entrywise.wide import WideArray
+from entrywise.wide import _EXPONENT_LIMIT, WideArray
 
 Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination"]
 Floor: TypeAlias = float | WideArray | None
@@ -53,6 +53,7 @@ Floor: TypeAlias = float | WideArray | None
 _BYTES_PER_ENTRY = 32
 
 
+@all_in_standard_mode
 class Solver:
     """A system that is checked and set up once, for any number of right-hand sides.
 
@@ -61,7 +62,6 @@ class Solver:
     its first solve.
     """
 
-    @in_standard_mode
     def __init__(
         self,
         A: Any,
@@ -155,7 +155,6 @@ class Solver:
         return _accepted(self._solve(b, floor, progress, workers, executor), self._eps)
 
     @cached_property
-    @in_standard_mode
     def _transposed(self) -> Solver:
         engine = self._engine
         twin = object.__new__(Solver)
@@ -163,7 +162,8 @@ class Solver:
         twin._progress = self._progress
         twin._hold(
             self.system._transpose(),
-            None,
+            # A system with a cover is symmetric once it is adjusted.
+            self._cover,
             method=engine.method,
             inner=engine.inner,
             memory_limit=engine.memory_limit,
@@ -171,7 +171,6 @@ class Solver:
         )
         return twin
 
-    @in_standard_mode
     def _solve(
         self,
         b: Any,
@@ -188,7 +187,7 @@ class Solver:
         if executor is not None:
             pool = read_executor(executor, workers)
         check_progress(progress)
-        n = self.system.n
+        n, b = self.system.n, self.system._labels.aligned(b, "b")
         columns, is_vector = read_columns(b, n, "b", _BYTES_PER_ENTRY if span == math.inf else 0)
         setup_seconds = time.perf_counter() - start
 
@@ -205,6 +204,7 @@ class Solver:
         )
         shape = (n,) if is_vector else (n, len(columns))
         answers, adjustments = self._count_effect([a for result in results for a in result.answers])
+        _require_range(answers)
         return Solution(answers, shape, stats, adjustments)
 
     def _blocks(
@@ -215,7 +215,6 @@ class Solver:
         size = self._engine.prepare_for(len(columns), self._eps, span, monitor)
         return [columns[first : first + size] for first in range(0, len(columns), size)]
 
-    @in_standard_mode
     def _inverse_diagonal(self, start: float) -> Solution | None:
         """By selected inversion, whatever its bound. None where that does not apply."""
         setup_seconds = time.perf_counter() - start
@@ -316,6 +315,16 @@ def _accepted(solution: Solution, eps: float) -> Solution:
     return solution
 
 
+def _require_range(answers: list[Answer]) -> None:
+    for answer in answers:
+        exponent = answer.x.exponent
+        if exponent.size and max(exponent.max(), -exponent.min()) > _EXPONENT_LIMIT:
+            raise InputError(
+                "The solution has a binary exponent beyond 2^53 in size, which a WideArray cannot "
+                "hold. Scale b by a power of two."
+            )
+
+
 def _are_unset(*options: object) -> bool:
     return all(option is None for option in options)
 
@@ -333,6 +342,7 @@ def _check_cover(cover: object, system: System, method: str) -> None:
         )
 
 
+@in_standard_mode
 def solve(
     A: Any,
     b: Any,
@@ -351,8 +361,9 @@ def solve(
     """Solve A x = b so that |ln(x[i] / exact[i])| <= eps for every i, and prove it.
 
     Args:
-        A: A `System`, or a dense or SciPy sparse matrix for `System.from_matrix`.
+        A: A `System`, or a dense, SciPy sparse or pandas matrix for `System.from_matrix`.
         b: Nonnegative, of shape (n,) or (n, k): dense, sparse, a `WideArray` or a `Solution`.
+            A pandas Series or table is aligned with the labels of A.
         eps: The relative error allowed in each entry, from 1e-12 to below 1.
         method: "auto", "frontier", "cover" or "elimination". A named one never gives way.
         inner: The normwise solver of the decay: "auto", "amg", "sampled" or an `InnerSolver`.

@@ -13,6 +13,7 @@ from entrywise._base.adjustments import UNADJUSTED, Adjustments
 from entrywise._base.atomic import open_atomic
 from entrywise._base.errors import InputError
 from entrywise._base.vectors import Answer, Vector
+from entrywise._proof.float_mode import in_standard_mode
 from entrywise._read.npy import read_array, read_members
 from entrywise.solution import Solution
 from entrywise.stats import Stats, merge
@@ -24,6 +25,7 @@ FORMAT_VERSION = 2
 VERSION_KEY = "entrywise_format"
 
 
+@in_standard_mode
 def save(path: str | os.PathLike[str], solution: Solution) -> None:
     """Write a solution to exactly this path, as a .npz archive. A failure keeps the old file."""
     if not isinstance(solution, Solution):
@@ -35,6 +37,7 @@ def save(path: str | os.PathLike[str], solution: Solution) -> None:
         np.savez(stream, **pack(solution))
 
 
+@in_standard_mode
 def load(path: str | os.PathLike[str]) -> Solution:
     """The solution that `save` wrote. Nothing is unpickled.
 

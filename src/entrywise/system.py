@@ -2,30 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from entrywise._base.adjustments import UNADJUSTED
 from entrywise._base.adjustments import Adjustments as Adjustments
 from entrywise._base.errors import InputError
+from entrywise._base.sparse import SplitMatrix
 from entrywise._base.state import State, check_version, versioned
 from entrywise._base.vectors import Vector
-from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.float_mode import all_in_standard_mode
 from entrywise._proof.noise import Noise
-from entrywise._proof.parts import Parts, with_accurate_diagonal
+from entrywise._proof.parts import Parts, with_accurate_diagonal, with_diagonal_marked_exact
 from entrywise._proof.pieces import transposed_system
 from entrywise._proof.positives import Positives, stand_ins_of
 from entrywise._proof.wide_parts import WideParts
+from entrywise._read.arrays import read_system_matrix
 from entrywise._read.assembly import assemble_graph, assemble_matrix
+from entrywise._read.labels import UNLABELLED, Labels
 from entrywise._read.model import Model
+from entrywise._read.vertices import Vertices, read_labelled
 from entrywise._read.wide_assembly import assemble_wide_graph
 from entrywise._solve.status import require_m_matrix
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
+
+# Its own layer lies under the guard.
+all_in_standard_mode(Adjustments)
 
 
 def _sealed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
@@ -33,6 +41,7 @@ def _sealed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     return np.frombuffer(array.data.toreadonly(), array.dtype)
 
 
+@all_in_standard_mode
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class System:
     """The nonsingular M-matrix ``A = diag(weights @ 1 + excess) - weights``.
@@ -48,32 +57,38 @@ class System:
 
     # On read-only arrays.
     _model: Model
+    _labels: Labels
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError("Use System.from_matrix(A) or System.from_graph(weights, excess).")
 
     @classmethod
-    @in_standard_mode
-    def from_graph(cls, weights: Any, excess: ArrayLike) -> System:
+    def from_graph(cls, weights: Any, excess: Any, *, weight: Hashable = "weight") -> System:
         """The system with exactly these weights and this excess. Nothing is adjusted.
 
         `weights` is a nonnegative square matrix, dense or SciPy sparse; ``weights[i, j]`` is
         the rate from i to j. Self-loops cancel in A and are dropped. `excess` is a vector,
         or one number for every vertex. If any of it is negative, A must be provably an M-matrix.
 
+        `weights` may also be a pandas table, or a NetworkX graph with the edge attribute `weight`.
+        The system keeps their labels, and aligns by them each Series or table that it meets.
+        `excess` may then be a dict, with 0 for the vertices that it leaves out.
+
         Either may lie beyond float64, as a `WideArray`. Sparse wide weights are given as
         ``(values, (rows, columns))``, with the shape as an optional third item.
 
         Raises `InputError` for unsupported input, and if some vertex has no path to an excess.
         """
+        weights, labels = read_labelled(weights, "weights", weight)
+        if labels.axes:
+            excess = Vertices(len(labels.axes[0]), labels).in_order(excess, 0, "excess")
         if (wide := assemble_wide_graph(weights, excess)) is not None:
-            return WideSystem._of(wide)
-        return cls._checked(assemble_graph(weights, excess), None)
+            return WideSystem._of(wide)._named(labels)
+        return cls._checked(assemble_graph(weights, excess), None)._named(labels)
 
     @classmethod
-    @in_standard_mode
     def from_matrix(cls, A: Any, *, adjust: bool = True) -> System:
-        """The system of a dense or SciPy sparse matrix, whose row sums are taken exactly.
+        """The system of a dense, SciPy sparse or pandas matrix, whose row sums are taken exactly.
 
         A must be a nonsingular M-matrix; otherwise this raises `InputError`. If it is dominant
         neither by rows nor by columns, proving that can cost as much as a solve.
@@ -90,7 +105,16 @@ class System:
 
     @classmethod
     def _read(cls, A: Any, adjust: bool, workers: int) -> System:
-        return cls._checked(*assemble_matrix(A, adjust, workers))
+        return cls._of_split(*read_system_matrix(A), adjust, workers)
+
+    @classmethod
+    def _of_split(cls, matrix: SplitMatrix, labels: Labels, adjust: bool, workers: int) -> System:
+        return cls._checked(*assemble_matrix(matrix, adjust, workers))._named(labels)
+
+    def _named(self, labels: Labels) -> System:
+        """For a system that is still being built."""
+        vars(self).update(_labels=labels)
+        return self
 
     @classmethod
     def _checked(cls, parts: Parts, noise: Noise | None) -> System:
@@ -108,7 +132,7 @@ class System:
 
     def _hold(self, parts: Parts, noise: Noise | None) -> None:
         sealed = (_sealed(part) if isinstance(part, np.ndarray) else part for part in parts)
-        vars(self).update(_model=Model(Parts._make(sealed), noise))
+        vars(self).update(_model=Model(Parts._make(sealed), noise), _labels=UNLABELLED)
 
     def _transpose(self) -> System:
         parts, noise = self._parts, self._model.noise
@@ -117,7 +141,7 @@ class System:
             entries = dropped.columns, dropped.rows, dropped.values
             stand_ins = stand_ins_of(parts, *entries, noise.averaging)
             noise = noise._replace(positives=Positives(*entries, stand_ins))
-        return System._adopt(parts, noise)
+        return System._adopt(parts, noise)._named(self._labels)
 
     @property
     def _parts(self) -> Parts:
@@ -161,7 +185,6 @@ class System:
         dropped = 0 if noise.positives is None else noise.positives.rows.size
         return Adjustments(noise.rows, noise.pairs, dropped_entries=dropped)
 
-    @in_standard_mode
     def to_matrix(self) -> sp.csr_array[np.float64]:
         """A as a new matrix. Its diagonal is rounded, which can lose a small excess."""
         steps = np.arange(self.n + 1, dtype=np.int32)
@@ -172,9 +195,8 @@ class System:
         noise = self._model.noise
         # Plain containers, so that a pickle names no private class.
         record = noise and {**noise._asdict(), "positives": tuple(noise.positives or ()) or None}
-        return versioned(**self._parts._asdict(), noise=record)
+        return versioned(**self._parts._asdict(), noise=record, labels=self._labels.as_plain())
 
-    @in_standard_mode
     def __setstate__(self, state: State) -> None:
         if check_version(state, self) > 1:
             noise = state["noise"] and Noise(**state["noise"])
@@ -185,7 +207,9 @@ class System:
             rows, pairs = state["zeroed_rows"], state["symmetrized_pairs"]
             noise = Noise(rows, np.zeros(rows.size), pairs, np.inf) if rows.size or pairs else None
         parts = Parts(**{name: state[name] for name in Parts._fields if name in state})
-        self._hold(parts if state["version"] > 1 else with_accurate_diagonal(parts), noise)
+        upgraded = with_diagonal_marked_exact if state["version"] > 1 else with_accurate_diagonal
+        self._hold(upgraded(parts), noise)
+        self._named(Labels(*state.get("labels", ())))
 
     def __repr__(self) -> str:
         edges = self._parts.weights.size // 2 if self.symmetric else self._parts.weights.size
@@ -204,6 +228,7 @@ class System:
         return f"<System: {', '.join(facts)}>"
 
 
+@all_in_standard_mode
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class WideSystem(System):
     """What `from_graph` gives for numbers beyond float64. Whatever would round them refuses it."""
@@ -214,11 +239,13 @@ class WideSystem(System):
     def _of(cls, parts: WideParts) -> WideSystem:
         """Take over the parts of a nonsingular system, without a check or a copy."""
         system = object.__new__(cls)
-        vars(system).update(_wide=parts)
+        vars(system).update(_wide=parts, _labels=UNLABELLED)
         return system
 
     def _transpose(self) -> System:
-        return self._of(self._wide._replace(transposed=not self._wide.transposed))
+        return self._of(self._wide._replace(transposed=not self._wide.transposed))._named(
+            self._labels
+        )
 
     @property  # type: ignore[misc]
     def _model(self) -> Model:
@@ -243,13 +270,14 @@ class WideSystem(System):
     def __getstate__(self) -> State:
         parts = self._wide
         plain = {"weights": tuple(parts.weights), "excess": tuple(parts.excess)}
-        return versioned(**(parts._asdict() | plain))
+        return versioned(**(parts._asdict() | plain), labels=self._labels.as_plain())
 
     def __setstate__(self, state: State) -> None:
         check_version(state, self)
         fields = {name: state[name] for name in WideParts._fields}
         fields.update(weights=Vector(*state["weights"]), excess=Vector(*state["excess"]))
         vars(self).update(_wide=WideParts(**fields))
+        self._named(Labels(*state.get("labels", ())))
 
     def __repr__(self) -> str:
         parts = self._wide

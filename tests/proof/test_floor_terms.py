@@ -43,7 +43,7 @@ def above_floor(graph, b, x, span, lifetime_bits, prove_part=certified):
 
 def test_the_lifetime_from_the_excess_is_attained_on_a_regular_graph():
     for excess in 10 ** np.random.default_rng(0).uniform(-9, 0, 30):
-        weights = sp.block_diag([np.ones((2, 2)), [[0]]])
+        weights = sp.block_diag([sp.csr_array(np.ones((2, 2))), [[0]]])
         lifetime = (1 + Fraction(excess)) / Fraction(excess)
         bits = lifetime_from_excess(graph_of(weights, excess))
         # A margin of a few roundoffs makes up for those of this product.

@@ -59,7 +59,7 @@ def test_the_radius_covers_the_worst_case():
         assert radius_share(bound) * math.exp(bound) <= eps
 
 
-@pytest.mark.parametrize("b", [[1, np.nan], [1, -np.inf], [1, 2, 3], [1j, 0], 1.0])
+@pytest.mark.parametrize("b", [[1, np.nan], [1, -np.inf], [1, 2, 3], [np.nan * 1j, 0], 1.0])
 def test_a_bad_right_hand_side(b):
     with pytest.raises(ew.InputError):
         ew.linalg.spsolve(-np.eye(2), b)

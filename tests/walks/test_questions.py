@@ -96,7 +96,7 @@ def test_rows_of_absorption(kind, seed):
 @chains
 def test_a_distribution_for_each_class(kind, seed):
     rates, options, rng = chain(kind, seed, irreducible=seed < 5)
-    rates = sp.block_diag([rates, chain(kind, seed + 10)[0]]).toarray()
+    rates = sp.block_diag([sp.csr_array(rates), chain(kind, seed + 10)[0]]).toarray()
     order = rng.permutation(len(rates))
     rates = rates[np.ix_(order, order)]
     columns = []

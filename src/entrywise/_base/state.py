@@ -1,7 +1,8 @@
 """The version on what a pickle holds, so that a later release can still open it.
 
 A state is a dictionary of arrays, plain values and public objects, never of private classes. To
-change one, raise the version and keep reading the earlier ones.
+change one, raise the version and keep reading the earlier ones. A field that every release can do
+without, such as a system's labels, needs no new version.
 """
 
 from typing import Any, TypeAlias

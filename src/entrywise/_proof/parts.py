@@ -10,6 +10,9 @@ from entrywise._base.types import ROUNDOFF, Floats, Indices, Sums
 from entrywise._kernels.proof import structure, summation
 from entrywise._kernels.proof.adjacency import Graph
 
+# No row of 64-bit integers sums to more. Up to here, a double-double sum of integers is exact.
+_BEYOND_INTEGER_SUMS = 2.0**97
+
 
 class Parts(NamedTuple):
     """The arrays and facts that make up a System."""
@@ -28,7 +31,8 @@ class Parts(NamedTuple):
     data_error: float = 0.0
     # High and low parts, kept only where a row sum is negative but no column sum is.
     column_sums: Sums | None = None
-    # Whether `diagonal` has no rounding, as when it is the caller's.
+    # Whether `diagonal` has no rounding, as when it is the caller's. Without dominance, either
+    # it has none or excess + excess_low has none, unless the diagonal is rough.
     has_exact_diagonal: bool = False
     # Whether it may be off by more than two roundoffs, so that it is good as a scale only.
     has_rough_diagonal: bool = False
@@ -95,6 +99,17 @@ def with_accurate_diagonal(parts: Parts) -> Parts:
         flipped = SplitMatrix(*transpose(*parts[:3]), parts.diagonal)
         return parts._replace(diagonal=diagonal_of(flipped, *parts.column_sums))
     return parts._replace(has_rough_diagonal=True)
+
+
+def with_diagonal_marked_exact(parts: Parts) -> Parts:
+    """For parts from a pickle of format 2, which may not say that their diagonal is exact.
+
+    An integer excess this large, with a low part, comes only from a matrix of exact floats.
+    """
+    if parts.is_dominant or parts.has_rough_diagonal or not parts.data_error:
+        return parts
+    is_of_floats = np.abs(parts.excess).max() > _BEYOND_INTEGER_SUMS
+    return parts._replace(has_exact_diagonal=True) if is_of_floats else parts
 
 
 def data_error_of(matrix: SplitMatrix, integer_excess_low: Floats | None) -> float:

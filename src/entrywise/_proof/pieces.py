@@ -67,7 +67,7 @@ def transposed_system(parts: Parts) -> Parts:
     if parts.has_exact_diagonal:
         high, low = exact_row_sums(SplitMatrix(*flipped, parts.diagonal))
     else:
-        # The excess was given, as floats or integers, so its two parts are exact.
+        # The excess was given, or is a sum of 64-bit integers, so its two parts are exact.
         high, low = pieces.opposite_sums(parts[:3], flipped, (parts.excess, parts.excess_low))
     exact = parts.has_exact_diagonal
     return Parts(*flipped, high, parts.diagonal, False, low, parts.data_error, None, exact)

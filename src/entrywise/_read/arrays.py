@@ -20,6 +20,7 @@ from entrywise._base.types import Floats, Indices
 from entrywise._kernels.proof import structure
 from entrywise._kernels.read import csr
 from entrywise._read.formats import read_compressed, read_real_triplets
+from entrywise._read.labels import Labels, read_table
 from entrywise._read.values import (
     LARGEST_EXACT_INTEGER,
     as_array,
@@ -32,6 +33,27 @@ from entrywise._read.values import (
     roundoff_of,
 )
 from entrywise._read.wide_matrix import is_coordinate_form, read_coordinate_form
+
+
+def read_system_matrix(A: Any) -> tuple[SplitMatrix, Labels]:
+    """A itself, whose off-diagonal entries are minus its weights."""
+    A, labels = read_table(A, "A")
+    return read_matrix(A, "A", sign=-1.0), labels
+
+
+def with_positive_diagonal(matrix: SplitMatrix) -> tuple[SplitMatrix, Floats]:
+    """The rows with a negative diagonal entry negated, which is exact, and each row's sign."""
+    by_row = np.where(matrix.diagonal < 0, -1.0, 1.0)
+    if by_row.min(initial=1) > 0:
+        return matrix, by_row
+    by_entry = np.repeat(by_row, np.diff(matrix.indptr))
+    return matrix._replace(
+        weights=matrix.weights * by_entry,
+        diagonal=matrix.diagonal * by_row,
+        weights_low=None if matrix.weights_low is None else matrix.weights_low * by_entry,
+        diagonal_low=None if matrix.diagonal_low is None else matrix.diagonal_low * by_row,
+        known_symmetric=False,
+    ), by_row
 
 
 def read_matrix(matrix: Any, name: str, sign: float) -> SplitMatrix:

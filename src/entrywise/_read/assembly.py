@@ -39,9 +39,8 @@ from entrywise._read.values import (
 ASYMMETRY_ROUNDOFFS = 8
 
 
-def assemble_matrix(A: Any, adjust: bool, workers: int = 1) -> tuple[Parts, Noise | None]:
+def assemble_matrix(matrix: SplitMatrix, adjust: bool, workers: int) -> tuple[Parts, Noise | None]:
     """The parts of A, and the noise that was taken out of it."""
-    matrix = read_matrix(A, "A", sign=-1.0)
     if is_finite_and_nonnegative(matrix.weights) and is_finite_and_nonnegative(matrix.diagonal):
         return _assemble(matrix, None, adjust, workers)
     check_finite(matrix, "A")
@@ -79,9 +78,9 @@ def _assemble(
     require_nonsingular(matrix, rows.real, symmetric, rows.high)
     data_error = data_error_of(matrix, excess_low if matrix.roundoff == 0 else None)
     diagonal = matrix.diagonal
-    if noise or data_error:
-        # A negative row sum may round away a diagonal far smaller than the weights.
-        diagonal = np.where(excess < 0, diagonal, diagonal_of(matrix, excess, excess_low))
+    # Without dominance the weights are as passed, and only the caller's diagonal is exact.
+    if noise or (data_error and rows.is_dominant):
+        diagonal = diagonal_of(matrix, excess, excess_low)
     require_positive(diagonal)
     is_exact = diagonal is matrix.diagonal and (
         matrix.diagonal_low is None or not matrix.diagonal_low.any()

@@ -1,5 +1,7 @@
 """Refusing values and graphs that make no nonsingular M-matrix, with the place and the remedy."""
 
+from typing import Any
+
 import numpy as np
 
 from entrywise._base.errors import InputError
@@ -8,6 +10,10 @@ from entrywise._base.types import Floats, Mask
 from entrywise._kernels.proof import structure
 from entrywise._read.positives import noise_share
 from entrywise._read.values import entry_name, not_finite
+from entrywise.wide import WideArray
+
+# Tools stop flipping edges at a cotangent weight near -1e-6, and a sliver has a small diagonal.
+_MESH_TOLERANCE = 1e-3
 
 
 def is_finite_and_nonnegative(values: Floats) -> bool:
@@ -64,9 +70,14 @@ def _check_positives(matrix: SplitMatrix, adjust: bool) -> None:
         )
     if real < places.size:
         found += f" {real} of them are too large for rounding noise."
+    advice = (
+        "If these are edge weights, use System.from_graph. On a mesh, lump the mass matrix and use "
+        "an intrinsic Delaunay Laplacian, such as robust_laplacian.mesh_laplacian."
+    )
+    if shares[worst] <= _MESH_TOLERANCE:
+        advice = "A mesh tool leaves entries this small where it stops at its tolerance."
     raise InputError(
-        f"{found} If these are edge weights, use System.from_graph. On a mesh, lump the mass "
-        "matrix and use an intrinsic Delaunay Laplacian, such as robust_laplacian.mesh_laplacian. "
+        f"{found} {advice} "
         "If A is symmetric positive definite or has positive row sums, you can move them to the "
         "diagonal, which adds diffusion and so changes the problem: with a sparse A and "
         "P = A.maximum(0), pass A - P + scipy.sparse.diags_array(P @ numpy.ones(n)). "
@@ -154,3 +165,13 @@ def require_nonsingular(
         else f"no path leads from vertex {vertex} to a vertex with excess (a positive {line} sum)"
     )
     raise InputError(f"The system is singular: {cause}. {remedy}")
+
+
+def bad_rate(place: str, value: Any) -> InputError:
+    """The error for a rate that is negative or not finite."""
+    if not isinstance(value, WideArray) and not np.isfinite(value):
+        return not_finite(place, value)
+    return InputError(
+        f"{place} = {value} is negative, but it is a weight, rate or probability of a random "
+        "walk. Correct it; if the matrix is a Laplacian or I - P, pass the weights or P instead."
+    )

@@ -14,7 +14,7 @@ from entrywise._base.sparse import check_size
 from entrywise._base.types import ROUNDOFF, Floats, Integers, Mask
 from entrywise._base.vectors import Column
 from entrywise._kernels.proof import summation
-from entrywise._read.formats import read_real_triplets
+from entrywise._read.formats import read_real_triplets, read_triplets
 from entrywise._read.values import (
     as_array,
     as_real,
@@ -107,15 +107,30 @@ def _read_sparse(b: Any, name: str) -> list[Column]:
     ]
 
 
+def complex_parts(b: Any) -> list[Any]:
+    """The real and the imaginary part, or just b if it is not complex."""
+    if as_wide(b) is not None:
+        return [b]
+    b = b if sp.issparse(b) else as_array(b, "b")
+    if b.dtype.kind != "c":
+        return [b]
+    if isinstance(b, np.ndarray):
+        return [b.real, b.imag]
+    # SciPy's own parts would add up the caller's duplicates in place.
+    rows, columns, values = read_triplets(b, "b")
+    places: Any = (rows, columns)[: b.ndim]
+    return [sp.coo_array((part, places), b.shape) for part in (values.real, values.imag)]
+
+
 def as_dense(matrix: Any, name: str) -> NDArray[Any]:
     """A sparse vector or matrix. SciPy's `toarray` would round or wrap the sums of duplicates."""
     rows, columns, stored = read_real_triplets(matrix, name)
     require_room(matrix.shape, 8, f"Pass fewer columns of {name} at a time.")
     keys = np.ravel_multi_index((rows, columns)[: matrix.ndim], matrix.shape)
-    return summed_at(keys, stored, math.prod(matrix.shape), name).reshape(matrix.shape)
+    return _summed_at(keys, stored, math.prod(matrix.shape), name).reshape(matrix.shape)
 
 
-def summed_at(places: NDArray[Any], stored: NDArray[Any], size: int, name: str) -> NDArray[Any]:
+def _summed_at(places: NDArray[Any], stored: NDArray[Any], size: int, name: str) -> NDArray[Any]:
     """The sum at each place: exact for integers, and rounded once for floats."""
     if stored.dtype.kind in "iu":
         sums = np.zeros(size, np.int64 if largest_integer(stored) * stored.size < 2**63 else object)

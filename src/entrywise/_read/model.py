@@ -19,6 +19,8 @@ _LITTLE_EXCESS = 1e-4
 _SCREENING = 1e-5
 # The largest degree over the mean, in a mesh.
 _EVEN = 1.5
+# Any 2^31 floats have a finite sum in this unit.
+_SUMMABLE = 2.0**512
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +104,12 @@ class Model:
     @cached_property
     def excess_share(self) -> float:
         """Of the diagonal. In a symmetric system, walks last at least its inverse."""
+        excess, diagonal = self.parts.excess, self.parts.diagonal
         with np.errstate(all="ignore"):
-            return float(self.parts.excess.sum() / self.parts.diagonal.sum())
+            whole = diagonal.sum()
+            if not whole < _SUMMABLE:
+                excess, whole = excess / _SUMMABLE, (diagonal / _SUMMABLE).sum()
+            return float(excess.sum() / whole)
 
     @property
     def has_little_excess(self) -> bool:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
 from entrywise._base.types import Floats, Mask
+from entrywise._read.foreign import is_graph, is_table
 from entrywise.wide import WideArray
 from entrywise.wide import _holds_wide as holds_wide
 
@@ -32,16 +33,23 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
         raise InputError(f"{place} is masked. Give it a value, for example with .filled(0).")
     if (wide := as_wide(values)) is not None:
         return narrowed(wide, dense_entry_name(name, wide.shape))
+    if is_graph(values):
+        raise InputError(
+            f"{name} is a NetworkX graph, but must be an array. A graph gives only weights: for "
+            "its Laplacian plus a diagonal, pass System.from_graph(G, excess) as the matrix."
+        )
     try:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} cannot be read as an array ({error}). Pass a rectangular array of numbers."
         ) from error
-    # NumPy rounds the large integers of a list that no single integer dtype can hold.
-    from_list = isinstance(values, list | tuple) and array.dtype == np.float64
-    if from_list and (np.abs(array) >= LARGEST_EXACT_INTEGER).any():
-        return np.array(values, dtype=object)
+    # Large integers are rounded where no single integer dtype can hold a list or a table.
+    is_mixed = isinstance(values, list | tuple) or (
+        is_table(values) and values.dtypes.nunique() > 1
+    )
+    if is_mixed and array.dtype == np.float64 and (np.abs(array) >= LARGEST_EXACT_INTEGER).any():
+        return np.array(values.astype(object) if is_table(values) else values, dtype=object)
     return array
 
 

@@ -26,7 +26,7 @@ def assemble_wide_graph(weights: Any, excess: Any) -> WideParts | None:
     """None unless wide numbers are given, and the system needs them."""
     matrix, wide_excess, data_error = read_wide_matrix(weights, "weights"), as_wide(excess), 0.0
     if matrix is None:
-        if wide_excess is None or fits_float64(wide_excess):
+        if wide_excess is None:
             return None
         split = read_matrix(weights, "weights", sign=1.0)
         check_finite(split, "weights")

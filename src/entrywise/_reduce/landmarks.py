@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _SWEEPS = 64
 # shallow wells get one only while they are few.
 _SHALLOW, _FEW = 1e3, 6
 _DEEP, MOST_LANDMARKS = 1e6, 48
+# The first chain serves every larger eps. Smaller ones go in these steps, so that few are kept.
+_EPS_STEP = 16
 
 
 class Wells(NamedTuple):
@@ -82,12 +85,15 @@ class LandmarkMethod:
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         attempts = monitor.attempts
 
-        def solve(sources: Column) -> Answer:
-            return solve_whole(self._method, self._rest, sources, 0.9 * eps / self._gain, monitor)
+        def solve(aim: float, sources: Column) -> Answer:
+            return solve_whole(self._method, self._rest, sources, 0.9 * aim / self._gain, monitor)
 
         with holding(self._lock, monitor.pulse):
-            if eps not in self._chains:
-                self._chains[eps] = LandmarkChain(self._parts, self._rest, solve)
-        answer = self._chains[eps].answer(b, solve)
+            level = next(iter(self._chains), eps)
+            while level > eps:
+                level /= _EPS_STEP
+            if level not in self._chains:
+                self._chains[level] = LandmarkChain(self._parts, self._rest, partial(solve, level))
+        answer = self._chains[level].answer(b, partial(solve, eps))
         monitor.attempts = attempts + 1
         yield answer

@@ -20,11 +20,20 @@ from entrywise._proof.pieces import places_of
 from entrywise._proof.signs import INFLOW_ROUNDING, reduction_bound
 from entrywise._proof.wide_parts import widened
 from entrywise._read.assembly import read_excess
+from entrywise._read.foreign import is_series, is_table
 from entrywise._read.options import read_eps, refuse_floor
 from entrywise._read.values import as_wide
+from entrywise._read.vertices import Vertices
 from entrywise._walks.absorption import absorb
-from entrywise._walks.derived import ROUNDED_INTEGERS, derive, embedded, inflow, refusal
-from entrywise._walks.graph_input import Vertices, read_graph
+from entrywise._walks.derived import (
+    ROUNDED_INTEGERS,
+    as_one_question,
+    derive,
+    embedded,
+    inflow,
+    refusal,
+)
+from entrywise._walks.graph_input import read_graph
 from entrywise._walks.network import Network, system_of
 from entrywise._walks.wide_network import WideNetwork
 from entrywise.solution import Solution
@@ -56,24 +65,21 @@ def potentials(
 ) -> Solution:
     """The potential of every vertex, with some held at given values.
 
-    `fixed` is a dict by vertex, or (vertices, values). Each other vertex has the conductance
-    `excess` to a potential of 0, and the current `sources` flowing in: a number, a vector or a
-    dict. Nothing may be negative.
+    `fixed` is a dict or Series by vertex, or (vertices, values). Each other vertex has the
+    conductance `excess` to a potential of 0, and the current `sources` flowing in: a number, a
+    vector or a dict. Nothing may be negative.
     """
     network, vertices = read_graph(weights, weight, any_range=True)
     n, (held, values) = network.n, _read_fixed(fixed, vertices)
-    if isinstance(excess, Mapping):
-        excess = vertices.spread(excess, 0, "excess")
-    leak = read_excess(excess, n)
-    if isinstance(sources, Mapping):
-        sources = vertices.spread(sources, 0, "sources")
+    leak = read_excess(vertices.in_order(excess, 0, "excess"), n)
+    sources = vertices.in_order(sources, 0, "sources")
     currents = _nonnegative(0 if sources is None else sources, "sources", n)
     _nonnegative(leak[0], "excess", n)
     known, is_free = embedded(values, held, np.zeros(n)), np.ones(n, np.bool_)
     is_free[held] = False
     if (lost := np.flatnonzero(~network.reaching(~is_free | (leak[0] > 0)))).size:
         raise InputError(
-            f"No path leads from vertex {vertices.name(int(lost[0]))} to a fixed vertex or an "
+            f"No path leads from vertex {vertices.labels.name(lost[0])} to a fixed vertex or an "
             f"excess, so it has no potential (such vertices: {lost.size} of {n}). Fix a vertex in "
             "its component."
         )
@@ -90,6 +96,8 @@ def potentials(
 
 
 def _read_fixed(fixed: Any, vertices: Vertices) -> tuple[Indices, WideArray]:
+    if is_series(fixed):
+        fixed = fixed.index, fixed.to_numpy()
     try:
         names, values = (fixed, list(fixed.values())) if isinstance(fixed, Mapping) else fixed
         names = list(names)
@@ -150,7 +158,7 @@ def effective_resistance(
     ends, shape = _read_pairs(pairs, vertices)
     component = network.class_of()
     if (apart := component[ends[:, 0]] != component[ends[:, 1]]).any():
-        s, t = map(vertices.name, ends[apart][0].tolist())
+        s, t = map(vertices.labels.name, ends[apart][0].tolist())
         raise InputError(
             f"No path joins {s} and {t}, so their resistance is infinite. Leave out that pair."
         )
@@ -160,7 +168,8 @@ def effective_resistance(
     k = terminals.size
     is_affordable = k <= _MOST_TERMINALS and 2 * k < network.n <= _MOST_ENTRIES / max(k, 1)
     if is_affordable and len(_by_ground(ends)) > 2 and 8 * network.data_error < eps:
-        reduced = _among(network, terminals, eps / 2, options)
+        with as_one_question(eps):
+            reduced = _among(network, terminals, eps / 2, options)
         network = _summable(read_graph(reduced.x, "weight", any_range=True)[0])
         ends, component = np.searchsorted(terminals, ends), component[terminals]
         bound, stats, options = reduced.error_bound, [reduced.stats], {}
@@ -199,7 +208,7 @@ def _require_undirected(network: Network) -> None:
 
 def _read_pairs(pairs: Any, vertices: Vertices) -> tuple[NDArray[np.intp], tuple[int, ...]]:
     try:
-        listed = list(pairs)
+        listed = list(pairs.itertuples(index=False, name=None) if is_table(pairs) else pairs)
         is_single = len(listed) == 2 and None not in map(vertices.find, listed)
         named = [(s, t) for s, t in ([listed] if is_single else listed)]
     except (TypeError, ValueError):

@@ -1,7 +1,8 @@
 """Results that follow from one solve, with a bound that covers the steps around it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -143,6 +144,18 @@ def refusal(
         + ("" if best is None else " The best attempt is this error's .solution."),
         best,
     )
+
+
+@contextmanager
+def as_one_question(eps: float, is_whole: bool = False) -> Iterator[None]:
+    """Refuse in the caller's terms. The best attempt at a step answers only if it `is_whole`."""
+    try:
+        yield
+    except AccuracyError as error:
+        cause = str(error).partition("(")[2].rpartition(")")[0]
+        if is_whole and error.solution is not None:
+            raise refusal(error.solution, eps, cause, error.solution.error_bound) from None
+        raise refusal(None, eps, f"one of its solves failed: {cause}") from None
 
 
 def embedded(x: WideArray, rows: Indices, others: Floats | WideArray) -> WideArray:

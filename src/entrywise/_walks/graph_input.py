@@ -1,10 +1,8 @@
 """The caller's graph, as a matrix or from NetworkX, and values given by vertex."""
 
-import sys
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,10 +12,11 @@ from entrywise._base.errors import InputError
 from entrywise._base.sparse import check_size
 from entrywise._base.types import Floats
 from entrywise._read.arrays import read_matrix
-from entrywise._read.checks import is_finite_and_nonnegative
+from entrywise._read.checks import bad_rate, is_finite_and_nonnegative
 from entrywise._read.columns import EntryOutOfRange, as_dense, read_columns
 from entrywise._read.values import as_array, as_real, dense_entry_name, entry_name, exact_floats
-from entrywise._walks.network import Network, bad_rate
+from entrywise._read.vertices import Vertices, read_labelled
+from entrywise._walks.network import Network
 from entrywise._walks.wide_network import WideNetwork, read_wide_network
 from entrywise.wide import WideArray
 
@@ -25,73 +24,18 @@ from entrywise.wide import WideArray
 _BYTES_PER_RANK = 120
 
 
-class Vertices(NamedTuple):
-    """How the caller refers to vertices: by NetworkX node, or else by number."""
-
-    n: int
-    numbers: dict[Hashable, int] | None = None
-
-    def find(self, vertex: Any) -> int | None:
-        if self.numbers is None:
-            is_index = isinstance(vertex, Integral) and not isinstance(vertex, bool)
-            return int(vertex) if is_index and 0 <= vertex < self.n else None
-        try:
-            return self.numbers.get(vertex)
-        except TypeError:
-            return None
-
-    def number(self, vertex: Any, name: str) -> int:
-        if (number := self.find(vertex)) is None:
-            known = "a node of the graph" if self.numbers else f"an integer from 0 to {self.n - 1}"
-            raise InputError(f"{name} names {vertex!r}, which is no vertex. Pass {known}.")
-        return number
-
-    def name(self, number: int) -> str:
-        return repr(number if self.numbers is None else list(self.numbers)[number])
-
-    def spread(self, values: Mapping[Any, Any], default: int, name: str) -> list[Any]:
-        """A value for every vertex."""
-        everywhere = [default] * self.n
-        for vertex, value in values.items():
-            everywhere[self.number(vertex, name)] = value
-        return everywhere
-
-
 def read_graph(weights: Any, weight: Hashable, any_range: bool = False) -> tuple[Network, Vertices]:
     """Weights beyond float64 are refused, or with `any_range` give a `WideNetwork`."""
-    # Whoever holds a NetworkX graph has imported NetworkX.
-    networkx = sys.modules.get("networkx")
-    numbers = None
-    if networkx is not None and isinstance(weights, networkx.Graph):
-        numbers = {node: number for number, node in enumerate(weights)}
-        weights = _adjacency(weights, numbers, weight)
-    elif weight != "weight":
-        raise InputError("weight names an edge attribute, and a matrix has none. Leave it out.")
+    weights, labels = read_labelled(weights, "weights", weight)
     wide = read_wide_network(weights, "weights") if any_range else None
     network = wide or Network.of(read_matrix(weights, "weights", sign=1.0), "weights")
     if not (valid := (network.loops >= 0) & (network.loops < np.inf)).all():
-        i = np.argmin(valid)
-        raise bad_rate(entry_name("weights", i, i), network.loops[i])
-    return network, Vertices(network.n, numbers)
-
-
-def _adjacency(graph: Any, numbers: dict[Hashable, int], weight: Hashable) -> Any:
-    """Parallel edges are duplicates, and a self-loop counts once."""
-    edges = list(graph.edges(data=True))
-
-    def place(k: int) -> str:
-        return f"The weight of edge {edges[k][:2]!r}"
-
-    stated = (1 if weight is None else data.get(weight, 1) for _, _, data in edges)
-    values = as_real(np.fromiter(stated, object, len(edges)), "weights", place)
-    if not (valid := (values >= 0) & (values < np.inf)).all():
-        k = int(np.argmin(valid))
-        raise bad_rate(place(k), values[k])
-    ends = np.array([(numbers[u], numbers[v]) for u, v, _ in edges], np.intp).reshape(-1, 2)
-    if not graph.is_directed():
-        proper = ends[:, 0] != ends[:, 1]
-        ends, values = np.vstack([ends, ends[proper, ::-1]]), np.append(values, values[proper])
-    return sp.coo_array((values, (ends[:, 0], ends[:, 1])), shape=(len(numbers), len(numbers)))
+        i = int(np.argmin(valid))
+        place = entry_name("weights", i, i)
+        if labels.are_nodes:
+            place = f"The weight of edge ({labels.name(i)}, {labels.name(i)})"
+        raise bad_rate(place, network.loops[i])
+    return network, Vertices(network.n, labels)
 
 
 def read_personalization(given: Any, vertices: Vertices) -> Any:
@@ -99,10 +43,9 @@ def read_personalization(given: Any, vertices: Vertices) -> Any:
     name = "personalization"
     if given is None:
         return np.ones(vertices.n)
-    if isinstance(given, Mapping) and not sp.issparse(given):
-        given = vertices.spread(given, 0, name)
-    elif vertices.find(given) is not None or np.isscalar(given):
+    if vertices.find(given) is not None or np.isscalar(given):
         return np.arange(vertices.n) == vertices.number(given, name)
+    given = vertices.in_order(given, 0, name)
     try:
         columns, is_vector = read_columns(given, vertices.n, name, _BYTES_PER_RANK)
     except EntryOutOfRange as error:
@@ -117,13 +60,11 @@ def read_personalization(given: Any, vertices: Vertices) -> Any:
 
 def read_dangling(given: Any, vertices: Vertices) -> Floats:
     """The weights by which a walk leaves a vertex that has no edge out."""
-    if isinstance(given, Mapping) and not sp.issparse(given):
-        given = vertices.spread(given, 0, "dangling")
-    elif vertices.find(given) is not None or np.isscalar(given):
+    if vertices.find(given) is not None or np.isscalar(given):
         given = np.arange(vertices.n) == vertices.number(given, "dangling")
     elif getattr(given, "shape", None) == (vertices.n,) and sp.issparse(given):
         given = as_dense(given, "dangling")
-    values = as_array(given, "dangling")
+    values = as_array(vertices.in_order(given, 0, "dangling"), "dangling")
     weights, low = exact_floats(
         as_real(values, "dangling", dense_entry_name("dangling", values.shape))
     )
@@ -170,8 +111,7 @@ def with_relay(network: Network, onward: Floats) -> Network | None:
 
 def read_labels(labels: Any, vertices: Vertices) -> NDArray[np.intp]:
     """The rank of each vertex's label among the distinct ones, or -1 where it has none."""
-    if isinstance(labels, Mapping):
-        labels = vertices.spread(labels, -1, "labels")
+    labels = vertices.in_order(labels, -1, "labels")
     if isinstance(labels, list | tuple):
         # NumPy would turn a -1 among strings into text.
         array = np.fromiter(labels, object, len(labels))

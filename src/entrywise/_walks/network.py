@@ -16,10 +16,10 @@ from entrywise._kernels.proof import connectivity, structure, summation
 from entrywise._proof.pieces import Piece, cut_out, places_of, transposed_parts
 from entrywise._proof.walks import scale_rows, walk_data_error
 from entrywise._proof.wide_parts import WideParts
-from entrywise._read.checks import is_finite_and_nonnegative
-from entrywise._read.values import entry_name, not_finite
+from entrywise._read.checks import bad_rate, is_finite_and_nonnegative
+from entrywise._read.labels import UNLABELLED, Labels
+from entrywise._read.values import entry_name
 from entrywise.system import System, WideSystem
-from entrywise.wide import WideArray
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Network:
     data_error: float
     # By how much each row of the caller's chain misses its sum, where rounding cannot explain it.
     defects: Floats | None = None
+    labels: Labels = UNLABELLED
 
     @classmethod
     def of(cls, matrix: SplitMatrix, name: str) -> Network:
@@ -147,13 +148,3 @@ def mask_of(states: NDArray[Any], n: int) -> Mask:
     mask = np.zeros(n, np.bool_)
     mask[states] = True
     return mask
-
-
-def bad_rate(place: str, value: Any) -> InputError:
-    """The error for a rate that is negative or not finite."""
-    if not isinstance(value, WideArray) and not np.isfinite(value):
-        return not_finite(place, value)
-    return InputError(
-        f"{place} = {value} is negative, but it is a weight, rate or probability of a random "
-        "walk. Correct it; if the matrix is a Laplacian or I - P, pass the weights or P instead."
-    )

@@ -1,7 +1,6 @@
 """The transitions of a stationary chain from one set of states to another."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,17 +15,16 @@ from entrywise._proof.walks import passage_bound, reactive_bound
 from entrywise._walks.absorption import absorb
 from entrywise._walks.derived import (
     Leaks,
+    as_one_question,
     embedded,
     inflow,
     probabilities,
-    refusal,
     total_of,
     with_effect,
 )
 from entrywise._walks.network import Network, mask_of
 from entrywise._walks.stationary import stationary, the_only_class
 from entrywise._walks.times import certain_states, require_certain, rewards_until, visits_until
-from entrywise.errors import AccuracyError
 from entrywise.solution import Solution
 from entrywise.stats import merge
 from entrywise.wide import WideArray
@@ -73,15 +71,16 @@ def reactions(
     """Group 0 is the target, and group 1 the source."""
     class_of, n = network.class_of(), network.n
     if class_of.any():
-        state = np.argmax(class_of != 0)
+        state = int(np.argmax(class_of != 0))
         raise InputError(
-            f"A reactive flux needs a chain whose states all reach each other, but state {state} "
+            f"A reactive flux needs a chain whose states all reach each other, but state "
+            f"{network.labels.name(state)} "
             f"is {'transient' if class_of[state] < 0 else 'in a second closed class'}. Pass "
             "P[c][:, c] for a class c from closed_classes(P), with the states numbered anew."
         )
     tails, heads = network.tails, network.heads
     leaves_source = group[tails] == 1
-    with _as_one_question(eps):
+    with as_one_question(eps):
         weights = stationary(network, class_of, eps / 6, options, is_step=True)
         forward = absorb(network, group, (n,), eps / 6, options, is_step=True)
         # stationary * backward is the time that walks out of the source spend before either set.
@@ -124,7 +123,7 @@ def passage(
             f"weight. {_NO_WEIGHTS}"
         )
     require_certain(network, target, certain, states, "")
-    with _as_one_question(eps):
+    with as_one_question(eps):
         weights = stationary(network, class_of, eps / 4, options, is_step=True)
         times = rewards_until(
             network, certain & ~target, None, states, eps / 4, options, is_step=True
@@ -143,13 +142,3 @@ def _composed(
     leaking = np.concatenate([step.adjustments.zeroed_rows for step in steps])
     adjustments = Leaks(network, mask_of(leaking, network.n)).record(effect, bound, eps)
     return with_effect(bound, adjustments), adjustments
-
-
-@contextmanager
-def _as_one_question(eps: float) -> Iterator[None]:
-    """The best attempt at a step is no answer to the question that was asked."""
-    try:
-        yield
-    except AccuracyError as error:
-        cause = str(error).partition("(")[2].rpartition(")")[0]
-        raise refusal(None, eps, f"one of its solves failed: {cause}") from None

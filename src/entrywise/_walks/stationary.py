@@ -101,7 +101,7 @@ def the_only_class(network: Network, remedy: str) -> Indices:
         classes = network.closed_classes()
         raise InputError(
             f"The stationary distribution is not unique, as the chain has {len(classes)} closed "
-            f"classes: {name_classes(classes)}. {remedy}"
+            f"classes: {name_classes(classes, network.labels)}. {remedy}"
         )
     return class_of
 

@@ -26,10 +26,11 @@ def require_certain(
     if not certain[wanted].all():
         classes = network.stopped_at(target).closed_classes()
         traps = [states for states in classes if not target[states[0]]]
+        state = network.labels.name(wanted.flat[np.argmin(certain[wanted])])
         raise InputError(
-            f"The mean hitting time from state {wanted.flat[np.argmin(certain[wanted])]} is "
+            f"The mean hitting time from state {state} is "
             "infinite: the chain may end in a closed class without a target. Those classes are "
-            f"{name_classes(traps)}. Add them to the target{remedy}."
+            f"{name_classes(traps, network.labels)}. Add them to the target{remedy}."
         )
 
 

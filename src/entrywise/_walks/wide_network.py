@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NoReturn
 
 import numpy as np
 
+from entrywise._base.errors import InputError
 from entrywise._base.types import Floats, Indices, Integers, Mask
 from entrywise._proof.pieces import Piece, places_of
 from entrywise._proof.walks import binary_exponent, times
@@ -20,9 +22,10 @@ from entrywise._proof.wide_parts import (
     row_shifts,
     wide_sums,
 )
+from entrywise._read.checks import bad_rate
 from entrywise._read.values import fits_float64
 from entrywise._read.wide_matrix import read_wide_matrix, require_bounded_exponents, vector_of
-from entrywise._walks.network import Network, bad_rate
+from entrywise._walks.network import Network
 from entrywise.wide import WideArray
 
 
@@ -49,8 +52,10 @@ class WideNetwork(Network):
             rates, loops = vector_of(network.rates), vector_of(network.loops)
             symmetric = is_symmetric(network.indptr, network.heads, rates)
             if (shift := row_shifts(network.indptr, rates, loops, symmetric)) is not None:
-                scaled, more = network.rough(shift).in_range(inside, headroom, lowest, level)
-                return scaled, shift + more
+                # A row that fits float64 may still not fit it with the headroom.
+                with suppress(InputError):
+                    scaled, more = network.rough(shift).in_range(inside, headroom, lowest, level)
+                    return scaled, shift + more
         return self, np.zeros(self.n, np.int64)
 
     @property

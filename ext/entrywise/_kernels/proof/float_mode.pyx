@@ -3,6 +3,9 @@
 Other libraries switch both, for example when they are built with -ffast-math.
 """
 
+from entrywise._kernels.proof.arithmetic cimport Pair, pair, pair_multiply
+
+
 cdef extern from "<fenv.h>" nogil:
     ctypedef struct fenv_t:
         pass
@@ -32,6 +35,12 @@ cpdef bint make_standard():
     if not is_standard():
         fesetenv(FE_DFL_ENV)
     return is_standard()
+
+
+def exact_product(double a, double b):
+    """a * b in two parts, as the proofs form it. They are exact if the C library's fma is."""
+    cdef Pair product = pair_multiply(pair(a, 0), pair(b, 0))
+    return product.high, product.low
 
 
 cdef class SavedMode:
