@@ -1,7 +1,8 @@
 """Replacements for the calls of `scipy.sparse.linalg`, which take and give float64 arrays.
 
-b may have any sign, and any rows of A may be negated. Each entry is within eps * inv(A) |b| of
-the truth, as in `enclose`. The options are those of `Solver`, without `floor`.
+b may have any sign or be complex, and any rows of A may be negated. Each entry is within
+eps * inv(A) |b| of the truth, as in `enclose`. The options are those of `Solver`, without
+`floor`.
 """
 
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
 from entrywise._read.arrays import read_system_matrix, with_positive_diagonal
 from entrywise._read.columns import complex_parts
 from entrywise._read.options import read_eps, read_workers
+from entrywise._walks.derived import as_one_question
 from entrywise.enclosure import _enclose, _solver_for
 from entrywise.system import System
 
@@ -90,10 +92,12 @@ class _Inverse:
             raise InputError("Pass either rhs or b, and at most one of trans and transpose.")
         rhs = self.solver.system._labels.aligned(b if rhs is None else rhs, "b")
         is_transposed = _read_trans(trans if transpose is None else transpose)
-        real, *imaginary = (
-            np.asarray(_enclose(self.solver, part, self._eps, self._signs, is_transposed).x)
-            for part in complex_parts(rhs)
-        )
+        parts = complex_parts(rhs)
+        with as_one_question(self._eps, is_whole=len(parts) == 1):
+            real, *imaginary = (
+                np.asarray(_enclose(self.solver, part, self._eps, self._signs, is_transposed).x)
+                for part in parts
+            )
         if not imaginary:
             return real
         # Multiplying by 1j would turn an infinite part into NaN.

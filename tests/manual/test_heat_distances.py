@@ -73,3 +73,19 @@ def test_the_recipe_runs_on_an_obtuse_strip():
     true = np.linalg.norm(mesh.points - mesh.points[0], axis=1)
     # The example takes gradients on the given triangles, which is rough where they are so flat.
     np.testing.assert_allclose(distances, true, rtol=0.1, atol=0.5)
+
+
+@pytest.mark.parametrize("wobble", [1e-9, 1e-7, 1e-6])
+def test_the_recipe_runs_where_edges_are_barely_not_delaunay(wobble):
+    """The corners of each square lie nearly on a circle, so neither diagonal is worth a flip."""
+    index = np.arange(64).reshape(8, 8)
+    points = np.c_[*np.divmod(index.ravel(), 8), np.zeros(64)]
+    points[:, :2] += np.random.default_rng(0).uniform(-wobble, wobble, (64, 2))
+    corner = index[:-1, :-1].reshape(-1, 1)
+    mesh = EXAMPLE["Mesh"](points, np.vstack([corner + half for half in ([0, 8, 9], [0, 9, 1])]))
+    names = run_recipe(mesh, 0)
+    A = names["mass"] + names["t"] * names["laplacian"]
+    np.testing.assert_allclose(names["heat"], spsolve(A, names["b"]), rtol=1e-4)
+    with pytest.raises(ew.InputError, match=r"tolerance.*move them to the diagonal") as caught:
+        ew.solve(A, names["b"])
+    assert "robust_laplacian" not in str(caught.value)

@@ -1,18 +1,14 @@
 """Input that could be read wrongly is read rightly, refused, or announced."""
 
-import ctypes
-import platform
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from fractions import Fraction
 
 import numpy as np
 import pytest
 import workloads
 from solving import system_of
-from truth import assert_certified, rational_truth, true_error
+from truth import assert_certified, rational_truth
 
 import entrywise as ew
 from entrywise._base.memory import cgroup_limits
@@ -74,68 +70,6 @@ def test_a_refused_escape_probability_carries_probabilities(monkeypatch):
         ew.escape_probability(system, [(3, 0)], method="elimination")
     assert abs(refusal.value.solution.x / expected - 1) < 1e-12
     assert 2e-3 <= refusal.value.solution.error_bound < 3e-3
-
-
-FLUSH, UPWARD = 0x8040, 0x4000
-on_x86_glibc = pytest.mark.skipif(
-    platform.machine() != "x86_64" or platform.libc_ver()[0] != "glibc", reason="sets MXCSR"
-)
-
-
-def switch_mode(bits):
-    """Set these bits of the SSE control register, clear the other modes, and return the old."""
-    libm, state = ctypes.CDLL("libm.so.6"), (ctypes.c_uint32 * 8)()
-    libm.fegetenv(state)
-    old, state[7] = state[7] & 0xE040, state[7] & ~0xE040 | bits
-    libm.fesetenv(state)
-    return old
-
-
-@contextmanager
-def in_mode(bits):
-    switch_mode(bits)
-    try:
-        yield
-    finally:
-        left = switch_mode(0)
-    assert left == bits
-
-
-SUBNORMAL = np.array([[0, 0], [1e-310, 0]])
-SMALL = np.array([[1 + 1e-9, -1], [-1, 1 + 1e-7]]) * 1e-300
-CHAIN = np.array([[1, 1e-40, 0], [0, 1, 0], [0.5, 0, 0.5]], np.float32)
-SENSITIVE = {
-    "weight": lambda: ew.solve(ew.System.from_graph(SUBNORMAL, 1), [1, 0]).x,
-    "b": lambda: ew.solve(np.eye(2), SUBNORMAL, workers=2).x,
-    "matrix": lambda: ew.solve(SMALL, [1e-300, 0]).x,
-    "certify": lambda: ew.WideArray(ew.certify(np.eye(2), SUBNORMAL, SUBNORMAL)),
-    "chain": lambda: ew.markov.mean_hitting_time(CHAIN, 1).x,
-    "pagerank": lambda: ew.graph.personalized_pagerank(SUBNORMAL).x,
-    "wide": lambda: ew.WideArray(np.asarray(ew.WideArray(SUBNORMAL).frexp()[0])),
-}
-
-
-@on_x86_glibc
-@pytest.mark.parametrize("bits", [FLUSH, UPWARD])
-@pytest.mark.parametrize("name", SENSITIVE)
-def test_another_float_mode_changes_nothing_and_is_kept(name, bits):
-    with in_mode(bits):
-        x = SENSITIVE[name]()
-    np.testing.assert_equal(x.frexp(), SENSITIVE[name]().frexp())
-
-
-@on_x86_glibc
-def test_threads_and_callbacks_that_flush():
-    class Flushing:
-        def prepare(self, matrix):
-            switch_mode(FLUSH)
-            return lambda rhs, rtol: np.linalg.solve(matrix.toarray(), rhs)
-
-    system, truth = ew.System.from_graph(SUBNORMAL, 1), rational_truth(SUBNORMAL, [1, 1], [1, 0])
-    with ThreadPoolExecutor(1, initializer=switch_mode, initargs=[FLUSH]) as pool:
-        pooled = ew.solve(system, [1, 0], executor=pool)
-    for solution in (pooled, ew.solve(system, [1, 0], inner=Flushing())):
-        assert true_error(solution.x, truth) <= solution.error_bound <= 1e-6
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,9 @@ def test_without_dominance_a_piece_is_cut_from_the_exact_diagonal():
     """The stored excess of row 0 has lost the diagonal beside the weights that leave."""
     A = np.eye(4)
     A[0], A[1, 0] = [1, -(2.0**-70), -(2.0**300), -(2.0**150)], -3
-    parts = piece_of(ew.System._adopt(*assemble_matrix(read_system_matrix(A)[0], False, 1)), 0, 1).parts
+    parts = piece_of(
+        ew.System._adopt(*assemble_matrix(read_system_matrix(A)[0], False, 1)), 0, 1
+    ).parts
     assert exact(parts.excess, parts.excess_low) == [1 - Fraction(1, 2**70), -2]
     assert parts.diagonal.tolist() == [1, 1]
 

@@ -161,3 +161,13 @@ def test_too_many_wells_are_named_in_the_refusal():
     with pytest.raises(ew.AccuracyError, match=r"has \d+ or more wells.*at most 48"):
         ew.solve(system, b, memory_limit=1000)
     assert_certified(ew.solve(system, b), truth, 1e-6)
+
+
+def test_a_method_keeps_few_chains_however_eps_varies():
+    rng = np.random.default_rng(0)
+    case = case_on(rng, block_pattern(rng, [12]), "rows", "floats")
+    method, b = LandmarkMethod(case.system._model, np.int32([2, 7]), policy_for), np.ones(12)
+    for eps in (1e-6, *10 ** rng.uniform(-8, -1, 40)):
+        answer = answer_of(method, b, eps)
+        assert error_of(answer, case.truth(b)) <= answer.bound <= eps
+    assert len(method._chains) == 3

@@ -131,3 +131,21 @@ def test_a_later_format_is_refused():
         state = thing.__getstate__() | {"version": 3}
         with pytest.raises(ew.InputError, match=rf"{type(thing).__name__} .* format 3.*Upgrade"):
             object.__new__(type(thing)).__setstate__(state)
+
+
+def test_the_second_format_still_opens():
+    # Written once, and never to be written again.
+    stored = pickle.loads((Path(__file__).parents[1] / "pickles" / "format_2.pickle").read_bytes())
+    # With 2^13 + 1 in the corner, the Schur complement is that less 2^8 and 2^4.
+    solution = stored["integers"].solve([1, 0, 0], transpose=True)
+    assert abs(float(solution.x[0]) * 7921 - 1) <= solution.error_bound + 2**-52 < 1e-6
+    assert ew.solve(stored["wide"], [1, 0]).x.log()[1] == pytest.approx(-5000 * np.log(2))
+    assert stored["x"].log() == pytest.approx([0, np.log(3) - 5000 * np.log(2)])
+    assert stored["factorized"]([1, 2]) == pytest.approx([0, 1], abs=1e-6)
+    for solution in (
+        stored["solution"],
+        ew.load(Path(__file__).parents[1] / "data/solution_v2.npz"),
+    ):
+        assert np.asarray(solution) == pytest.approx(np.array([8, 3, 1]) / 21)
+        assert solution.adjustments.dropped_entries == 1
+        assert 0 < solution.adjustments.effect <= solution.error_bound

@@ -30,6 +30,7 @@ from entrywise.system import System
 from entrywise.wide import WideArray
 
 ROUNDED_INTEGERS = "integers above 2^53 had to be rounded; convert them to float64 to accept that"
+_FAILED_STEP = "one of its solves failed: "
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,7 @@ def as_one_question(eps: float, is_whole: bool = False) -> Iterator[None]:
         cause = str(error).partition("(")[2].rpartition(")")[0]
         if is_whole and error.solution is not None:
             raise refusal(error.solution, eps, cause, error.solution.error_bound) from None
-        raise refusal(None, eps, f"one of its solves failed: {cause}") from None
+        raise refusal(None, eps, _FAILED_STEP + cause.removeprefix(_FAILED_STEP)) from None
 
 
 def embedded(x: WideArray, rows: Indices, others: Floats | WideArray) -> WideArray:
