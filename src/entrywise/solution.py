@@ -12,9 +12,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from entrywise._base.adjustments import UNADJUSTED, Adjustments
 from entrywise._base.memory import require_room
-from entrywise._base.numpy_protocols import LOGARITHMS
 from entrywise._base.state import State, check_version, versioned
 from entrywise._base.vectors import Answer, Vector
+from entrywise._wide.arithmetic import LOGARITHMS
 from entrywise.stats import Stats
 from entrywise.wide import WideArray
 
@@ -70,7 +70,7 @@ class Solution:
 
     @cached_property
     def x(self) -> WideArray:
-        """The solution. Unresolved entries are 0."""
+        """The solution, read-only. Unresolved entries are 0."""
         if len(self._answers) == 1 and self._answers[0].rows is None:
             mantissa, exponent, _ = self._answers[0].x
         else:
@@ -107,6 +107,10 @@ class Solution:
             return NotImplemented
         arrays = (np.asarray(x) if isinstance(x, Solution) else x for x in inputs)
         return getattr(ufunc, method)(*arrays, **options)
+
+    def __rmatmul__(self, matrix: Any) -> WideArray:
+        """matrix @ x."""
+        return self.x.__rmatmul__(matrix)
 
     def __getitem__(self, key: Any) -> WideArray:
         """x[key]."""

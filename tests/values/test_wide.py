@@ -99,15 +99,13 @@ def test_bad_input(arguments, message):
         WideArray(*arguments)
 
 
-def test_immutable_and_independent_of_its_input():
+def test_independent_of_its_input():
     mantissa, exponent = np.array([0.5, 0.75]), np.array([1, 2])
     x = WideArray(mantissa, exponent)
     mantissa[0] = exponent[0] = 9
     for same in (x, pickle.loads(pickle.dumps(x)), copy.deepcopy(x), x[[0, 1]]):
         assert exact(same).tolist() == [1, 3]
         assert not any(part.flags.writeable for part in same.frexp())
-    with pytest.raises(TypeError):
-        x[0] = 1
 
 
 def test_adopt_does_not_copy():
@@ -141,8 +139,8 @@ def test_arithmetic_failures():
         x + np.ones(3)
     with pytest.raises(TypeError):
         x + "1"
-    with pytest.raises(TypeError):
-        np.exp(x)
+    with pytest.raises(InputError, match="entry 1 is inf"):
+        x * [1, np.inf]
 
 
 @pytest.mark.parametrize("relation", RELATIONS)

@@ -116,11 +116,10 @@ def test_each_row_of_a_product_has_its_own_scale():
 
 def test_what_has_no_wide_form_is_float64():
     x = WideArray([1.0, 2.0])
-    assert np.array_equal(np.where([True, False], x, np.inf), [1, np.inf])
     assert np.array_equal(sp.csr_matrix(np.eye(2)) * x, [1, 2])
-    assert np.mean(x) == 1.5
+    assert np.median(x) == 1.5
     with pytest.warns(RuntimeWarning, match="outside"):
-        np.mean(far(PLAIN))
+        np.median(far(PLAIN))
 
 
 def test_a_solution_can_be_indexed_and_has_logarithms():

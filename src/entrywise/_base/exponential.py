@@ -2,8 +2,10 @@
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from entrywise._base.pairs import pair_product
 from entrywise._base.types import Floats, Integers
@@ -16,14 +18,16 @@ _LOW = float(_LN2 - Fraction(_HIGH) - Fraction(_MIDDLE))
 LARGEST_LOG = 2.0**53 * math.log(2)
 
 
-def split_exp(logs: Floats) -> tuple[Floats, Integers]:
-    """To a few roundoffs, for finite logs of up to LARGEST_LOG in size."""
+def split_exp(given: NDArray[np.floating[Any]]) -> tuple[Floats, Integers]:
+    """To a few roundoffs, for finite logs of up to LARGEST_LOG in size, long doubles included."""
+    logs = given.astype(np.float64)
+    more_digits = (given - logs).astype(np.float64)
     steps = np.rint(logs / _HIGH)
     first, first_error = pair_product(steps, 0.0, _HIGH, 0.0)
     second, second_error = pair_product(steps, 0.0, _MIDDLE, 0.0)
     # The first difference is exact, and every other term is under 2.
     rest = (logs - first) - first_error - second - (second_error + steps * _LOW)
-    return np.exp(rest), steps.astype(np.int64)
+    return np.exp(rest + more_digits), steps.astype(np.int64)
 
 
 def split_power(mantissa: Floats, exponent: Integers, power: Floats) -> tuple[Floats, Floats]:
