@@ -18,6 +18,7 @@ from entrywise._base.types import Floats, Integers
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._wide import printing, reading
 from entrywise._wide.arithmetic import HIGHEST_NORMAL, LOWEST_NORMAL, logarithm
+from entrywise._wide.callers import is_compiled_library, is_sparse_product
 from entrywise._wide.entries import (
     Split,
     check_broadcast,
@@ -29,7 +30,6 @@ from entrywise._wide.entries import (
 from entrywise._wide.fallback import narrow, read_assigned, store
 from entrywise._wide.functions import apply_function
 from entrywise._wide.ndarray_members import NdarrayMembers
-from entrywise._wide.products import is_sparse_product
 from entrywise._wide.ufuncs import apply_operator, apply_ufunc
 
 _Operand: TypeAlias = "WideArray | ArrayLike | Fraction | Decimal"
@@ -41,14 +41,14 @@ _holds_wide = reading.holds_wide
 
 def _finish(result: Any, ufunc: np.ufunc, operands: tuple[Any, ...]) -> Any:
     """Arithmetic with a value gives a value."""
+    if not isinstance(result, Split):
+        return result
     if ufunc is np.matmul or not any(map(is_value, operands)):
         return WideArray._wrap(result, False)
     return WideArray._wrap(_without_negative_zero(result), True)
 
 
-def _without_negative_zero(fresh: Any) -> Any:
-    if not isinstance(fresh, Split):
-        return fresh
+def _without_negative_zero(fresh: Split) -> Split:
     mantissa, exponent = fresh
     mantissa += 0.0
     return Split(mantissa, exponent)
@@ -107,19 +107,14 @@ class WideArray(NdarrayMembers):
         return self
 
     @classmethod
-    def _wrap(cls, result: Any, is_value: bool) -> Any:
-        """A result with each `Split` in it as a WideArray, which shares its memory."""
-        if not isinstance(result, Split):
-            if not isinstance(result, list | tuple) or Split not in map(type, result):
-                return result
-            make = getattr(result, "_make", type(result))
-            return make(cls._wrap(item, is_value) for item in result)
-        mantissa, exponent = result
+    def _wrap(cls, split: Split, is_value: bool) -> WideArray:
+        """It shares the memory of the split."""
+        mantissa, exponent = split
         is_number = not is_value and type(mantissa) is np.float64
         if is_number and LOWEST_NORMAL <= exponent <= HIGHEST_NORMAL:
-            number = np.float64.__new__(_Float, math.ldexp(mantissa, int(exponent)))
-            return number._hold(result, False)
-        return object.__new__(WideArray)._hold(result, is_value)
+            number: WideArray = np.float64.__new__(_Float, math.ldexp(mantissa, int(exponent)))
+            return number._hold(split, False)
+        return object.__new__(WideArray)._hold(split, is_value)
 
     @classmethod
     def _adopt(cls, mantissa: ArrayLike, exponent: ArrayLike) -> WideArray:
@@ -254,18 +249,19 @@ class WideArray(NdarrayMembers):
         return _finish(result, ufunc, inputs if method == "__call__" else ())
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        def detached(part: Any) -> Any:
-            """A function of a value gives an array of its own, which may be written to."""
-            if type(part) in (list, tuple):
-                return type(part)(map(detached, part))
-            is_view = isinstance(part, Split) and any(
-                np.may_share_memory(part.mantissa, x._split.mantissa) for x in values
-            )
-            return part.each(lambda array: array.copy("K")) if is_view else part
+        def wrapped(result: Any) -> Any:
+            if isinstance(result, Split):
+                # A function of a value gives an array of its own, which may be written to.
+                values = (x._split.mantissa for x in (self, *args) if is_value(x))
+                if any(np.may_share_memory(result.mantissa, value) for value in values):
+                    result = result.each(lambda part: part.copy("K"))
+                return self._wrap(result, self._is_value and function in _KEEP_VALUES)
+            if isinstance(result, list | tuple) and Split in map(type, result):
+                return getattr(result, "_make", type(result))(map(wrapped, result))
+            return result
 
-        values = [x for x in (self, *args) if is_value(x)]
-        result = detached(apply_function(function, args, kwargs))
-        return self._wrap(result, self._is_value and function in _KEEP_VALUES)
+        keeps_range = not is_compiled_library(sys._getframe())
+        return wrapped(apply_function(function, args, kwargs, keeps_range))
 
     __neg__ = _unary(np.negative, operator.neg)
     __pos__ = _unary(np.positive, operator.pos)
@@ -287,12 +283,14 @@ class WideArray(NdarrayMembers):
     __ge__ = _operator(np.greater_equal, operator.ge)
 
 
-class _Float(np.float64, WideArray):
-    """A single entry that float64 holds, for code that asks for a float, as `json` does."""
-
-
+# A single entry that float64 holds is also a float, for code that asks for one, as `json` does.
 # NumPy needs its own type to be the first base, but the members of WideArray must win.
-for _kind in (NdarrayMembers, WideArray):
-    for _name, _member in vars(_kind).items():
-        if hasattr(np.float64, _name) and _name not in ("__init__", "__doc__", "__module__"):
-            setattr(_Float, _name, _member)
+_Float: Any = type(
+    "_Float",
+    (np.float64, WideArray),
+    {
+        name: member
+        for name, member in (vars(NdarrayMembers) | vars(WideArray)).items()
+        if hasattr(np.float64, name) and name != "__init__"
+    },
+)

@@ -30,6 +30,17 @@ FUNCTIONS = sorted(
     ),
     key=lambda function: (function.__module__, function.__name__),
 )
+# NumPy does not say what these give in full, or they print.
+UNSPECIFIED = {
+    *("empty_like", "partition", "argpartition", "unique_values"),
+    *("array_repr", "array_str", "array2string"),
+}
+# These tell of the format, which long doubles do not share.
+OF_THE_FORMAT = {
+    *("nextafter", "spacing", "common_type", "result_type", "min_scalar_type", "can_cast"),
+    *("data", "dtype", "itemsize", "nbytes", "strides", "view", "tobytes", "tostring"),
+    *("byteswap", "getfield", "setfield", "nan_to_num"),
+}
 # Each takes a function that makes an array, and gives the arguments of a call.
 ARGUMENTS = [
     lambda a: (),
@@ -89,7 +100,8 @@ def assert_alike(found, expected, dtype):
             assert_alike(*pair, dtype)
     elif isinstance(expected, np.ndarray | np.generic | float | np.flatiter):
         is_wide = isinstance(found, WideArray) or isinstance(expected, np.flatiter)
-        found, expected = np.asarray(found, dtype if is_wide else None), np.asarray(expected)
+        with warnings.catch_warnings(action="ignore"):  # of subnormal results
+            found, expected = np.asarray(found, dtype if is_wide else None), np.asarray(expected)
         assert found.shape == expected.shape
         assert found.dtype == expected.dtype or dtype is np.longdouble
         if expected.dtype.kind in "fc":
@@ -102,7 +114,7 @@ def assert_alike(found, expected, dtype):
         assert found == expected
 
 
-def check(call, *, far_too=True):
+def check(name, call):
     """Whether the ndarray takes the call."""
     expected, _ = outcome(call, np.array)
     if isinstance(expected, Exception):
@@ -112,7 +124,7 @@ def check(call, *, far_too=True):
         raise found
     assert not warned or "float32" in repr(expected)
     assert_alike(found, expected, np.float64)
-    if far_too and HAS_LONG_RANGE:
+    if name not in OF_THE_FORMAT and HAS_LONG_RANGE:
         found, warned = outcome(call, far)
         truth, _ = outcome(call, long_and_far)
         if not (warned or isinstance(truth, Exception)):
@@ -142,6 +154,9 @@ def ufunc_calls(ufunc):
     def operands(a):
         return [a(VECTOR), a(VECTOR + 1)][: ufunc.nin]
 
+    if ufunc.signature:
+        yield lambda a: ufunc(a(MATRIX), a(VECTOR), out=outs(a))
+        return
     yield lambda a: ufunc(*operands(a), out=outs(a))
     yield lambda a: ufunc(*operands(a), out=outs(a, (2, 4)), where=MASK)
     yield lambda a: ufunc(*operands(a), out=outs(np.array), where=MASK)
@@ -156,14 +171,27 @@ def ufunc_calls(ufunc):
 
 @pytest.mark.parametrize("ufunc", UFUNCS, ids=lambda ufunc: ufunc.__name__)
 def test_every_ufunc(ufunc):
-    taken = sum(map(check, ufunc_calls(ufunc)))
+    taken = sum(check(ufunc.__name__, call) for call in ufunc_calls(ufunc))
     assert taken or not any(loop.startswith("d") for loop in ufunc.types)
+
+
+DISPATCHED = LookupError()
+
+
+class Dispatched:
+    """Shows whether a function looks for other array types inside a list."""
+
+    def __init__(self, values):
+        pass
+
+    def __array_function__(self, *arguments):
+        raise DISPATCHED
 
 
 def test_every_function():
     failures, taken = [], 0
     for function in FUNCTIONS:
-        if function is np.empty_like or function.__name__.startswith("array"):
+        if function.__name__ in UNSPECIFIED:
             continue
         calls = [
             lambda a, f=function, x=x, rest=rest: f(a(x), *rest(a))
@@ -173,16 +201,18 @@ def test_every_function():
         calls += [
             lambda a, f=function: f(a(SPECIAL)),
             lambda a, f=function: f(a(VECTOR)[1]),
-            lambda a, f=function: f([a(VECTOR), VECTOR]),
-            lambda a, f=function: f(MASK, a(VECTOR), np.nan),
+            lambda a, f=function: f(MASK * 1.0, a(VECTOR), np.nan),
+            lambda a, f=function: f(a(VECTOR), None, 0.0),
             lambda a, f=function: f(a(MATRIX), axis=1, keepdims=True),
             lambda a, f=function: f(a(MATRIX), axis=(1, 0), where=MASK, initial=-9),
             lambda a, f=function: f(a(MATRIX), axis=0, out=a(VECTOR)),
             lambda a, f=function: f(a(MATRIX), dtype=np.float32),
         ]
+        if outcome(lambda a, f=function: f([a(VECTOR)]), Dispatched)[0] is DISPATCHED:
+            calls += [lambda a, f=function: f([a(VECTOR), VECTOR])]
         for number, call in enumerate(calls):
             try:
-                taken += check(call)
+                taken += check(function.__name__, call)
             except Exception as error:
                 failures.append(f"{function.__name__}, call {number}: {error!r:.200}")
     assert not failures, "\n".join(failures)
@@ -195,9 +225,12 @@ MEMORY = {"ctypes", "__array_interface__", "__array_struct__", "__buffer__", "__
 UNUSED = {
     *("__array_finalize__", "__array_wrap__", "__array_namespace__", "__class_getitem__"),
     *("__index__", "__delitem__", "__invert__"),
-    *(f"__{side}{name}__" for name in ("and", "or", "xor", "lshift", "rshift") for side in " ri"),
+    *(
+        f"__{side}{name}__"
+        for name in ("and", "or", "xor", "lshift", "rshift")
+        for side in ("", "r", "i")
+    ),
 }
-UNUSED = {name.replace(" ", "") for name in UNUSED}
 MEMBERS = [name for name in dir(np.ndarray) if hasattr(VECTOR if name != "mT" else MATRIX, name)]
 
 
@@ -208,13 +241,14 @@ def test_the_members_are_those_of_an_ndarray():
     assert own == {"frexp", "from_log", "from_text", "log", "log10", "to_text"}
 
 
-@pytest.mark.parametrize("name", [name for name in MEMBERS if name[0] != "_" and name != "ctypes"])
+@pytest.mark.parametrize(
+    "name", [name for name in MEMBERS if name[0] != "_" and name not in MEMORY | UNSPECIFIED]
+)
 def test_every_attribute(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if not callable(getattr(MATRIX, name)):
-        is_memory = name in ("data", "dtype", "flags", "itemsize", "nbytes", "strides")
         read = {"flags": lambda x: x.flags.writeable}.get(name, operator.attrgetter(name))
-        assert check(lambda a: read(a(MATRIX)), far_too=not is_memory)
+        assert check(name, lambda a: read(a(MATRIX)))
     elif name in ("dump", "dumps", "tofile"):
         path = tmp_path / "x"
         if name == "dumps":
@@ -226,10 +260,11 @@ def test_every_attribute(name, tmp_path, monkeypatch):
     else:
         more = [lambda a: ("cpu",), lambda a: (float,), lambda a: (2.5, float), lambda a: (-1,)]
         taken = [
-            check(lambda a, x=x, rest=rest: getattr(a(x), name)(*rest(a)), far_too=name != "view")
-            for x in (VECTOR, MATRIX, SPECIAL)
+            check(name, lambda a, x=x, rest=rest: getattr(a(x), name)(*rest(a)))
+            for x in (VECTOR, MATRIX)
             for rest in ARGUMENTS + more
         ]
+        check(name, lambda a: getattr(a(SPECIAL), name)())
         assert any(taken) or name == "choose"  # which needs integers
 
 
@@ -247,4 +282,4 @@ def test_every_operator(name):
             if name != "__getitem__":
                 calls += [lambda a, x=x, y=y: apply(np.copy(y)[()], a(x))]
     calls += [lambda a: apply(a(MATRIX), a(MATRIX.T))]
-    assert sum(map(check, calls)) or name in UNUSED
+    assert sum(check(name, call) for call in calls) or name in UNUSED

@@ -8,6 +8,7 @@ import numpy as np
 
 from entrywise._base.errors import InputError
 from entrywise._base.exponential import split_power
+from entrywise._base.types import Floats
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._wide.entries import EXPONENT_LIMIT, Split, check_exponents, first, normalise
 
@@ -87,11 +88,12 @@ def power(base: Split, wide_power: Split) -> Split:
     return normalise(size, scale.astype(np.int64))
 
 
-def logarithm(log: np.ufunc, x: Split) -> Any:
+def logarithm(log: np.ufunc, x: Split) -> Floats:
     # Taking as much of the exponent as fits inside the logarithm avoids cancellation near 1.
     inside = x.exponent.clip(LOWEST_NORMAL, HIGHEST_NORMAL)
     with np.errstate(divide="ignore"):
-        return log(ldexp(x.mantissa, inside)) + (x.exponent - inside) * LOGARITHMS[log]
+        logs: Floats = log(ldexp(x.mantissa, inside)) + (x.exponent - inside) * LOGARITHMS[log]
+    return logs
 
 
 def check_divisor(divisor: Split) -> None:

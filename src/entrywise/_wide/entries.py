@@ -85,7 +85,8 @@ def check_finite(values: NDArray[Any]) -> None:
 
 def check_broadcast(one: tuple[int, ...], other: tuple[int, ...], names: str) -> None:
     try:
-        np.broadcast_shapes(one, other)
+        if one and other and one != other:
+            np.broadcast_shapes(one, other)
     except ValueError:
         raise InputError(
             f"{names} have shapes {one} and {other}; give shapes that broadcast together"

@@ -15,7 +15,7 @@ _UNWRITTEN = np.uint64(0x7FF8_0000_5EED_0001).view(np.float64)  # a NaN that no 
 
 
 def _warn_of_loss(x: Split, dtype: DTypeLike) -> None:
-    limits = np.finfo(dtype if np.dtype(dtype).kind in "fc" else np.float64)  # type: ignore[arg-type]
+    limits = np.finfo(dtype if np.dtype(dtype).kind in "fc" else np.float64)
     if count := np.count_nonzero((x.exponent <= limits.minexp) | (x.exponent > limits.maxexp)):
         warn(
             f"{count} of {x.mantissa.size} entries lie outside the normal range of {limits.dtype} "

@@ -1,16 +1,16 @@
 """The NumPy functions that keep the range of wide numbers, and how each one does it."""
 
 import inspect
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from entrywise._wide import arithmetic, products, reductions
 from entrywise._wide.entries import Entries, NoWideForm, Split, writable
-from entrywise._wide.fallback import in_float64, narrow, store_whole
-from entrywise._wide.ordering import from_keys, to_keys
+from entrywise._wide.fallback import in_float64, narrow, store, store_whole
+from entrywise._wide.ordering import arg_extreme, extreme, from_keys, to_keys
 from entrywise._wide.reading import holds_wide, read_if_real
 
 
@@ -28,7 +28,7 @@ def _by_function(table: dict[str, str]) -> dict[Any, str]:
 
 # A letter gives the role of each leading argument: d is data, s a sequence of data, n data in
 # nested lists, w data that is written to, m a mask, and - anything else. Of t, the mantissa tells
-# enough. * repeats the letter before it.
+# enough. * gives the letter before it to every WideArray.
 
 # These only move entries, so they are run on the mantissas and again on the exponents.
 _MOVES = _by_function(
@@ -58,9 +58,8 @@ _MOVES = _by_function(
 # These only compare and select, so they are run on keys.
 _SELECTIONS = _by_function(
     {
-        "d": """max amax nanmax min amin nanmin argmax nanargmax argmin nanargmin sort
-            partition argpartition unique unique_values unique_counts unique_inverse unique_all
-            trim_zeros""",
+        "d": """nanmax nanmin nanargmax nanargmin sort partition argpartition trim_zeros
+            unique unique_values unique_counts unique_inverse unique_all""",
         "dd": """searchsorted isin array_equal array_equiv union1d intersect1d setdiff1d
             setxor1d""",
         "ddd": "clip",
@@ -99,6 +98,10 @@ _COMPUTATIONS: dict[Any, tuple[str, Callable[..., Any]]] = {
     np.prod: ("d", reductions.product),
     np.cumsum: ("d", reductions.running_total),
     np.cumprod: ("d", reductions.running_product),
+    **dict.fromkeys((np.max, np.amax), ("d", partial(extreme, 1))),
+    **dict.fromkeys((np.min, np.amin), ("d", partial(extreme, -1))),
+    np.argmax: ("d", partial(arg_extreme, 1)),
+    np.argmin: ("d", partial(arg_extreme, -1)),
     np.ptp: ("d", reductions.spread),
     np.diff: ("d", reductions.differences),
     np.linalg.norm: ("d", reductions.norm),
@@ -119,9 +122,8 @@ _C_PARAMETERS: dict[Any, tuple[str, ...]] = {
     np.copyto: ("dst", "src", "casting", "where"),
     np.putmask: ("a", "mask", "values"),
 }
-_DATA_OPTIONS: dict[int | str, str] = dict.fromkeys(
-    ("initial", "min", "max", "constant_values", "prepend", "append"), "d"
-)
+_LIKE_UFUNCS = np.clip, np.isposinf, np.isneginf
+_DATA_OPTIONS = "initial", "min", "max", "constant_values"
 _Arguments = dict[int | str, Any]  # by position, in order, and then by name
 
 
@@ -139,23 +141,37 @@ def _parameters(function: Any) -> tuple[str, ...]:
     )
 
 
-def apply_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+@cache
+def _roles(function: Any, letters: str) -> _Arguments:
+    by_name = zip(_parameters(function), letters, strict=False)
+    return dict([*enumerate(letters), *by_name, *((name, "d") for name in _DATA_OPTIONS)])
+
+
+def apply_function(
+    function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], keeps_range: bool
+) -> Any:
     names = _parameters(function)
     for i, name in enumerate(names[: len(args)]):
         if name in ("dtype", "out") and len(args) <= len(names):
             args, kwargs = args[:i], dict(zip(names[i:], args[i:], strict=False), **kwargs)
             break
     try:
-        result = _in_range(function, dict[int | str, Any](enumerate(args)) | kwargs)
+        if not (keeps_range or "t" in _MOVES.get(function, "")):
+            raise NoWideForm
+        result = _in_range(function, dict([*enumerate(args), *kwargs.items()]))
     except NoWideForm:
-
-        def numpys_own(*plain: Any, **options: Any) -> Any:
-            # Without dispatch, which would come back here for a container that was not converted.
-            return np.empty(0).__array_function__(function, (np.ndarray,), plain, options)
-
         is_writer = args and _MOVES.get(function, "").startswith("w")
-        return in_float64(numpys_own, args, kwargs, args[0] if is_writer else None)
-    return result if kwargs.get("out") is None else store_whole(kwargs["out"], result)
+        return in_float64(
+            partial(_numpys_own, function), args, kwargs, args[0] if is_writer else None
+        )
+    if (out := kwargs.get("out")) is None:
+        return result
+    return (store if function in _LIKE_UFUNCS else store_whole)(out, result)
+
+
+def _numpys_own(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """Without dispatch, which would come back here for a container that was not converted."""
+    return np.empty(0).__array_function__(function, (np.ndarray,), args, kwargs)
 
 
 def _in_range(function: Any, given: _Arguments) -> Any:
@@ -165,20 +181,25 @@ def _in_range(function: Any, given: _Arguments) -> Any:
     given.pop("out", None)
     if "t" not in letters and given.pop("dtype", None) is not None:
         raise NoWideForm
+    if function in _LIKE_UFUNCS and "where" in given:
+        raise NoWideForm
     if function is np.pad and not _call(_pad_copies, given):
         raise NoWideForm
-    if letters.endswith("*"):
-        letters = letters[0] * len(given)
-    roles = dict[int | str, str](enumerate(letters))
-    roles |= dict(zip(_parameters(function), letters, strict=False)) | _DATA_OPTIONS
-    data = [key for key, x in given.items() if roles.get(key, "-") in "dsnw" and x is not None]
+    if is_variadic := letters.endswith("*"):
+        letters = "".join(letters[0] if isinstance(x, Entries) else "-" for x in given.values())
+    roles = _roles(function, letters)
+    data = [key for key in given if roles.get(key, "-") in "dsnw"]
+    if function is np.clip:
+        data = [key for key in data if given[key] is not None]
     for key, x in given.items():
-        if isinstance(x, Entries) and roles.get(key) in ("t", "m"):
+        if roles.get(key) == "s" and isinstance(x, Sequence):
+            given[key] = list(x)
+        elif isinstance(x, Entries) and roles.get(key) in ("t", "m"):
             given[key] = x._split.mantissa if roles[key] == "t" else x._split.mantissa != 0
-        elif key not in data and not compute and holds_wide([x]):
+        elif not compute and key not in data and holds_wide([x]):
             raise NoWideForm
     if not (compute or holds_wide([given[key] for key in data])):
-        return _call(function, given)
+        return _call(partial(_numpys_own, function), given)
     splits = {key: _read(given[key], roles[key]) for key in data}
 
     def run(convert: Callable[[Split], Any]) -> Any:
@@ -190,7 +211,10 @@ def _in_range(function: Any, given: _Arguments) -> Any:
     if function in _SELECTIONS:
         with np.errstate(invalid="ignore"):  # a complex NaN warns where a real one does not
             return from_keys(run(to_keys))
-    return _paired(run(lambda x: x.mantissa), run(lambda x: x.exponent))
+    moved = _paired(run(lambda x: x.mantissa), run(lambda x: x.exponent))
+    if is_variadic and not isinstance(moved, Split):  # a result for each argument, wide or not
+        return type(moved)(x if i in data else x.mantissa for i, x in enumerate(moved))
+    return moved
 
 
 def _call(function: Callable[..., Any], arguments: _Arguments) -> Any:
@@ -208,7 +232,7 @@ def _read(x: Any, role: str) -> Any:
         if not isinstance(x, Entries):
             raise NoWideForm
         return writable(x)
-    if (role == "s" and isinstance(x, list | tuple)) or (role == "n" and isinstance(x, list)):
+    if role in "sn" and isinstance(x, list):
         return [_read(item, "d" if role == "s" else role) for item in x]
     return read_if_real(x)
 

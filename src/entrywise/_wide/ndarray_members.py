@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import builtins
+import math
 import os
 import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from entrywise._wide.callers import is_compiled_library
 from entrywise._wide.entries import Entries, Split, writable
 from entrywise._wide.fallback import in_float64, narrow, read_assigned
 
@@ -33,22 +37,20 @@ def _move(name: str) -> Callable[..., Any]:
     return _named(move, name)
 
 
-def _function(function: Callable[..., Any]) -> Callable[..., Any]:
+def _function(function: Any) -> Callable[..., Any]:
     return _named(lambda self, *args, **kwargs: function(self, *args, **kwargs), function.__name__)
 
 
-def _in_place(function: Callable[..., Any]) -> Callable[..., None]:
+def _in_place(function: Any) -> Callable[..., None]:
     def reorder(self: NdarrayMembers, *args: Any, **kwargs: Any) -> None:
         writable(self).put(..., function(self, *args, **kwargs)._split)
 
     return _named(reorder, function.__name__)
 
 
-def _in_float64(name: str) -> Callable[..., Any]:
+def _in_float64(name: str, builtin: Callable[..., Any] | None = None) -> Callable[..., Any]:
     def call(floats: Any, *args: Any, **kwargs: Any) -> Any:
-        if not hasattr(floats, name):
-            raise TypeError(f"{name} needs a single entry, not shape {floats.shape}")
-        return getattr(floats, name)(*args, **kwargs)
+        return builtin(floats, *args) if builtin else getattr(floats, name)(*args, **kwargs)
 
     def member(self: NdarrayMembers, *args: Any, **kwargs: Any) -> Any:
         return in_float64(call, (self._wrap(self._split, False), *args), kwargs)
@@ -86,12 +88,18 @@ class _Flat:
     def copy(self) -> Any:
         return self.base.flatten()
 
+    def __eq__(self, other: object) -> Any:
+        return self.copy() == other
+
+    def __ne__(self, other: object) -> Any:
+        return self.copy() != other
+
 
 class NdarrayMembers(Entries):
     """Those that are not written out here are added below, and work on float64."""
 
     @classmethod
-    def _wrap(cls, result: Any, is_value: bool) -> Self:
+    def _wrap(cls, split: Split, is_value: bool) -> Self:
         raise NotImplementedError
 
     @property
@@ -110,8 +118,15 @@ class NdarrayMembers(Entries):
     size: int = _of_mantissa("size")
     dtype: np.dtype[np.float64] = _of_mantissa("dtype")
     itemsize, nbytes, strides = map(_of_mantissa, ("itemsize", "nbytes", "strides"))
-    flags, device, imag = map(_of_mantissa, ("flags", "device", "imag"))
+    device, imag = map(_of_mantissa, ("device", "imag"))
     base = None
+
+    @property
+    def flags(self) -> Any:
+        mantissa = self._split.mantissa
+        if is_compiled_library(sys._getframe()):  # which takes "writeable" to promise a buffer
+            return np.asarray(mantissa.data.toreadonly()).flags
+        return mantissa.flags
 
     @property
     def T(self) -> Self:
@@ -123,7 +138,7 @@ class NdarrayMembers(Entries):
 
     @property
     def real(self) -> Self:
-        return self.view()
+        return self._wrap(self._split.each(lambda part: part.view()), False)
 
     @real.setter
     def real(self, values: Any) -> None:
@@ -153,7 +168,8 @@ class NdarrayMembers(Entries):
 
     copy, flatten, ravel, squeeze = map(_move, ("copy", "flatten", "ravel", "squeeze"))
     transpose, swapaxes, diagonal = map(_move, ("transpose", "swapaxes", "diagonal"))
-    conj, conjugate, to_device = map(_move, ("conj", "conjugate", "to_device"))
+    conj = conjugate = _function(np.conjugate)
+    to_device = _move("to_device")
     take, put, repeat, nonzero = map(_function, (np.take, np.put, np.repeat, np.nonzero))
     sum, mean, prod, trace, dot = map(_function, (np.sum, np.mean, np.prod, np.trace, np.dot))
     cumsum, cumprod, any, all = map(_function, (np.cumsum, np.cumprod, np.any, np.all))
@@ -179,7 +195,7 @@ class NdarrayMembers(Entries):
         """The same entries. As another type, they are a read-only copy in float64."""
         viewed = self._split.mantissa.view(*args, **kwargs)
         if type(viewed) is type(self._split.mantissa) and viewed.dtype == np.float64:
-            return self._wrap(self._split.each(lambda part: part.view()), False)
+            return self.real
         return _in_float64("view")(self, *args, **kwargs)
 
     def item(self, *index: Any) -> float:
@@ -211,8 +227,11 @@ class NdarrayMembers(Entries):
         write = Path(file).write_bytes if isinstance(file, str | os.PathLike) else file.write
         write(self.dumps())
 
-    __int__, __complex__ = map(_in_float64, ("__int__", "__complex__"))
-    __round__, __trunc__ = map(_in_float64, ("__round__", "__trunc__"))
+    __int__, __complex__ = _in_float64("__int__", int), _in_float64("__complex__", complex)
+    __round__, __trunc__ = (
+        _in_float64("__round__", builtins.round),
+        _in_float64("__trunc__", math.trunc),
+    )
     __dlpack__, __dlpack_device__ = map(_in_float64, ("__dlpack__", "__dlpack_device__"))
 
 

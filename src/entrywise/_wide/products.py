@@ -1,11 +1,9 @@
 """Matrix products, with each entry summed at the scale of its largest term."""
 
 import math
-from types import FrameType
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from entrywise._base.errors import InputError
 from entrywise._wide.arithmetic import ldexp, multiply
@@ -16,25 +14,9 @@ from entrywise._wide.reductions import run_totals, total
 _PLAIN_EXPONENT = 400  # products of two such numbers, and their sums, stay in the normal range
 
 
-def is_sparse_product(frame: FrameType | None) -> bool:
-    """Whether `sparse @ x` is converting x.
-
-    SciPy offers no protocol there. It leaves the product to x only if x does not convert.
-    """
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "entrywise":
-        frame = frame.f_back
-    return (
-        frame is not None
-        and frame.f_globals.get("__name__", "").startswith("scipy.sparse.")
-        and frame.f_code.co_name == "_matmul_dispatch"
-        and frame.f_back is not None
-        and frame.f_back.f_code.co_name == "__matmul__"
-    )
-
-
 def matmul(a: Any, b: Any) -> Split:
     """Either may be a SciPy sparse matrix."""
-    left, right = (x.shape if sp.issparse(x) else x.mantissa.shape for x in (a, b))
+    left, right = (x.mantissa.shape if isinstance(x, Split) else x.shape for x in (a, b))
     if not (left and right and left[-1] == right[-min(len(right), 2)]):
         raise InputError(f"the shapes {left} and {right} have no matrix product")
     if isinstance(a, Split) and isinstance(b, Split):

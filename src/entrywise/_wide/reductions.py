@@ -11,7 +11,7 @@ from entrywise._base.errors import InputError
 from entrywise._wide import arithmetic
 from entrywise._wide.arithmetic import BELOW_ALL, ONE, ldexp, magnitude
 from entrywise._wide.entries import NoWideForm, Split, normalise
-from entrywise._wide.ordering import from_keys, to_keys
+from entrywise._wide.ordering import extreme, from_keys, to_keys
 from entrywise._wide.reading import read_if_real
 
 _SAFE_BITS = 960  # a float64 that many bits under 1 still has all its digits
@@ -27,7 +27,7 @@ def _masked(a: Split, where: Any, neutral: tuple[float, int]) -> Split:
 
 
 def _axes(axis: Any, ndim: int) -> tuple[int, ...]:
-    return tuple(range(ndim)) if axis is None else normalize_axis_tuple(axis, ndim)
+    return tuple(range(ndim)) if axis is None or not ndim else normalize_axis_tuple(axis, ndim)
 
 
 def total(
@@ -112,9 +112,7 @@ def product(
 
 
 def spread(a: Split, axis: Any = None, keepdims: bool = False) -> Split:
-    keys = to_keys(a)
-    ends = (from_keys(end(keys, axis, keepdims=keepdims)) for end in (np.max, np.min))
-    return arithmetic.subtract(*ends)
+    return arithmetic.subtract(*(extreme(sign, a, axis, keepdims=keepdims) for sign in (1, -1)))
 
 
 def differences(
@@ -122,12 +120,14 @@ def differences(
 ) -> Split:
     if n < 0:
         raise InputError(f"the order n of diff is {n}; give 0 or more")
+    if n == 0:
+        return a
     shape = a.mantissa.shape
     axis = normalize_axis_index(axis, len(shape))
     slab = (*shape[:axis], 1, *shape[axis + 1 :])
 
     def end(values: Any) -> list[Split]:
-        if values is None or n == 0:
+        if values is None:
             return []
         return [read_if_real(values).each(lambda p: p if p.ndim else np.broadcast_to(p, slab))]
 

@@ -21,7 +21,7 @@ from entrywise._wide.entries import (
     writable,
 )
 from entrywise._wide.fallback import in_float64, store, store_whole
-from entrywise._wide.ordering import from_keys, to_keys
+from entrywise._wide.ordering import on_keys, select
 from entrywise._wide.reading import read, read_if_real
 
 _ARITHMETIC: dict[np.ufunc, Callable[..., Split]] = {
@@ -53,13 +53,6 @@ _TESTS = (
 )
 
 
-def _on_keys(call: Callable[..., Any], *operands: Split, **options: Any) -> Any:
-    if options.get("initial") is not None:
-        options["initial"] = to_keys(read_if_real(options["initial"]))
-    with np.errstate(invalid="ignore"):  # a complex NaN warns where a real one does not
-        return from_keys(call(*map(to_keys, operands), **options))
-
-
 def _on_mantissas(call: Callable[..., Any], *operands: Split, **options: Any) -> Any:
     return call(*(x.mantissa for x in operands), **options)
 
@@ -69,7 +62,9 @@ _ELEMENTWISE: dict[np.ufunc, Callable[..., Any]] = {
     **{ufunc: partial(arithmetic.with_sign, ufunc) for ufunc in _SIGNS},
     **{ufunc: partial(arithmetic.compare, ufunc) for ufunc in _RELATIONS},
     **{ufunc: partial(arithmetic.logarithm, ufunc) for ufunc in LOGARITHMS},
-    **{ufunc: partial(_on_keys, ufunc) for ufunc in _SELECTIONS},
+    **{ufunc: partial(on_keys, ufunc) for ufunc in (np.fmax, np.fmin)},
+    np.maximum: partial(select, np.greater_equal),
+    np.minimum: partial(select, np.less_equal),
     **{ufunc: partial(_on_mantissas, ufunc) for ufunc in _TESTS},
 }
 _ALONG_AXES: dict[tuple[np.ufunc, str], Callable[..., Any]] = {
@@ -79,7 +74,7 @@ _ALONG_AXES: dict[tuple[np.ufunc, str], Callable[..., Any]] = {
     (np.multiply, "accumulate"): reductions.running_product,
     **{
         (ufunc, method): partial(run, getattr(ufunc, method))
-        for ufuncs, run in ((_SELECTIONS, _on_keys), (_TESTS, _on_mantissas))
+        for ufuncs, run in ((_SELECTIONS, on_keys), (_TESTS, _on_mantissas))
         for ufunc in ufuncs
         for method in ("reduce", "accumulate")
     },
