@@ -5,6 +5,7 @@ below it, it must give what long doubles give, or else warn at the caller's line
 """
 
 import operator
+import re
 import warnings
 
 import numpy as np
@@ -202,7 +203,7 @@ def test_every_function():
             lambda a, f=function: f(a(SPECIAL)),
             lambda a, f=function: f(a(VECTOR)[1]),
             lambda a, f=function: f(MASK * 1.0, a(VECTOR), np.nan),
-            lambda a, f=function: f(a(VECTOR), None, 0.0),
+            lambda a, f=function: f(a(VECTOR), None, 0),
             lambda a, f=function: f(a(MATRIX), axis=1, keepdims=True),
             lambda a, f=function: f(a(MATRIX), axis=(1, 0), where=MASK, initial=-9),
             lambda a, f=function: f(a(MATRIX), axis=0, out=a(VECTOR)),
@@ -231,7 +232,9 @@ UNUSED = {
         for side in ("", "r", "i")
     ),
 }
-MEMBERS = [name for name in dir(np.ndarray) if hasattr(VECTOR if name != "mT" else MATRIX, name)]
+MEMBERS = [
+    name for name in dir(np.ndarray) if hasattr(MATRIX, name) and not re.match("_[a-z]", name)
+]
 
 
 def test_the_members_are_those_of_an_ndarray():
@@ -276,7 +279,7 @@ def test_every_operator(name):
     apply = getattr(operator, name)
     calls = [lambda a, x=x: apply(a(x)) for x in (VECTOR, SPECIAL)]
     calls += [lambda a: apply(a(MATRIX), (1, slice(2)), a(VECTOR[:2]))]
-    for y in 2, 0, 0.5, np.inf, 1j, VECTOR[::-1], MATRIX, MASK, [1, 2, 0, 3], np.float32(3):
+    for y in 2, 0, 1.5, np.inf, 1j, VECTOR[::-1], MATRIX, MASK, [1, 2, 0, 3], np.float32(3):
         for x in VECTOR, MATRIX, SPECIAL:
             calls += [lambda a, x=x, y=y: apply(a(x), y)]
             if name != "__getitem__":

@@ -43,7 +43,6 @@ WRITES = [
     "r.real = v",
     "r.flat[::4] = v",
     "r.flat = v[:2]",
-    "r.shape = (9,)",
     "r.sort(0)",
     "r[1, ::-1].sort()",
     "r.fill(v[0])",
@@ -88,7 +87,13 @@ def test_no_write_reaches_a_solution(columns):
     b = abs(PLAIN[:, :columns])
     solution = ew.solve(np.eye(3), b)
     x, refused = solution.x, 0
-    for code in [*WRITES, "np.exp(r, out=r)", "r.setflags(write=True)", "r.resize(2)"]:
+    for code in [
+        *WRITES,
+        "np.exp(r, out=r)",
+        "r.setflags(write=True)",
+        "r.resize(2)",
+        "r.shape = -1",
+    ]:
         try:
             run(code, x, x[1, [0, 0, 0]])
         except (ValueError, IndexError):
@@ -99,6 +104,13 @@ def test_no_write_reaches_a_solution(columns):
         for error in TypeError, ValueError:
             with pytest.raises(error, match="read-only"):
                 view[0] = 1
+
+
+def test_a_shape_changes_in_place():
+    r = product(PLAIN, SHIFT)
+    r.shape = -1
+    r.resize(10)
+    assert np.array_equal(unscaled(r), [*PLAIN.flat, 0])
 
 
 def test_a_value_rebinds_and_a_product_changes_in_place():
