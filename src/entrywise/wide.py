@@ -171,7 +171,7 @@ class WideArray(NdarrayMembers):
         Later writes to this array do not change them. An infinity or a NaN raises `InputError`.
         """
         mantissa, exponent = self._split
-        if self._is_value and self.ndim and not exponent.flags.writeable:  # adopted
+        if self._is_sealed():
             return mantissa.view(), exponent.view()
         check_finite(mantissa)
         mantissa, exponent = np.asarray(mantissa + 0.0), np.array(exponent)

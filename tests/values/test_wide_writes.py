@@ -100,7 +100,7 @@ def test_no_write_reaches_a_solution(columns):
             refused += 1
         assert np.array_equal(solution.x, b), code
     assert refused > 25
-    for view in x, x.T, x[1:], x[:, 0].reshape(3, 1), x.squeeze(), x.flat:
+    for view in x, x.T, x[1:], x.reshape(-1), x.ravel(), x.squeeze(), x.flat:
         for error in TypeError, ValueError:
             with pytest.raises(error, match="read-only"):
                 view[0] = 1

@@ -163,10 +163,24 @@ class NdarrayMembers(Entries):
 
     def reshape(self, *shape: Any, **options: Any) -> Self:
         """The same entries in another shape, as `ndarray.reshape`."""
-        moved = self._split.each(lambda part: part.reshape(*shape, **options))
-        return self._wrap(moved, self._is_value)
+        return self._view_or_copy(lambda part: part.reshape(*shape, **options), self._is_value)
 
-    copy, flatten, ravel, squeeze = map(_move, ("copy", "flatten", "ravel", "squeeze"))
+    def ravel(self, order: Any = "C") -> Self:
+        """As `ndarray.ravel`."""
+        return self._view_or_copy(lambda part: part.ravel(order), False)
+
+    def _is_sealed(self) -> bool:
+        """Whether nobody can write to the memory, as for the x of a Solution."""
+        return self._is_value and self.ndim > 0 and not self._split.exponent.flags.writeable
+
+    def _view_or_copy(self, move: Callable[[Any], Any], is_value: bool) -> Self:
+        """Which it is depends on the layout, and must not decide whether a write is refused."""
+        moved = self._split.each(move)
+        if self._is_sealed():
+            moved.mantissa.flags.writeable = moved.exponent.flags.writeable = False
+        return self._wrap(moved, is_value)
+
+    copy, flatten, squeeze = map(_move, ("copy", "flatten", "squeeze"))
     transpose, swapaxes, diagonal = map(_move, ("transpose", "swapaxes", "diagonal"))
     conj = conjugate = _function(np.conjugate)
     to_device = _move("to_device")
