@@ -14,11 +14,13 @@ from entrywise._base.adjustments import UNADJUSTED, Adjustments
 from entrywise._base.memory import require_room
 from entrywise._base.state import State, check_version, versioned
 from entrywise._base.vectors import Answer, Vector
+from entrywise._proof.float_mode import all_in_standard_mode
 from entrywise._wide.arithmetic import LOGARITHMS
 from entrywise.stats import Stats
 from entrywise.wide import WideArray
 
 
+@all_in_standard_mode
 class Solution:
     """What `solve` returns: x, shaped like b, and a proven bound on the error of every entry."""
 

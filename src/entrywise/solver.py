@@ -37,6 +37,7 @@ from entrywise._solve.inner import InnerChoice, check_inner, is_named
 from entrywise._solve.wide_engines import wide_engine
 from entrywise._spread.columns import Result, map_blocks
 from entrywise._tiny import solve_tiny, tiny_system
+from entrywise._wide.entries import EXPONENT_LIMIT
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
 from entrywise.errors import AccuracyError
@@ -44,7 +45,7 @@ from entrywise.progress import ProgressChoice, Tracker, check_progress, track
 from entrywise.solution import Solution
 from entrywise.stats import merge, summarize
 from entrywise.system import System, WideSystem
-from entrywise.wide import _EXPONENT_LIMIT, WideArray
+from entrywise.wide import WideArray
 
 Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination"]
 Floor: TypeAlias = float | WideArray | None
@@ -318,7 +319,7 @@ def _accepted(solution: Solution, eps: float) -> Solution:
 def _require_range(answers: list[Answer]) -> None:
     for answer in answers:
         exponent = answer.x.exponent
-        if exponent.size and max(exponent.max(), -exponent.min()) > _EXPONENT_LIMIT:
+        if exponent.size and max(exponent.max(), -exponent.min()) > EXPONENT_LIMIT:
             raise InputError(
                 "The solution has a binary exponent beyond 2^53 in size, which a WideArray cannot "
                 "hold. Scale b by a power of two."

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from entrywise._base import decimals
 from entrywise._base.types import Floats, Integers
-from entrywise._proof.float_mode import in_standard_mode
+from entrywise._proof.float_mode import all_in_standard_mode
 from entrywise._wide import printing, reading
 from entrywise._wide.arithmetic import HIGHEST_NORMAL, LOWEST_NORMAL, logarithm
 from entrywise._wide.callers import is_compiled_library, is_sparse_product
@@ -28,7 +28,7 @@ from entrywise._wide.entries import (
     writable,
 )
 from entrywise._wide.fallback import narrow, read_assigned, store
-from entrywise._wide.functions import apply_function
+from entrywise._wide.functions import PLAIN_OF_VALUES, apply_function
 from entrywise._wide.ndarray_members import NdarrayMembers
 from entrywise._wide.ufuncs import apply_operator, apply_ufunc
 
@@ -36,7 +36,6 @@ _Operand: TypeAlias = "WideArray | ArrayLike | Fraction | Decimal"
 _Operator: TypeAlias = "Callable[[WideArray, _Operand], WideArray]"
 
 _KEEP_VALUES = np.sum, np.max, np.min, np.amax, np.amin
-_holds_wide = reading.holds_wide
 
 
 def _finish(result: Any, ufunc: np.ufunc, operands: tuple[Any, ...]) -> Any:
@@ -75,6 +74,7 @@ def _binary(ufunc: np.ufunc, plain: Callable[..., Any]) -> tuple[_Operator, _Ope
     return forward, lambda self, other: forward(other, self), in_place
 
 
+@all_in_standard_mode
 class WideArray(NdarrayMembers):
     """An array of the numbers `mantissa * 2**exponent`, with the members of a float64 ndarray.
 
@@ -149,18 +149,15 @@ class WideArray(NdarrayMembers):
     # Conversion
 
     @classmethod
-    @in_standard_mode
     def from_text(cls, strings: ArrayLike) -> WideArray:
         """Read a decimal string such as "2.5e-40000", or an array of them, rounding to nearest."""
         return cls.__new__(cls)._hold(_without_negative_zero(reading.read_text(strings)), True)
 
     @classmethod
-    @in_standard_mode
     def from_log(cls, logs: ArrayLike) -> WideArray:
         """exp(logs), to a few roundoffs at any size. -inf gives zero."""
         return cls.__new__(cls)._hold(reading.read_logs(logs), True)
 
-    @in_standard_mode
     def to_text(self, digits: int = decimals.ROUND_TRIP_DIGITS) -> Any:
         """Scientific notation, nested as by `ndarray.tolist`. 17 digits read back exactly."""
         return printing.texts_of(self._split, digits)
@@ -260,8 +257,9 @@ class WideArray(NdarrayMembers):
                 return getattr(result, "_make", type(result))(map(wrapped, result))
             return result
 
-        keeps_range = not is_compiled_library(sys._getframe())
-        return wrapped(apply_function(function, args, kwargs, keeps_range))
+        is_plain = self._is_value and function in PLAIN_OF_VALUES
+        is_plain = is_plain or is_compiled_library(sys._getframe())
+        return wrapped(apply_function(function, args, kwargs, not is_plain))
 
     __neg__ = _unary(np.negative, operator.neg)
     __pos__ = _unary(np.positive, operator.pos)

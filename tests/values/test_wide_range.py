@@ -93,7 +93,7 @@ def test_norms(x):
 def test_order(x):
     flat, truth = x.ravel(), np.sort(exact(x), None)
     assert np.array_equal(exact(np.sort(x, 1)), np.sort(exact(x), 1))
-    assert np.array_equal(exact(np.unique(x)), np.unique(truth))
+    assert np.array_equal(exact(np.unique(flat)), np.unique(truth))
     assert np.array_equal(np.sort(flat).searchsorted(flat), truth.searchsorted(exact(flat)))
     for k in range(0, x.size, 5):
         assert exact(np.partition(flat, k)[k]) == exact(flat[flat.argpartition(k)[k]]) == truth[k]
@@ -121,8 +121,24 @@ def test_order_at_the_ends_of_the_range():
     ],
 )
 def test_moves_and_tests_are_exact(x, call):
-    found = call(x)
+    found = call(x.copy())
     assert np.array_equal(exact(found) if isinstance(found, WideArray) else found, call(exact(x)))
+
+
+@pytest.mark.parametrize("call", [np.copy, np.ravel, np.transpose, np.atleast_1d, np.unique])
+def test_a_function_that_rearranges_a_value_gives_an_ndarray(call):
+    x = WideArray([3.0, 1.0, 1.0], [0, 0, -2000])
+    assert type(call(x[:2])) is np.ndarray
+    with pytest.warns(RuntimeWarning, match="1 of 3 entries"):
+        assert call(x).tolist() == call(np.array([3.0, 1.0, 0.0])).tolist()
+    assert x.take([2]) == x.clip(0, 1)[2] == x.repeat(2)[-1] == x[2] > 0
+
+
+def test_a_candidate_that_is_not_finite_has_no_bound():
+    x = np.where([True, False], WideArray([1, 1], -2000), np.inf)
+    assert ew.certify(np.eye(2), [1, 1], x) == np.inf
+    with pytest.raises(ew.InputError, match=r"b\[1\] is infinite"):
+        ew.solve(np.eye(2), x)
 
 
 def test_infinite_bounds_and_closeness(x):

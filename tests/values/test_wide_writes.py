@@ -138,7 +138,7 @@ def repickled(x):
 
 @pytest.mark.parametrize("make", [WideArray, product])
 @pytest.mark.parametrize(
-    "clone", [WideArray, np.positive, np.copy, WideArray.copy, copy.copy, copy.deepcopy, repickled]
+    "clone", [WideArray, np.positive, WideArray.copy, copy.copy, copy.deepcopy, repickled]
 )
 def test_a_copy_shares_no_memory(make, clone):
     x = make(PLAIN, SHIFT)

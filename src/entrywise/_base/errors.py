@@ -4,6 +4,8 @@ import sys
 import warnings
 from typing import Any
 
+_PASSED_THROUGH = "entrywise", "numpy"
+
 
 class InputError(ValueError):
     """The input is not supported. The message names the place, the cause and the remedy."""
@@ -26,8 +28,8 @@ class AdjustmentWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the line that called into the package."""
+    """Warn at the line that called into the package, directly or through NumPy."""
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "entrywise":
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_THROUGH:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)

@@ -44,9 +44,12 @@ def read_columns(
     resolved = None
     if (wide := as_wide(b)) is not None:
         b, resolved = wide, getattr(b, "resolved", None)
+        if not (finite := np.isfinite(wide)).all():
+            k = int(np.argmin(finite))
+            raise EntryOutOfRange(*not_finite(dense_entry_name(name, b.shape)(k), b.item(k)).args)
     if sp.issparse(b):
         read = _read_sparse
-    elif hasattr(b, "frexp"):
+    elif wide is not None:
         read = _read_wide
     else:
         b, read = as_array(b, name), _read_dense

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from entrywise._base.errors import InputError
 from entrywise._base.types import Floats, Mask
 from entrywise._read.foreign import is_graph, is_table
+from entrywise._wide.reading import holds_wide
 from entrywise.wide import WideArray
-from entrywise.wide import _holds_wide as holds_wide
 
 LARGEST_EXACT_INTEGER = 2**53
 

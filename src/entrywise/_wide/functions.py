@@ -67,6 +67,21 @@ _SELECTIONS = _by_function(
     }
 )
 
+# Of a value these give a plain array, as programs call them to get one. Its methods keep the range.
+PLAIN_OF_VALUES = frozenset(
+    function
+    for function, roles in (_MOVES | _SELECTIONS).items()
+    if roles[0] not in "wt"
+    and function
+    not in _by_function(
+        {
+            "wide": "reshape where concatenate stack hstack vstack column_stack sort",
+            "no entries": """nanargmax nanargmin argpartition searchsorted isin array_equal
+                array_equiv lexsort""",
+        }
+    )
+)
+
 
 def _is_close(
     a: Split, b: Split, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False

@@ -14,9 +14,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from entrywise._proof.float_mode import all_in_standard_mode
 from entrywise._wide.callers import is_compiled_library
 from entrywise._wide.entries import Entries, Split, writable
 from entrywise._wide.fallback import in_float64, narrow, read_assigned
+from entrywise._wide.functions import PLAIN_OF_VALUES
 
 
 def _named(member: Callable[..., Any], name: str) -> Callable[..., Any]:
@@ -38,12 +40,15 @@ def _move(name: str) -> Callable[..., Any]:
 
 
 def _function(function: Any) -> Callable[..., Any]:
-    return _named(lambda self, *args, **kwargs: function(self, *args, **kwargs), function.__name__)
+    def call(self: NdarrayMembers, *args: Any, **kwargs: Any) -> Any:
+        return function(self._working() if function in PLAIN_OF_VALUES else self, *args, **kwargs)
+
+    return _named(call, function.__name__)
 
 
 def _in_place(function: Any) -> Callable[..., None]:
     def reorder(self: NdarrayMembers, *args: Any, **kwargs: Any) -> None:
-        writable(self).put(..., function(self, *args, **kwargs)._split)
+        writable(self).put(..., function(self._working(), *args, **kwargs)._split)
 
     return _named(reorder, function.__name__)
 
@@ -53,7 +58,7 @@ def _in_float64(name: str, builtin: Callable[..., Any] | None = None) -> Callabl
         return builtin(floats, *args) if builtin else getattr(floats, name)(*args, **kwargs)
 
     def member(self: NdarrayMembers, *args: Any, **kwargs: Any) -> Any:
-        return in_float64(call, (self._wrap(self._split, False), *args), kwargs)
+        return in_float64(call, (self._working(), *args), kwargs)
 
     return _named(member, name)
 
@@ -169,6 +174,10 @@ class NdarrayMembers(Entries):
         """As `ndarray.ravel`."""
         return self._view_or_copy(lambda part: part.ravel(order), False)
 
+    def _working(self) -> Self:
+        """The same memory as a working array."""
+        return self._wrap(self._split, False)
+
     def _is_sealed(self) -> bool:
         """Whether nobody can write to the memory, as for the x of a Solution."""
         return self._is_value and self.ndim > 0 and not self._split.exponent.flags.writeable
@@ -194,11 +203,11 @@ class NdarrayMembers(Entries):
 
     def clip(self, min: Any = None, max: Any = None, out: Any = None, **options: Any) -> Any:
         """As `ndarray.clip`."""
-        return np.clip(self, min, max, out, **options)  # type: ignore[call-overload]
+        return np.clip(self._working(), min, max, out, **options)  # type: ignore[call-overload]
 
     def compress(self, condition: Any, axis: int | None = None, out: Any = None) -> Any:
         """As `ndarray.compress`."""
-        return np.compress(condition, self, axis, out)  # type: ignore[call-overload]
+        return np.compress(condition, self._working(), axis, out)  # type: ignore[call-overload]
 
     def astype(self, dtype: DTypeLike, *args: Any, **kwargs: Any) -> NDArray[Any]:
         """A plain array, with a warning if entries leave the range of the dtype."""
@@ -252,3 +261,4 @@ class NdarrayMembers(Entries):
 for _name, _member in vars(np.ndarray).items():
     if callable(_member) and not (_name.startswith("_") or hasattr(NdarrayMembers, _name)):
         setattr(NdarrayMembers, _name, _in_float64(_name))
+all_in_standard_mode(NdarrayMembers)
