@@ -38,7 +38,8 @@ _NEAR_THE_TOP = 0.25
 def inverse_columns(A: Any, columns: ArrayLike, eps: float = 1e-6, **options: Any) -> Solution:
     """inv(A)[:, columns], for one vertex or a list of them. The options are those of `Solver`."""
     solver = Solver(A, eps, **options)
-    chosen = _read_vertices(columns, solver.system, "columns")
+    columns = solver.system._labels.positions(columns, "columns")
+    chosen = read_vertices(columns, solver.system.n, "columns")
     if chosen.ndim > 1:
         raise InputError(f"columns has shape {chosen.shape}. Pass one vertex or a list of them.")
     return solver.solve(_unit_vectors(chosen, solver.system.n))
@@ -151,12 +152,8 @@ def probability_distance(
     return scale.distance(_accepted(entries, eps).x.log())
 
 
-def _read_vertices(given: Any, system: System, name: str) -> NDArray[np.intp]:
-    return read_vertices(system._labels.positions(given, name), system.n, name)
-
-
 def _read_pairs(pairs: ArrayLike, system: System) -> NDArray[np.intp]:
-    chosen = _read_vertices(pairs, system, "pairs")
+    chosen = read_vertices(system._labels.positions(pairs, "pairs", False), system.n, "pairs")
     if chosen.shape == (0,):
         return chosen.reshape(0, 2)
     if chosen.shape[-1:] != (2,):

@@ -17,6 +17,7 @@ from entrywise._base.errors import InputError
 from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
 from entrywise._read.arrays import read_system_matrix, with_positive_diagonal
 from entrywise._read.columns import complex_parts
+from entrywise._read.labels import Labels
 from entrywise._read.options import read_eps, read_workers
 from entrywise._walks.derived import as_one_question
 from entrywise.enclosure import _enclose, _solver_for
@@ -64,7 +65,16 @@ def inverse_operator(A: Any, *, eps: float = 1e-6, **options: Any) -> "LinearOpe
 
     inverse = _Inverse(A, eps, options)
     forth, back = inverse.solve, partial(inverse.solve, trans="T")
-    return LinearOperator(inverse.solver.system.shape, forth, back, forth, np.float64, back)
+    operator = LinearOperator(inverse.solver.system.shape, forth, back, forth, np.float64, back)
+    if (labels := inverse.solver.system._labels).axes:
+        # SciPy drops the labels of a Series before it calls back.
+        for name in ("dot", "matvec", "rmatvec", "matmat", "rmatmat"):
+            setattr(operator, name, partial(_aligning, labels, getattr(operator, name)))
+    return operator
+
+
+def _aligning(labels: Labels, product: Callable[[Any], Any], x: Any) -> Any:
+    return product(labels.aligned(x, "b"))
 
 
 @all_in_standard_mode

@@ -281,6 +281,7 @@ class WideArray(NdarrayMembers):
     __ge__ = _operator(np.greater_equal, operator.ge)
 
 
+_AS_A_FLOAT = "__init__", "__str__", "__repr__", "__format__"
 # A single entry that float64 holds is also a float, for code that asks for one, as `json` does.
 # NumPy needs its own type to be the first base, but the members of WideArray must win.
 _Float: Any = type(
@@ -289,6 +290,6 @@ _Float: Any = type(
     {
         name: member
         for name, member in (vars(NdarrayMembers) | vars(WideArray)).items()
-        if hasattr(np.float64, name) and name != "__init__"
+        if hasattr(np.float64, name) and name not in _AS_A_FLOAT
     },
 )

@@ -66,6 +66,8 @@ MATRIX_CALLS = {
     "enclose": lambda m, v, c, s: ew.enclose(m(A), v(B - 1)),
     "spsolve": lambda m, v, c, s: ew.linalg.spsolve(m(A * [[1], [-1], [1], [1]]), v(B - 1j)),
     "factorized": lambda m, v, c, s: ew.linalg.factorized(m(A))(c(B), "T"),
+    "operator": lambda m, v, c, s: ew.linalg.inverse_operator(m(A)) @ v(B),
+    "adjoint": lambda m, v, c, s: ew.linalg.inverse_operator(m(A)).rmatmat(c(B)),
     "inverse_matrix": lambda m, v, c, s: ew.inverse_matrix(m(A)),
     "inverse_diagonal": lambda m, v, c, s: ew.inverse_diagonal(m(A)),
     "inverse_columns": lambda m, v, c, s: ew.inverse_columns(m(A), [s(3), 1]),
@@ -137,8 +139,19 @@ def test_labels_of_any_type(labels):
     assert (times.x == markov.mean_hitting_time(P, [2, 3]).x).all()
 
 
-@pytest.mark.parametrize("text", [",2,1\n1,-1,3\n2,5,-2\n", ",B, A\na,-1,3\nb,5,-2\n"])
-def test_a_table_that_was_read_back_from_text(text):
+@pytest.mark.parametrize(
+    ("rows", "header"),
+    [
+        (("1", "2"), "2,1"),
+        (("09", "10"), "10,09"),
+        (("0.5", "1"), "1,0.5"),
+        (("a", "b"), "B, A"),
+        (("AA", "Aa"), " Aa, AA"),
+        (("New York", "Rome"), "Rome,New.York"),
+    ],
+)
+def test_a_table_that_was_read_back_from_text(rows, header):
+    text = f",{header}\n{rows[0]},-1,3\n{rows[1]},5,-2\n"
     matrix = pd.read_csv(StringIO(text), index_col=0)
     assert ew.System.from_matrix(matrix).to_matrix().toarray().tolist() == [[3, -1], [-2, 5]]
 
@@ -153,7 +166,8 @@ def test_a_table_that_was_read_back_from_text(text):
         (pd.DataFrame(A, STATES, list("wxyz")), series(B)),
         (pd.DataFrame(A, STATES, list("wxyz")), series(B, list("wxyz"))),
         (pd.DataFrame(A, list("aabb"), list("aabb")), pd.Series(B, list("aabb"))),
-        (pd.DataFrame(A).iloc[:, ORDER], series(B, range(4))),
+        (pd.DataFrame(A).iloc[:, ORDER], pd.Series(B)),
+        (pd.DataFrame(A, STATES), pd.Series(B, ORDER)),
         (table(A), pd.Series(B)),
         (table(A), pd.Series(B, [3, 5, 6, 9])),
         (table(A), B),
@@ -164,16 +178,27 @@ def test_a_side_without_labels_of_its_own_goes_by_position(matrix, b):
     np.testing.assert_allclose(ew.solve(matrix, b), np.linalg.solve(A, B))
 
 
-def test_numbers_that_may_be_labels_or_positions_warn():
+@pytest.mark.parametrize(
+    ("matrix", "b"), [(table(A, ORDER), pd.Series(B)), (pd.DataFrame(A), pd.Series(B, ORDER))]
+)
+def test_numbers_that_may_be_labels_or_positions_warn(matrix, b):
     with pytest.warns(UserWarning, match="read by position") as caught:
-        x = ew.linalg.spsolve(table(A, ORDER), pd.Series(B))
+        x = ew.linalg.spsolve(matrix, b)
     assert len(caught) == 1
     np.testing.assert_allclose(x, np.linalg.solve(A, B))
+
+
+def test_a_tuple_of_integers_is_positions_wherever_it_can_be():
     pairs = pd.MultiIndex.from_product([[0, 1], [0, 1]])
     with pytest.warns(UserWarning, match="position 2 for that label"):
         times = markov.mean_hitting_time(table(P, pairs), (1, 0))
     assert (times.x == 0).tolist() == [True, True, False, False]
     assert (markov.mean_hitting_time(table(P, pairs), [(1, 0)]).x == 0).tolist() == [0, 0, 1, 0]
+    ends = [(0, 1), (1, 0)]
+    with pytest.warns(UserWarning, match="read as positions"):
+        chances = ew.escape_probability(table(A, pairs), ends)
+    assert (chances.x == ew.escape_probability(A, ends).x).all()
+    assert graph.effective_resistance(table(W, pairs), ends).shape == (2,)
 
 
 STEPS = pd.crosstab(pd.Series(["new", "paid"]), pd.Series(["paid", "quit"]), normalize="index")
@@ -196,6 +221,9 @@ STEPS = pd.crosstab(pd.Series(["new", "paid"]), pd.Series(["paid", "quit"]), nor
         (lambda: graph.personalized_pagerank(table(P), {"up": 1, 0: 2}), "a vertex twice"),
         (lambda: ew.inverse_columns(pd.DataFrame(A, *[list("aabc")] * 2), "a"), "Several rows"),
         (lambda: markov.certain_to_hit(network(P, ORDER), np.array([1])), "positions or nodes"),
+        (lambda: markov.expected_visits(table(P), {"up": 0.9}, 1), "start is a dict"),
+        (lambda: markov.certain_to_hit(nx.grid_2d_graph(3, 3), (3, 3), rates=True), "no node"),
+        (lambda: graph.potentials(table(W, [1, 2, 3, 4]), pd.Series({0: 1})), "label 0"),
         (lambda: markov.stationary_distribution(P, weight="rate"), "a matrix has none"),
     ],
 )
@@ -236,6 +264,12 @@ def test_the_edges_of_a_graph_are_its_rates():
 def test_a_series_of_fixed_values():
     x = graph.potentials(table(W), pd.Series({"gone": 1.0, "up": 0.0}))
     assert (x.x == graph.potentials(W, {3: 1, 0: 0}).x).all()
+    assert (x.x == graph.potentials(table(W, ORDER), pd.Series({1: 1.0, 2: 0.0})).x).all()
+
+
+def test_the_label_x_makes_no_solution():
+    excess = pd.Series(dict(zip("xy", ew.WideArray([1.0, 2.0]).copy(), strict=True)), dtype=object)
+    assert ew.System.from_graph([[0, 1], [1, 0]], excess).excess.tolist() == [1, 2]
 
 
 def test_a_column_of_floats_does_not_round_a_column_of_integers():

@@ -169,3 +169,25 @@ def test_products_with_a_solution_and_with_a_masked_matrix():
     assert np.array_equal(sp.eye_array(2, format="csr") @ ew.solve(np.eye(2), b), b)
     with pytest.raises(ew.InputError, match="masked"):
         np.ma.array(np.eye(2), mask=np.eye(2)) @ b
+
+
+def test_a_statistic_prints_as_the_float_that_it_is():
+    x = ew.solve(np.eye(3), [1.0, 1.0, 0.0]).x
+    assert str(np.mean(x)) == f"{np.mean(x)}" == str(2 / 3)
+    assert np.median(x, overwrite_input=True) == 1
+    assert x.tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize("entry", [2**53 + 3, np.int64(2**53 + 3), 2**53 + Fraction(1, 3)])
+def test_a_wide_entry_does_not_round_its_neighbours(entry):
+    one = WideArray(1.0)
+    with pytest.raises(ew.InputError, match=r"A\[0\]\[0\] has no exact"):
+        ew.solve([[entry, -(2**53)], [-one, one]], [1, 0])
+    with pytest.raises(ew.InputError, match=r"weights\[0\]\[1\] has no exact"):
+        ew.System.from_graph([[0, entry], [one, 0]], 1)
+    assert ew.solve([[2**53 + 4, -(2**53)], [-one, one]], [1, 0]).x[0] == 0.25
+
+
+def test_the_diagonal_of_bare_rates_may_be_nan():
+    rates = np.where(np.eye(2), np.nan, WideArray([[0, 1], [3, 0]]))
+    assert np.allclose(ew.markov.stationary_distribution(rates, rates=True), [0.75, 0.25])

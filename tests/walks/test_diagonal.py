@@ -15,6 +15,7 @@ PRINTERS = {
     **{f"{places} decimals": f"{{:.{places}f}}".format for places in (6, 7, 8)},
     "%g": "{:g}".format,
     "%e": "{:e}".format,
+    "decimals by size": lambda v: f"{v:.{7 if abs(v) > 0.05 else 10}f}",
     "float32": lambda v: np.format_float_positional(np.float32(v), precision=8),
 }
 
@@ -58,6 +59,12 @@ def test_entries_that_were_printed_as_zero_explain_a_defect():
     P = np.full((60, 60), 4e-7) + np.roll(np.eye(60), 1, axis=1) * (1 - 60 * 4e-7)
     with pytest.warns(ew.AdjustmentWarning):
         np.testing.assert_allclose(markov.stationary_distribution(P.round(6)), 1 / 60)
+
+
+def test_rates_as_small_as_the_last_decimal():
+    with pytest.warns(ew.AdjustmentWarning):
+        times = markov.mean_hitting_time([[-1e-5, 9e-6], [0, 0]], 1)
+    np.testing.assert_allclose(times, [1 / 9e-6, 0])
 
 
 @pytest.mark.parametrize("row", [[0.33333, 0.66666], [0.333333, 0.666567], [1 / 3, 2 / 3 - 1e-7]])

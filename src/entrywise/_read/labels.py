@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from numbers import Integral
 from operator import index
@@ -19,6 +21,7 @@ from entrywise._read.foreign import is_numbering, is_series, is_table
 Axis: TypeAlias = Sequence[Hashable]
 
 _NAMED_AT_MOST = 5
+_NUMBER = re.compile(r"-?\d{1,18}(\.\d{0,18})?([eE][-+]?\d{1,3})?")
 
 
 def is_integer(value: object) -> bool:
@@ -39,8 +42,8 @@ class Labels:
         """None for a label that repeats."""
         places: dict[Hashable, int | None] = {}
         for axis in self.axes:
-            for place, label in enumerate(axis):
-                if self.are_nodes or not is_integer(label):
+            if self.are_nodes or not isinstance(axis, range):
+                for place, label in enumerate(axis):
                     places[label] = None if label in places else place
         return places
 
@@ -54,10 +57,8 @@ class Labels:
         """The arguments that build it again, for a pickle."""
         return self.axes, self.are_nodes
 
-    def find(self, label: Any) -> int | None:
+    def place_of(self, label: Any) -> int | None:
         """The position of a label, or None for anything else."""
-        if not isinstance(label, Hashable) or (is_integer(label) and not self.are_nodes):
-            return None
         try:
             place = self._places[label]
         except (KeyError, TypeError):
@@ -66,31 +67,46 @@ class Labels:
             raise InputError(f"Several rows have the label {label!r}. Pass a position instead.")
         return place
 
+    def find(self, given: Any) -> int | None:
+        """As `place_of`, but in a table an integer or a tuple of them is taken for positions."""
+        is_numeric = _are_integers(given if isinstance(given, tuple) else [given])
+        return None if is_numeric and not self.are_nodes else self.place_of(given)
+
     def name(self, place: SupportsIndex) -> str:
         """A vertex as the caller would write it."""
         names = (axis[index(place)] for axis in self.axes)
         return repr(next((n for n in names if self.are_nodes or not is_integer(n)), index(place)))
 
-    def positions(self, given: Any, name: str) -> Any:
-        """A vertex or nested vertices, with positions for labels. `given` itself if it has none."""
+    def positions(self, given: Any, name: str, is_flat: bool = True) -> Any:
+        """A vertex or nested vertices, with positions for labels. `given` itself if it has none.
+
+        In a list that `is_flat`, a tuple can only be a label.
+        """
         if all(isinstance(axis, range) for axis in self.axes) or isinstance(given, bool | np.bool_):
             return given
         if is_integer(given) and not self._integers_are_nodes:
             return given
         if (place := self.find(given)) is not None:
-            if self.are_nodes or not (isinstance(given, tuple) and _are_integers(given)):
-                return place
+            return place
+        if (place := self.place_of(given)) is not None:
             warn(
-                f"{name} is {given}, which is a label, but integers are read as positions. Pass "
+                f"{name} has {given}, which is a label, but integers are read as positions. Pass "
                 f"the position {place} for that label, or a list for these positions.",
                 UserWarning,
             )
-        if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        if isinstance(given, Mapping) and not isinstance(given, Set):
+            raise InputError(
+                f"{name} is a dict. Pass a list of its keys, or a Series of its values."
+            )
+        # The integers of a missing node, as of a grid, are no positions.
+        is_node = isinstance(given, tuple) and self.are_nodes and not self._integers_are_nodes
+        is_single = isinstance(given, str | bytes) or (is_node and any(map(is_integer, given)))
+        if is_single or not isinstance(given, Iterable):
             known = "node of the graph" if self.are_nodes else "label of the table, and no position"
             raise InputError(f"{name} names {given!r}, which is no {known}.")
-        return self._positions_of_several(given, name)
+        return self._positions_of_several(given, name, is_flat)
 
-    def _positions_of_several(self, given: Any, name: str) -> Any:
+    def _positions_of_several(self, given: Any, name: str, is_flat: bool) -> Any:
         items = np.asarray(given) if hasattr(given, "__array__") else given
         kind = items.dtype.kind if isinstance(items, np.ndarray) else "O"
         if kind in "iu" and self._integers_are_nodes and isinstance(given, np.ndarray):
@@ -105,30 +121,30 @@ class Labels:
             return self.positions(items[()], name)
         # An index yields its own kind of dates, where its array would yield NumPy's.
         items = list(items if is_table(given) else given)
-        found = [self._position_within(item, name) for item in items]
+        found = [self._position_within(item, name, is_flat) for item in items]
         if all(new is old for new, old in zip(found, items, strict=True)):
             return given
         return sorted(found) if isinstance(given, Set) else found
 
-    def _position_within(self, item: Any, name: str) -> Any:
-        place = self.find(item) if isinstance(item, tuple) else None
-        return self.positions(item, name) if place is None else place
+    def _position_within(self, item: Any, name: str, is_flat: bool) -> Any:
+        place = self.place_of(item) if is_flat and isinstance(item, tuple) else None
+        return self.positions(item, name, is_flat) if place is None else place
 
     def aligned(self, values: Any, name: str) -> Any:
         """A Series or table with a row for each vertex, in their order. Anything else as it is."""
         if not (self.axes and (is_series(values) or is_table(values))):
             return values
         own, labelled = _axis_of(values.index), [a for a in self.axes if not isinstance(a, range)]
-        if isinstance(own, range):
-            if any(_order(own, axis) not in (None, list(own)) for axis in labelled):
+        if isinstance(own, range) or not (labelled or self.are_nodes):
+            if any(_order(own, axis) not in (None, list(range(len(own)))) for axis in self.axes):
                 warn(
-                    f"{name} is numbered from 0, and was read by position, but the matrix has "
-                    "those numbers as labels in another order. If they are labels, reindex "
-                    f"{name} by the matrix's; if not, pass {name}.to_numpy().",
+                    f"{name} was read by position, but it has the matrix's row numbers in another "
+                    f"order. If they are labels, reindex {name} by the matrix's; if not, pass "
+                    f"{name}.to_numpy().",
                     UserWarning,
                 )
             return values
-        for axis in self.axes:
+        for axis in labelled or self.axes:
             if (order := _order(own, axis)) is not None:
                 return values.iloc[order]
         for axis in labelled:
@@ -165,24 +181,30 @@ def _are_integers(labels: Axis) -> bool:
 
 def _as_text(labels: Axis) -> list[str]:
     """A file that is read back has its column labels as text, and its row labels as numbers."""
-    return [str(label).strip().casefold() for label in labels]
+    texts = [str(label).strip() for label in labels]
+    return [str(Fraction(text)) if _NUMBER.fullmatch(text) else text for text in texts]
+
+
+def _loosely(labels: Axis) -> list[str]:
+    """R puts a dot for a space in a column's name."""
+    return [text.casefold().replace(" ", ".") for text in _as_text(labels)]
 
 
 def _order(own: Axis, wanted: Axis) -> list[int] | None:
     """Where each wanted label is among its own. None unless they match one to one."""
     if len(own) != len(wanted):
         return None
-    for keys_of in (list, _as_text):
+    for keys_of in (list, _as_text, _loosely):
         ours, theirs = keys_of(own), keys_of(wanted)
         places = {label: place for place, label in enumerate(ours)}
         if len(places) == len(ours) and places.keys() == set(theirs):
             return [places[label] for label in theirs]
     # Labels that repeat match only in the same order.
-    return list(range(len(own))) if ours == theirs else None
+    return list(range(len(own))) if _as_text(own) == _as_text(wanted) else None
 
 
 def _share_some(first: Axis, second: Axis) -> bool:
-    return not (set(first).isdisjoint(second) and set(_as_text(first)).isdisjoint(_as_text(second)))
+    return not (set(first).isdisjoint(second) and set(_loosely(first)).isdisjoint(_loosely(second)))
 
 
 def _mismatch(sides: dict[str, Axis], by_position: str) -> InputError:

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
 from entrywise._base.types import Floats, Mask
-from entrywise._read.foreign import is_graph, is_table
+from entrywise._read.foreign import is_graph, is_series, is_table
 from entrywise._wide.reading import holds_wide
 from entrywise.wide import WideArray
 
@@ -32,6 +33,7 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
         place = dense_entry_name(name, values.shape)(int(np.argmax(values.mask)))
         raise InputError(f"{place} is masked. Give it a value, for example with .filled(0).")
     if (wide := as_wide(values)) is not None:
+        require_unrounded(values, name)
         return narrowed(wide, dense_entry_name(name, wide.shape))
     if is_graph(values):
         raise InputError(
@@ -57,8 +59,28 @@ def as_wide(values: Any) -> WideArray | None:
     """A WideArray, the x of a Solution, or a nested list that holds some, as one. Else None."""
     if isinstance(values, list | tuple):
         return WideArray(values) if holds_wide(values) else None
-    wide = values if isinstance(values, WideArray | np.ndarray) else getattr(values, "x", None)
-    return wide if isinstance(wide, WideArray) else None
+    # To pandas, x would be a label.
+    is_itself = isinstance(values, WideArray | np.ndarray) or is_series(values) or is_table(values)
+    wide = values if is_itself else getattr(values, "x", None)
+    if not isinstance(wide, WideArray):
+        return None
+    # Plain floats may hold a NaN where it is ignored, and their checks name it elsewhere.
+    finite = np.isfinite(wide)
+    return wide if finite.all() or not fits_float64(wide[finite]) else None
+
+
+def require_unrounded(values: Any, place: str) -> None:
+    """The plain numbers in a list that holds wide ones, which a WideArray would round."""
+    if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim):
+        if getattr(values, "dtype", None) != np.float64:
+            for i, item in enumerate(values):
+                require_unrounded(item, f"{place}[{i}]")
+    elif isinstance(values, numbers.Rational | np.longdouble):
+        exact = int(values) if isinstance(values, np.integer) else values
+        ratio = Fraction(*exact.as_integer_ratio())  # type: ignore[union-attr]
+        mantissa, exponent = WideArray(ratio).frexp()
+        if Fraction(float(mantissa)) * Fraction(2) ** int(exponent) != ratio:
+            raise _unrepresentable(place)
 
 
 def _nearest_floats(wide: WideArray) -> tuple[Floats, Mask]:

@@ -31,6 +31,14 @@ class Vertices(NamedTuple):
             raise InputError(f"{name} names {vertex!r}, which is no vertex. Pass {known}.")
         return number
 
+    def key_for(self, label: Any) -> Any:
+        """The way to name what an index calls by this label, where integers are labels too."""
+        if self.labels.are_nodes or all(isinstance(axis, range) for axis in self.labels.axes):
+            return label
+        if (place := self.labels.place_of(label)) is None:
+            raise InputError(f"A Series has the label {label!r}, which the matrix has not.")
+        return place
+
     def in_order(self, values: Any, default: int, name: str) -> Any:
         """A dict or a Series by vertex, with a value for each in turn. Anything else as it is."""
         if not isinstance(values, Mapping) or sp.issparse(values):

@@ -14,7 +14,7 @@ from entrywise._base.sparse import check_size, expand_indptr, row_of
 from entrywise._base.types import Indices
 from entrywise._base.vectors import Vector, spread
 from entrywise._proof.wide_parts import wide_sums
-from entrywise._read.values import as_array, as_wide, entry_name, narrowed
+from entrywise._read.values import as_array, as_wide, entry_name, narrowed, require_unrounded
 from entrywise.wide import WideArray
 
 # A solution's exponents can reach twice the sum of the rows', and must stay within a WideArray's.
@@ -64,6 +64,7 @@ def read_wide_matrix(matrix: Any, name: str) -> WideMatrix | None:
         return read_coordinate_form(matrix, name)
     if (dense := as_wide(matrix)) is None:
         return None
+    require_unrounded(matrix, name)
     if dense.ndim != 2 or dense.shape[0] != dense.shape[1]:
         raise InputError(
             f"{name} has shape {dense.shape}, but it must be square. Pass an n x n WideArray, or "

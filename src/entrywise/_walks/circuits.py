@@ -97,7 +97,7 @@ def potentials(
 
 def _read_fixed(fixed: Any, vertices: Vertices) -> tuple[Indices, WideArray]:
     if is_series(fixed):
-        fixed = fixed.index, fixed.to_numpy()
+        fixed = list(map(vertices.key_for, fixed.index)), fixed.to_numpy()
     try:
         names, values = (fixed, list(fixed.values())) if isinstance(fixed, Mapping) else fixed
         names = list(names)

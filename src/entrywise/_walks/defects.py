@@ -49,8 +49,8 @@ def judge_rows(matrix: SplitMatrix) -> RowSums:
     if judged.defects is None or judged.defects.any():
         past = _inferred_precision(matrix)
         judged = _judged_at(matrix, past)
-        if judged.defects is None and matrix.roundoff and any(coarse := _coarse_precision(matrix)):
-            judged = _judged_at(matrix, past, coarse)
+        if judged.defects is None and (past.relative or past.absolute):
+            judged = _judged_at(matrix, past, _coarse_precision(matrix))
     return judged
 
 
@@ -71,7 +71,10 @@ def _judged_at(matrix: SplitMatrix, past: _Precision, coarse: _Precision = _UNPR
         tolerance = np.minimum(lost + np.maximum(relative, printed), 0.05)
         near_one = (off_one <= tolerance) & (diagonal >= -tolerance)
         tolerance = np.minimum(lost + np.maximum(2 * relative, printed / size), 0.05)
-        near_zero = np.where(counts > 0, np.abs(sums / size) <= tolerance, diagonal == 0)
+        # A rate may be as small as the last decimal.
+        is_tiny = (diagonal < 0) & (np.abs(sums) <= 2 * (counts + 1) * coarse.absolute)
+        is_balanced = (np.abs(sums / size) <= tolerance) | is_tiny
+        near_zero = np.where(counts > 0, is_balanced, diagonal == 0)
         if not (near_one.all() or near_zero.all()):
             return RowSums(sums, near_one, near_zero)
 
@@ -92,36 +95,48 @@ def _judged_at(matrix: SplitMatrix, past: _Precision, coarse: _Precision = _UNPR
 def _inferred_precision(matrix: SplitMatrix) -> _Precision:
     if not matrix.roundoff:
         return _UNPRINTED
-    values = _sizes(matrix)
+    values, leading = _sizes(matrix)
     with np.errstate(all="ignore"):
         widened = matrix.roundoff < _FLOAT32_ROUNDOFF and (values.astype("f4") == values).all()
-    return _Precision(_FLOAT32_ROUNDOFF if widened else 0.0, *_half_units(values, _PRINTED_DIGITS))
+    return _Precision(
+        _FLOAT32_ROUNDOFF if widened else 0.0, 10 * _half_unit(leading), _half_unit(values)
+    )
 
 
 def _coarse_precision(matrix: SplitMatrix) -> _Precision:
-    """By the fewest digits that show every entry. Under six, they look chosen and not rounded."""
-    largest = 0.5 * 10.0**-_FEWEST_DIGITS
-    relative, absolute = _half_units(_sizes(matrix), range(_PRINTED_DIGITS.stop))
-    relative, absolute = relative * (relative < 20 * largest), absolute * (absolute < 2 * largest)
+    """Of the shortest entry that looks rounded. Some programs vary the digits by column."""
+
+    def coarsest(values: Floats) -> float:
+        # Entries with fewer digits look chosen.
+        values = values[~_is_shown(values, _FEWEST_DIGITS - 1)]
+        places = (
+            p for p in range(_FEWEST_DIGITS, _PRINTED_DIGITS.stop) if _is_shown(values, p).any()
+        )
+        return 0.5 * 10.0 ** -next(places, np.inf)
+
+    values, leading = _sizes(matrix)
     # The digits that NumPy prints of a float32 are more than it holds.
-    return _Precision(_FLOAT32_ROUNDOFF * (absolute > 1e-9), relative, absolute)
+    absolute = coarsest(values)
+    return _Precision(_FLOAT32_ROUNDOFF * (absolute > 1e-9), 10 * coarsest(leading), absolute)
 
 
-def _sizes(matrix: SplitMatrix) -> Floats:
-    return np.append(np.abs(matrix.weights), np.abs(matrix.diagonal[matrix.diagonal != 0]))
-
-
-def _half_units(values: Floats, digits: range) -> tuple[float, float]:
-    """Of the last significant digit, and of the last decimal place."""
+def _sizes(matrix: SplitMatrix) -> tuple[Floats, Floats]:
+    """Of the nonzero entries, and the same with the first digit just behind the point."""
+    values = np.abs(np.concatenate([matrix.weights, matrix.diagonal[matrix.diagonal != 0]]))
     with np.errstate(all="ignore"):
-        leading = values / 10.0 ** np.floor(np.log10(values) + 1)
-        return 10 * _half_unit(leading, digits), _half_unit(values, digits)
+        return values, values / 10.0 ** np.floor(np.log10(values) + 1)
 
 
-def _half_unit(values: Floats, digits: range) -> float:
-    """Half a unit of the last decimal place, if the values look printed. Otherwise 0."""
-    for places in digits:
+def _is_shown(values: Floats, places: int) -> Mask:
+    """Which values have no more decimal places."""
+    with np.errstate(all="ignore"):
         scaled = values * 10.0**places
-        if (np.abs(scaled - np.rint(scaled)) <= 6 * ROUNDOFF * scaled).all():
-            return 0.5 * 10.0**-places if scaled.max(initial=0) < 1e15 else 0.0
+        return np.less_equal(np.abs(scaled - np.rint(scaled)), 6 * ROUNDOFF * scaled)
+
+
+def _half_unit(values: Floats) -> float:
+    """Half a unit of the last decimal place, if the values look printed. Otherwise 0."""
+    for places in _PRINTED_DIGITS:
+        if _is_shown(values, places).all():
+            return 0.5 * 10.0**-places if values.max(initial=0) < 10.0 ** (15 - places) else 0.0
     return 0.0

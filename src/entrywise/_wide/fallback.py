@@ -69,7 +69,7 @@ def in_float64(
 ) -> Any:
     """The call, on a float64 copy of each WideArray. What it writes to a copy is written back.
 
-    `target` is a plain array that it writes to, other than `out`.
+    `target` is an array that it writes to, other than `out`.
     """
     outs = kwargs.get("out")
     outs = outs if isinstance(outs, tuple) else (outs,)
@@ -101,6 +101,10 @@ def in_float64(
         touched = list(copies.values())
     result = call(*args, **options)
     for wide, before, after in touched:
+        # NumPy may use an operand as scratch space, as for overwrite_input=True.
+        is_scratch = wide._is_value and not wide._split.mantissa.flags.writeable
+        if is_scratch and not any(wide is x for x in (target, *outs)):
+            continue
         if (changed := before.view(np.int64) != after.view(np.int64)).any():
             writable(wide).put(changed, read(after[changed]))
     return _without_copies(result, [(wide, after) for wide, _, after in touched], outs)
