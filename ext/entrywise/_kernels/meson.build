@@ -28,7 +28,7 @@ py.extension_module(
 
 kernels = {
   '': ['pulse'],
-  'read': ['csr', 'text'],
+  'read': ['csr'],
   'reduce': ['balancing', 'walking'],
   'solve': [
     'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'krylov', 'ledger',

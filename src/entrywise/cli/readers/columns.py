@@ -1,71 +1,44 @@
-"""Which columns of an edge list hold the two ends and the weight."""
+"""The columns of an edge list: two ends and a weight, in that order unless the header differs."""
 
 import re
 
-from entrywise.cli.readers.headers import counts_up
+from entrywise.cli.readers import labels, shape
+from entrywise.cli.readers.labels import named_ends, says, words_of
 from entrywise.cli.readers.spelling import looks_numeric
 from entrywise.cli.readers.table import Table
 from entrywise.errors import InputError
 
-_END = "(?:node|vertex|state|id|name)"
-# For each role, the labels in the order of their claim to it.
-_TAIL = "source", rf"(?:source|src|from|tail|start|origin){_END}*|{_END}[1a]"
-_HEAD = "target", rf"(?:target|dst|dest|destination|to|head|end){_END}*|{_END}[2b]"
-_WEIGHT = (
-    "(?:edge)?weights?",
-    "w|value|conductance|rate",
-    "cost|length|distance|count|capacity|strength|prob(?:ability)?|data|val",
-)
-_SHORT_ENDS = ("u", "v"), ("i", "j"), ("row", "col"), ("row", "column")
-_INDEX = "|unnamed0|(?:edge|link|row)?(?:id|index|no|number)|edge|link|key"
-_ATTRIBUTE = (
-    "year|.*(?:date|timestamp|type|label|name|notes?|comments?|colou?r|category|class)"
-    "|(?:created|updated|modified)(?:at|on)?"
-)
-_REMEDY = "choose with --columns FROM,TO,WEIGHT or --columns FROM,TO"
-
-
-def words_of(row: list[str]) -> list[str]:
-    """The labels without case, punctuation or a unit in brackets."""
-    return [re.sub(r"(?<=.)[(\[].*[)\]]$|[\W_]", "", text.lower()) for text in row]
-
-
-def _claims(words: list[str], *patterns: str) -> list[int]:
-    found = ([j for j, word in enumerate(words) if re.fullmatch(p, word)] for p in patterns)
-    return next(filter(None, found), [])
-
-
-def names_ends(row: list[str]) -> bool:
-    """Whether a row is a header that names both ends."""
-    words = words_of(row)
-    return bool(_claims(words, *_TAIL) and _claims(words, *_HEAD))
-
-
-def suggests_ends(row: list[str]) -> bool:
-    """The same with letters such as u and v, which in a first row could be vertices."""
-    return names_ends(row) or any(set(pair) <= set(words_of(row)) for pair in _SHORT_ENDS)
-
-
-def names_a_role(row: list[str]) -> bool:
-    """Whether a row of labels has one that suits an edge list and no matrix."""
-    return suggests_ends(row) or bool(_claims(words_of(row), *_TAIL, *_HEAD, *_WEIGHT, _INDEX))
+REMEDY = "choose with --columns FROM,TO,WEIGHT or --columns FROM,TO"
+# Digits that are no amounts. The label and every cell must agree on that.
+_NO_AMOUNTS = {
+    f"{labels.INDEX}|timestamp": r"\d+",
+    "t|ts|time": r"1\d{9}(?:\d{3}|\.\d+)?",
+    labels.DATE: r"(?:1[5-9]|20)\d\d|\d{5,}(?:\.\d+)?|\d+\.\d+\.\d+",
+    "key|edge(?:type|label|class)": r"\d",
+}
 
 
 def choose_columns(table: Table) -> list[int]:
-    """Those of the tail, the head and perhaps the weight. A header decides where there is one."""
+    """Those of the tail, the head and perhaps the weight."""
     header = table.header if len(table.header) == table.width else []
     if table.reading.columns:
         return _as_chosen(table, header, table.reading.columns.split(","))
     # The numbers that pandas gives to columns without names say nothing of their roles.
-    if header and not all(map(looks_numeric, header)):
-        return _by_labels(table, header)
-    if table.width not in (2, 3):
-        raise table.error(
-            table.sample[0].number,
-            f"rows of {table.width} fields are neither a square matrix nor an edge list; write "
-            f"two vertices and perhaps a weight, or {_REMEDY}",
-        )
-    return list(range(table.width))
+    if all(map(looks_numeric, header)) or table.width < 2:
+        return _in_order(table)
+    words, named = words_of(header), named_ends(header, letters=True)
+    ends = named or _ends_by_place(table, words)
+    others = [j for j in range(table.width) if j not in ends]
+    unknown = [j for j in others if not says(words[j], *labels.ATTRIBUTES)]
+    claims = [[j for j in others if says(words[j], pattern)] for pattern in labels.WEIGHTS]
+    amounts = [j for j in others if _holds_amounts(table, words[j], j)]
+    weights = (
+        (claims[0] + claims[1])[:1] or claims[2] or [j for j in amounts if j in unknown] or amounts
+    )
+    # Unless the ends are named, an unknown column may be one of them.
+    if len(weights) > 1 or (not named and set(unknown) - set(weights)):
+        raise _unsettled(table)
+    return ends + weights
 
 
 def _as_chosen(table: Table, header: list[str], choice: list[str]) -> list[int]:
@@ -79,40 +52,85 @@ def _as_chosen(table: Table, header: list[str], choice: list[str]) -> list[int]:
     return columns
 
 
-def _by_labels(table: Table, header: list[str]) -> list[int]:
-    words, rows = words_of(header), [table.split(line) for line in table.sample]
-    tails, heads, weights = (_claims(words, *role) for role in (_TAIL, _HEAD, _WEIGHT))
-    for tail, head in _SHORT_ENDS:
-        if not (tails and heads) and tail in words and head in words:
-            tails, heads = [words.index(tail)], [words.index(head)]
-    if table.width == 2 and words[0] and not (tails + heads + weights):
-        return [0, 1]
-    # An index of two levels, or an id that repeats, numbers no rows: it holds ends.
-    has_ends_first = words[:2] == ["", ""] or (
-        words[0] == "id" and len({row[0] for row in rows}) < len(rows)
-    )
-    if has_ends_first and not (tails or heads):
-        tails, heads = [0], [1]
-    taken = tails + heads + weights + _claims(words, _INDEX)
-    free = [j for j in range(table.width) if j not in taken]
-    # Unless the ends are named, an id may be one of them, and so may a column that counts up.
-    may_be_indexed = "id" in words or (free[:3] == [0, 1, 2] and len(rows) > 2 and counts_up(rows))
-    is_doubtful = may_be_indexed and not (tails and heads)
-    tails = tails or [free.pop(0) for _ in free[:1]]
-    heads = heads or [free.pop(0) for _ in free[:1]]
-    unknown = [j for j in free if not re.fullmatch(_ATTRIBUTE, words[j])]
-    if names_ends(header):
-        # With both ends known, only a column of numbers could be meant, and only as the weight.
-        numeric = {j for row in rows for j, text in enumerate(row) if looks_numeric(text)}
-        unknown = [] if weights else [j for j in unknown if j in numeric]
-    # A time may be a duration or a moment.
-    is_last = len(unknown) == 1 and unknown[0] > max(tails + heads)
-    if not weights and is_last and words[unknown[0]] not in ("t", "ts", "time"):
-        table.note(f"took the column {header[unknown[0]]!r} for the weight")
-        weights, unknown = unknown, []
-    if is_doubtful or unknown or len(tails) != 1 or len(heads) != 1 or len(weights) > 1:
-        raise InputError(
-            f"{table.path}: the header {', '.join(header)[:100]!r} does not settle which columns "
-            f"hold the two ends and the weight; {_REMEDY}"
+def _in_order(table: Table) -> list[int]:
+    if table.width not in (2, 3):
+        raise table.row_error(
+            0,
+            f"rows of {table.width} fields are neither a square matrix nor an edge list; write "
+            f"two vertices and perhaps a weight, or {REMEDY}",
         )
-    return tails + heads + weights
+    # R writes no label over its row numbers.
+    if table.width == 3 and len(table.title) == 2:
+        (first, second, third), ends = map(table.cells, range(3)), named_ends(table.title, True)
+        may_be_index = shape.counts_up(first) or (ends and shape.is_distinct(first))
+        if ends == [1, 0] or (may_be_index and shape.is_likelier_end(third, first, second)):
+            raise InputError(
+                f"{table.path}: the header lacks a label, which may be that of the first column "
+                f"or of the last; add it, or {REMEDY}"
+            )
+    return list(range(table.width))
+
+
+def _ends_by_place(table: Table, words: list[str]) -> list[int]:
+    """The first two columns, unless one of them gives way to a later one."""
+    ends = [0, 1]
+    for rival in range(2, table.width):
+        if _gives_way(table, words, ends[1], ends[0], rival):
+            ends = [ends[0], rival]
+        elif _gives_way(table, words, ends[0], ends[1], rival):
+            ends = [ends[1], rival]
+        else:
+            break
+    # Between spaces, `Flights from Oslo` is a title.
+    is_prose = table.delimiter == " " and table.width == 3 and words[1] == "from"
+    is_reversed = says(words[ends[0]], labels.LONE_HEAD) or says(words[ends[1]], labels.LONE_TAIL)
+    return ends[::-1] if is_reversed and not is_prose else ends
+
+
+def _gives_way(table: Table, words: list[str], column: int, end: int, rival: int) -> bool:
+    """Whether a column holds row numbers or weights, so that `rival` is the other end."""
+    word, (cells, ends, rivals) = words[column], map(table.cells, (column, end, rival))
+    are_names = not shape.is_numeric(cells) and shape.overlap(cells, ends) > 0
+    if says(words[rival], *labels.WEIGHTS) or shape.has_fractions(rivals) or are_names:
+        return False
+    if says(f"{words[end]} {words[rival]}", labels.PAIR):
+        return True
+    is_likelier = shape.is_likelier_end(rivals, cells, ends)
+    is_text = not (shape.is_numeric(rivals) or says(words[rival], *labels.ATTRIBUTES))
+    if says(word, *labels.WEIGHTS) and shape.is_numeric(cells):
+        is_plain = says(word, labels.WEIGHTS[0]) and table.delimiter != " "
+        return is_plain or is_text or is_likelier or shape.has_fractions(cells)
+    if column > end:
+        is_category = says(word, labels.CATEGORY) and not shape.is_numeric(cells)
+        return is_category and says(words[rival], labels.LONE_HEAD)
+    # Two empty labels head an index of two levels, which are the ends.
+    if not words[end] or (word and not shape.is_distinct(cells)):
+        return False
+    is_hinted, counts_up = says(word, labels.MAYBE_INDEX), shape.counts_up(cells)
+    if says(word, labels.INDEX) or (is_text and (is_hinted or counts_up)):
+        return True
+    if is_hinted and counts_up and word != "id" and (is_likelier or table.width > 3):
+        return True
+    if is_likelier and (is_hinted or counts_up) and not says(words[end], labels.LONE_HEAD):
+        raise _unsettled(table)
+    return False
+
+
+def _holds_amounts(table: Table, word: str, column: int) -> bool:
+    cells = table.cells(column)
+    if says(word, labels.MAYBE_INDEX) or (column == 0 and len(cells) > 2):
+        is_key = column == 0 and word in ("id", "index") and not shape.has_fractions(cells)
+        if is_key or shape.is_consecutive(cells):
+            return False
+    patterns = [pattern for label, pattern in _NO_AMOUNTS.items() if says(word, label)]
+    # A number may stray among notes, but a word among numbers is a fault.
+    is_attribute = says(word, *labels.ATTRIBUTES)
+    has_numbers = shape.is_numeric(cells) if is_attribute else any(map(looks_numeric, cells))
+    return has_numbers and not all(says(text, "", *patterns) for text in cells)
+
+
+def _unsettled(table: Table) -> InputError:
+    return InputError(
+        f"{table.path}: the header {', '.join(table.header)[:100]!r} does not settle which "
+        f"columns hold the two ends and the weight; {REMEDY}"
+    )

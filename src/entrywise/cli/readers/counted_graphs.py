@@ -1,24 +1,22 @@
-"""Graphs under a line of counts: DIMACS, METIS, and the transitions of PRISM and Storm."""
+"""Edges under a line of counts: DIMACS, and the transitions of PRISM and Storm."""
 
 import dataclasses
 import re
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from entrywise.cli.readers.edge_list import assemble, read_weights
-from entrywise.cli.readers.marks import without_comments
+from entrywise.cli.readers.source import suffixes
 from entrywise.cli.readers.table import Table
+from entrywise.cli.readers.weights import assemble
 from entrywise.cli.vertices import Vertices
 from entrywise.errors import InputError
 
-_PROBLEM_LINE = re.compile(rb"(?:c(?:[ \t][^\n]*)?\n|[ \t]*\n)*+p[ \t]+(\w+)[ \t]+\d+[ \t]+\d+")
-_METIS_COUNTS = re.compile(
-    rb"(?:%[^\n]*\n)*+[ \t]*(\d{1,9})[ \t]+(\d{1,10})"
-    rb"(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,3}))?)?[ \t]*\n"
-)
+_PROBLEM_LINE = re.compile(rb"(?:c[^\n]*\n|[ \t]*\n)*+p[ \t]+(\w+)[ \t]+\d+[ \t]+\d+")
 _MODEL_TYPES = "dtmc", "ctmc", "mdp", "ctmdp", "ma", "pomdp"
+_BY_ROWS = re.compile(r" [\d./eE-]+:\d")
+_ACTION = re.compile(rb" [A-Za-z_]\w*+ *+(?![^\n])")
+_FRACTION = re.compile(rb" (\d{1,300})/([1-9]\d{0,299})(?!\S)")
 
 
 def is_dimacs(data: bytes) -> bool:
@@ -28,7 +26,7 @@ def is_dimacs(data: bytes) -> bool:
 def read_dimacs(table: Table) -> tuple[Any, Vertices]:
     if (problem := _PROBLEM_LINE.match(table.data)) is None:
         raise InputError(f"{table.path} has no DIMACS problem line; start it with 'p sp N M'")
-    data = re.sub(rb"\n[cn](?:[ \t][^\n]*)?(?![^\n])", b"\n", b"\n" + table.data)[1:]
+    data = re.sub(rb"\n[cn][^\n]*", b"\n", b"\n" + table.data)[1:]
     table.reading = dataclasses.replace(table.reading, delimiter="space")
     table, kind = table.with_data(data), problem[1].decode()
     counts = table.first_row()[2:4]
@@ -47,15 +45,25 @@ def read_dimacs(table: Table) -> tuple[Any, Vertices]:
 
 
 def is_model(table: Table) -> bool:
-    """Storm names the type. PRISM's line of counts could head any graph, so it needs .tra."""
-    row = table.first_row()
-    return len(row) == 1 and row[0].lower() in _MODEL_TYPES
+    """Storm names the type. PRISM's counts could head any graph, so they need .tra or a heading."""
+    first, second, *_ = *table.rows, [], []
+    if len(first) == 1 and first[0].lower() in _MODEL_TYPES:
+        return True
+    is_named = "tra" in suffixes(table.path) or table.data.startswith(b"# Transitions (")
+    is_edge = len(first) >= len(second) and not _BY_ROWS.search(" ".join(second))
+    return is_named and all(map(_is_count, first)) and not is_edge
 
 
 def read_transitions(table: Table) -> tuple[Any, Vertices]:
     """States count from 0. PRISM may end a row with an action, and repeat it for another."""
-    table = without_comments(table)
-    table = table.with_data(re.sub(rb" [A-Za-z_]\w*+ *+(?![^\n])", b"", table.data))
+    is_by_rows = any(_BY_ROWS.search(line.text) for line in table.sample[:2])
+    if is_by_rows or any(line.text.rstrip() in ("# States", "# Labels") for line in table.comments):
+        raise InputError(
+            f"{table.path} is PRISM's export {'by rows' if is_by_rows else 'in sections'}, which "
+            "is not read; export the transitions alone, as a plain .tra file"
+        )
+    data = _FRACTION.sub(lambda m: b" %r" % (int(m[1]) / int(m[2])), table.data)
+    table = table.with_data(_ACTION.sub(b"", data))
     row = [text.lower() for text in table.first_row()]
     if row not in (["dtmc"], ["ctmc"]) and not (len(row) == 2 and all(map(_is_count, row))):
         raise InputError(
@@ -79,11 +87,6 @@ def _read_counted(
 ) -> tuple[Any, Vertices]:
     if not table.sample or not all(map(_is_count, counts)):
         raise InputError(f"{table.path} has no edges, or bad counts; check that it is complete")
-    if counts and int(counts[1]) != len(table):
-        raise InputError(
-            f"{table.path} announces {counts[1]} edges, but {len(table)} follow; check that the "
-            "file is complete"
-        )
     base = base if table.reading.index_base is None else table.reading.index_base
     ends = table.numbers(columns[:2], integer=True) - base
     n = min(int(counts[0]) if counts else int(ends.max()) + 1, 2**31 - 1)
@@ -92,33 +95,11 @@ def _read_counted(
             int(np.argmax(outside)),
             f"a vertex lies outside {base} to {n - 1 + base}; mend it, or pass --index-base",
         )
-    weights = read_weights(table, columns[2:])
-    return assemble(table, name, ends, weights, n), Vertices(range(base, base + n))
-
-
-def read_metis(data: bytes) -> Any | None:
-    """The weights, or None unless the file is a whole and symmetric METIS graph."""
-    if (counts := _METIS_COUNTS.match(data)) is None:
-        return None
-    n, edges, flags = int(counts[1]), int(counts[2]), (counts[3] or b"").rjust(3, b"0")
-    if not 0 <= data.count(b"\n") - n <= 1000 + data.count(b"%"):
-        return None
-    body = re.sub(rb"%[^\n]*\n?", b"", data[counts.end() :])
-    if body.translate(None, b"0123456789 \t\n") or re.search(rb"\d{19}", body) or not body.strip():
-        return None
-    sizes = np.array([len(line.split()) for line in body.split(b"\n")])
-    leading = (flags[0] == ord("1")) + (flags[1] == ord("1")) * int(counts[4] or 1)
-    step = 1 + (flags[2] == ord("1"))
-    degrees, odd = np.divmod(sizes[:n] - leading, step)
-    if sizes.size < n or sizes[n:].any() or odd.any() or degrees.sum() != 2 * edges:
-        return None
-    if degrees.min(initial=0) < 0:
-        return None
-    numbers = np.fromstring(body, np.int64, sep=" ")
-    starts = np.cumsum(sizes[:n]) - sizes[:n]
-    numbers = np.delete(numbers, np.add.outer(starts, np.arange(leading)).ravel())
-    heads, values = numbers[::step] - 1, numbers[1::2] if step == 2 else np.ones(2 * edges)
-    if heads.min(initial=0) < 0 or heads.max(initial=0) >= n:
-        return None
-    weights = sp.coo_array((values, (np.repeat(np.arange(n), degrees), heads)), shape=(n, n))
-    return None if (weights - weights.T).count_nonzero() else weights
+    if counts and int(counts[1]) != len(table):
+        mismatch = f"announces {counts[1]} edges, but {len(table)} follow"
+        # Half of a file that lists both directions would still list some edge twice.
+        is_doubled = int(counts[1]) == 2 * len(np.unique(np.sort(ends), axis=0)) == 2 * len(table)
+        if table.first_row()[0] != "e" or not is_doubled:
+            raise InputError(f"{table.path} {mismatch}; check that the file is complete")
+        table.note(f"it {mismatch}, so each was taken to count at both ends; is it complete?")
+    return assemble(table, name, ends, columns[2:], n), Vertices(range(base, base + n))

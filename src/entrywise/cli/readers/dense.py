@@ -1,122 +1,115 @@
 """Square tables of numbers, with or without labels."""
 
-import re
+import unicodedata
 from typing import Any
 
 import numpy as np
 
-from entrywise.cli.readers.columns import names_a_role, names_ends
-from entrywise.cli.readers.headers import counts_up, skip_titles
+from entrywise.cli.readers import shape
+from entrywise.cli.readers.columns import choose_columns
+from entrywise.cli.readers.labels import named_ends, words_of
 from entrywise.cli.readers.spelling import looks_numeric
 from entrywise.cli.readers.table import Table
 from entrywise.cli.vertices import Vertices
 from entrywise.errors import InputError
 
+_MOST_TITLES = 20
+_AS_PYTHON = str.maketrans(",dD\u2212", ".ee-")
+
+
+def take_labels(table: Table) -> list[str]:
+    """If rows and columns have the same labels, return them and pass their row and any titles."""
+    for k, top in enumerate(table.rows[:-1][:_MOST_TITLES]):
+        body = table.rows[k + 1 :]
+        n = max(map(len, body if top[0] else [top, *body])) - 1
+        if n < 1 or len(top) not in (n, n + 1) or not table.has_rows(k + 1 + n):
+            continue
+        labels, leading = top[-n:], [row[0] for row in body]
+        # R's labels for columns without names.
+        numbered = [text.lstrip("VX") for text in labels]
+        labels = numbered if shape.counts_up(numbered) and shape.counts_up(leading) else labels
+        # `0,1,2` over `1,2,3` and `2,3,1` are edges.
+        has_corner = len(top) == n or not top[0] or (n > 1 and not looks_numeric(top[0]))
+        is_same = has_corner and shape.is_distinct(leading) and set(leading) <= set(labels)
+        # An index would count its rows. Names under an empty corner are labels, however damaged.
+        are_named = not (top[0] or any(map(looks_numeric, leading)) or named_ends(top, True))
+        if (is_same or are_named) and shape.is_numeric([t for row in body for t in row[1:]]):
+            for role in ["a title"] * k + [None]:
+                table.skip_row(role)
+            table.width = n + 1
+            return [unicodedata.normalize("NFC", label) for label in labels]
+    return []
+
 
 def is_dense(table: Table) -> bool:
-    """Raises if a small table may be a matrix as well as an edge list."""
-    rows = list(map(table.split, table.sample))
-    if table.reading.columns or any(map(names_ends, rows[:10])):
+    """For a table without labels. Raises if it may be a matrix as well as an edge list."""
+    n, first = table.width, int(_is_counted(table) and (table.width > 3 or table.delimiter != " "))
+    if table.reading.columns or not n or not table.has_rows(first + n):
         return False
-    if labels := _labels(table):
-        is_unnamed = labels == _counted(len(labels)) or labels != rows[0][-len(labels) :]
-        if is_unnamed and len(labels) <= 3:
-            return _settle(table, [row[1:] for row in rows[1:]], True)
-        return True
-    numbers = [row for row in rows if all(map(looks_numeric, row))]
-    width = len(numbers[-1]) if numbers else 0
-    if width > 1 and len(rows[0]) == width and rows[0] not in numbers and names_a_role(rows[0]):
-        return False
-    if width > 3:
-        return len(rows[0]) <= width
-    if len(numbers) == width + 1 and numbers[0] == _counted(width) and table.delimiter != " ":
-        return width > 1 and _settle(table, numbers[1:], False)
-    return len(numbers) == width > 0 and (width == 1 or _settle(table, numbers, False))
-
-
-def _counted(n: int) -> list[str]:
-    """The labels that pandas gives to columns without names."""
-    return list(map(str, range(n)))
-
-
-def _settle(table: Table, rows: list[list[str]], is_doubtful: bool) -> bool:
-    n = len(rows)
-    if any(len(row) != n for row in rows):
-        return False
-    if any(text.startswith(("-", "\u2212")) for row in rows for text in row[:2]):
-        return True
     try:
-        values = np.array([[text.replace(",", ".") for text in row] for row in rows], float)
+        columns = choose_columns(table)
+    except InputError:
+        columns = []
+    try:
+        cells = [text for row in table.rows[first:] for text in row]
+        values = np.array([text.translate(_AS_PYTHON) for text in cells], float).reshape(n, n)
     except ValueError:
+        return not columns and shape.is_numeric(table.cells(0))
+    ends = named_ends(table.header or table.title, letters=True)
+    pairs, signs = (
+        values[:, columns[:2] or ends or [0, 1][:n]],
+        np.sign(values) * (1 - 2 * np.eye(n)),
+    )
+    # The signs of A or of -A.
+    if (values < 0).any() and (np.ptp(signs) < 2 or (not ends and (pairs < 0).any())):
+        return True
+    # What is usual in a matrix of weights, and rare in an edge list.
+    marks = int((values == values.T).all()) + (not values.diagonal().any())
+    marks += 2 * int((pairs != np.rint(pairs)).any())
+    if n not in (2, 3):
+        above = table.header or table.title
+        return bool(marks) or not (columns or named_ends(above) or "weight" in words_of(above))
+    if named_ends(table.header) and abs(ends[0] - ends[1]) == 1:
         return False
-    is_doubtful |= not values.diagonal().any() or (values[:, :2] != np.rint(values[:, :2])).any()
-    if n == 3:
-        # As an edge list it would have a self-loop or an edge without weight.
-        is_odd = (values[:, 0] == values[:, 1]).any() or not values[:, 2].all()
-        is_doubtful |= is_odd or (values == values.T).all()
-    if is_doubtful:
-        raise table.error(
-            table.sample[0].number,
-            f"this {n} x {n} table may be a matrix or an edge list; pass --format dense or "
-            "--format edges",
-        )
+    marks += n == 3 and int((pairs[:, 0] == pairs[:, 1]).any()) + (not values[:, columns[2:]].all())
+    doubt = f"this {n} x {n} table may be a matrix or an edge list"
+    # Both readings of `0 1` over `1 0` are the same graph.
+    if marks > 1 and not table.reading.header and values.tolist() != [[0, 1], [1, 0]]:
+        raise table.row_error(0, f"{doubt}; pass --format dense or --format edges")
+    if marks:
+        table.note(f"{doubt}; for the matrix, pass --format dense")
     return False
 
 
-def _labels(table: Table) -> list[str]:
-    """Those of the columns, if the rows start with the same ones."""
-    rows = list(map(table.split, table.sample))
-    n = max(map(len, rows if rows[0][0] == "" else rows[-1:])) - 1 if len(rows) > 1 else 0
-    if n < 1 or len(rows[0]) not in (n, n + 1) or len(rows) != min(n + 1, table.SAMPLE_ROWS):
-        return []
-    labels, leading = rows[0][-n:], {row[0] for row in rows[1:]}
-    if counts_up(rows[1:]) and any(labels == [c + k for k in _counted(n + 1)[1:]] for c in "VX"):
-        # R's labels for columns without names.
-        labels = _counted(n + 1)[1:]
-    has_corner = len(rows[0]) == n or not looks_numeric(rows[0][0])
-    are_numbers = all(looks_numeric(text) for row in rows[1:] for text in row[1:] if text)
-    is_same = len(leading) == len(rows) - 1 and leading <= set(labels)
-    # An index would count its rows. Names under an empty corner are labels, however damaged.
-    is_named = rows[0][0] == "" and not any(map(looks_numeric, leading))
-    return labels if is_named or (has_corner and are_numbers and is_same) else []
+def _is_counted(table: Table) -> bool:
+    """Whether the first row is the header that pandas gives to columns without names."""
+    is_header = table.first_row()[:2] == ["0", "1"] and shape.counts_up(table.first_row())
+    return is_header and not table.header and table.has_rows(table.width + 1)
 
 
-def read_dense(table: Table) -> tuple[Any, Vertices | None]:
-    labels, first, vertices = _labels(table), table.first_row(), None
-    if labels:
-        table.skip_row()
-        table.width = len(labels) + 1
-    else:
-        skip_titles(table)
-        if not table.header and first == _counted(table.width) and len(table) == table.width + 1:
-            table.note_skipped("a header")
-            table.skip_row()
-            vertices = Vertices(range(table.width))
-    n = len(labels) or table.width
+def read_dense(table: Table, labels: list[str]) -> tuple[Any, Vertices | int]:
+    """The matrix, and its vertices or the number of the first."""
+    n, is_counted = len(labels) or table.width, not labels and _is_counted(table)
+    if is_counted:
+        table.skip_row("a header")
     if len(table) != n or not n:
         raise InputError(
-            f"{table.path} has {len(table)} rows of {n} numbers, which is neither a square matrix "
-            "nor an edge list; complete it, or choose columns with --columns FROM,TO,WEIGHT"
+            f"{table.path} has {len(table)} rows of {n} numbers, which is no square matrix; "
+            "complete it"
         )
     values = table.numbers(range(table.width - n, table.width))
-    kind = f"a dense table{' with labels' * bool(labels)}, {n} x {n}"
-    if not labels:
-        _note(table, kind, values)
-        return values, vertices
-    names = table.names(0)
-    rows = {text: row for row, text in enumerate(table.texts(0))}
-    if sorted(labels) != sorted(rows):
-        raise InputError(
-            f"{table.path} has other labels on its rows than on its columns; mend them"
-        )
-    order = [rows[label] for label in labels]
-    start = int(labels[0]) if re.fullmatch("[01]", labels[0]) else 0
-    is_counted = labels == _counted(start + n)[start:]
-    values = values[order]
-    _note(table, kind, values)
-    return values, Vertices(range(start, start + n) if is_counted else [names[i] for i in order])
-
-
-def _note(table: Table, kind: str, values: Any) -> None:
+    if labels:
+        rows = {name: row for row, name in enumerate(table.names([0])[1])}
+        if sorted(rows) != sorted(labels):
+            only = sorted(set(rows) - set(labels))[:4], sorted(set(labels) - set(rows))[:4]
+            raise InputError(
+                f"{table.path} has other labels on its rows than on its columns, or one twice: "
+                f"only rows have {only[0]}, and only columns {only[1]}; mend them"
+            )
+        values = values[[rows[label] for label in labels]]
     direction = "symmetric" if np.array_equal(values, values.T) else "not symmetric (directed)"
-    table.note(f"read as {kind}, {direction}")
+    table.note_format(f"a dense table{' with labels' * bool(labels)}, {n} x {n}, {direction}")
+    if is_counted or (labels and shape.counts_up(labels)):
+        start = int(labels[:1] == ["1"])
+        return values, Vertices(range(start, start + n))
+    return values, Vertices(labels) if labels else 1

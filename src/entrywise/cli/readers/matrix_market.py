@@ -1,7 +1,5 @@
 """Matrix Market files, and files that lack nothing but the banner."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 
@@ -10,8 +8,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._base.sparse import INDEX_LIMIT
-from entrywise.cli.readers.marks import without_comments
 from entrywise.cli.readers.source import suffixes
+from entrywise.cli.readers.spelling import looks_numeric
 from entrywise.cli.readers.table import Table
 from entrywise.errors import InputError
 
@@ -34,9 +32,16 @@ def find_banner(table: Table) -> re.Match[bytes] | None:
 
 
 def starts_with_sizes(table: Table) -> bool:
-    """Whether the first row reads 'n n count'."""
+    """Whether the first row reads 'n n count', and the others fit it."""
     row = table.first_row()
-    return len(row) == 3 and all(map(_is_size, row)) and row[0] == row[1] and int(row[0]) > 0
+    if len(row) != 3 or not all(map(_is_size, row)) or row[0] != row[1] or not int(row[0]):
+        return False
+    indices = table.cells(0) + table.cells(1)
+    return (
+        0 < len(table.rows) - 1 <= int(row[2])
+        and all(_is_size(text) and int(text) <= int(row[0]) for text in indices)
+        and all(looks_numeric(text) for other in table.rows for text in other)
+    )
 
 
 def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
@@ -45,7 +50,7 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
     With `wide`, a general array becomes a WideArray, as a right-hand side may be.
     """
     axes, layout, field, symmetry = _read_banner(table)
-    sparse, table = layout == "coordinate", without_comments(table)
+    sparse = layout == "coordinate"
     sizes = _read_sizes(table, axes, sparse)
     table.skip_row()
     if field is None:
@@ -67,10 +72,13 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
             "check that the file is complete"
         )
     if not table.data.endswith(b"\n"):
-        table.reading.notes.append(f"{table.path}: the last line has no end; is it complete?")
+        table.note("the last line has no end; is it complete?")
 
     how = table.reading.symmetry or symmetry or "general"
-    table.note(summary(layout, field, how, shape, count))
+    table.note_format(
+        f"Matrix Market ({layout}, {field}, {how}), {shape[0]} x {shape[1]} with {count} stored "
+        "entries"
+    )
     if wide and not sparse and symmetry == "general":
         return table.wide([0]).reshape(shape[::-1]).T, 1
     if field == "pattern":
@@ -90,20 +98,10 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
         columns, rows = np.divmod(np.arange(count), shape[0] or 1)
 
     if _is_mirrored(table, symmetry, rows, columns):
-        rows, columns, values = mirrored(rows, columns, values)
+        off = rows != columns
+        rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
+        values = np.append(values, values[off])
     return sp.coo_array((values, (rows, columns)), shape=shape), base
-
-
-def summary(layout: str, field: str, symmetry: str, shape: tuple[int, int], count: int) -> str:
-    return (
-        f"read as Matrix Market ({layout}, {field}, {symmetry}), {shape[0]} x {shape[1]} with "
-        f"{count} stored entries"
-    )
-
-
-def mirrored(rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> list[Any]:
-    off = rows != columns
-    return [np.append(a, b[off]) for a, b in ((rows, columns), (columns, rows), (values, values))]
 
 
 def _read_banner(table: Table) -> tuple[int, str, str | None, str | None]:
@@ -132,8 +130,7 @@ def _is_size(text: str) -> bool:
 def _read_sizes(table: Table, axes: int, sparse: bool) -> list[int]:
     expected = " ".join(["rows", "columns"][:axes] + ["entries"] * sparse)
     while (row := table.first_row()) and row[0][:1].isalpha():
-        table.note_skipped("a title")
-        table.skip_row()
+        table.skip_row("a title")
     if not row:
         raise InputError(f"{table.path}: the file ends before the sizes; add the line '{expected}'")
     line = table.sample[0].number

@@ -1,15 +1,23 @@
 """The ways in which people and programs spell a number."""
 
 import re
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from entrywise._base.decimals import TextError
 
+EXACT_INTEGERS = 2**53
 PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 _LOOSE = re.compile(
     r"[+\-\u2212]?(?:[.,]?\d[\d.,'\xa0\u202f]*(?:[eEdD][+\-\u2212]?\d+|[+-]\d{3})?|nan|inf(?:inity)?)",
     re.ASCII | re.IGNORECASE,
 )
+_WRITTEN_ZERO = re.compile(r"[+-]?[0.]+(?:[eE].*)?")
+_INTEGER = re.compile(r"([+-]?)0*(\d{1,19})")
 _LETTERS = str.maketrans("dD\u2212", "ee-")
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})")
@@ -22,6 +30,11 @@ _GROUPED = {
 
 def looks_numeric(text: str) -> bool:
     return _LOOSE.fullmatch(text) is not None
+
+
+def is_whole(text: str) -> bool:
+    """NumPy and MATLAB write an id as 1.0e+00."""
+    return PLAIN.fullmatch(text) is not None and float(text).is_integer()
 
 
 def standardise(texts: list[str], decimal: str | None, semicolons: bool) -> list[str]:
@@ -70,3 +83,27 @@ def _respell(index: int, original: str, mark: str) -> str:
     if not PLAIN.fullmatch(text):
         raise TextError(index, original, "is not a finite number; write it like 2.5e-3")
     return text
+
+
+def to_numbers(texts: list[str], integer: bool) -> NDArray[Any]:
+    """Standard texts as float64, or as int64 if `integer` or for exactness. Raises TextError."""
+    values = np.fromiter(map(float, texts), np.float64, len(texts))
+    # A weight that underflowed would cut an edge, and turn tiny entries of x into zeros.
+    for i in np.flatnonzero(np.isinf(values) | (np.abs(values) < sys.float_info.min)).tolist():
+        if not _WRITTEN_ZERO.fullmatch(texts[i]):
+            cause = "is outside the normal range of float64; rescale the system"
+            raise TextError(i, texts[i], cause)
+    are_whole = (values == np.rint(values)).all()
+    if not (integer or (are_whole and np.abs(values).max(initial=0) >= EXACT_INTEGERS)):
+        return values
+    exact = list(map(_to_int64, texts))
+    if integer and None in exact:
+        i = exact.index(None)
+        raise TextError(i, texts[i], "is not a 64-bit integer; write a whole number")
+    return values if None in exact else np.array(exact, np.int64)
+
+
+def _to_int64(text: str) -> int | None:
+    if parts := _INTEGER.fullmatch(text):
+        return int(parts[1] + parts[2]) if int(parts[2]) < 2**63 else None
+    return int(float(text)) if is_whole(text) and abs(float(text)) < EXACT_INTEGERS else None

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 import sys
 import unicodedata
-from array import array
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,29 +17,28 @@ from numpy.typing import NDArray
 
 from entrywise._base import decimals
 from entrywise._base.decimals import TextError
-from entrywise._base.types import Floats
-from entrywise.cli.readers.bulk import number_names, parse_columns, parse_rows
-from entrywise.cli.readers.source import Reading, as_utf8
-from entrywise.cli.readers.spelling import PLAIN, looks_numeric, standardise
+from entrywise.cli.readers.source import Reading
+from entrywise.cli.readers.spelling import (
+    EXACT_INTEGERS,
+    PLAIN,
+    looks_numeric,
+    standardise,
+    to_numbers,
+)
 from entrywise.errors import InputError
 from entrywise.wide import WideArray
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-EXACT_INTEGERS = 2**53
-
 LONGEST_LINE = 1 << 20
+SAMPLE_ROWS = 200
 
-# Smaller files do not repay the import of Arrow, and wider ones its cost for each column.
-_ARROW_BYTES = 1 << 20
-_ARROW_WIDTH = 32
 _LINE = re.compile(rb"[^\n]+")
-_SMALL_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
+_MARKS = "#", "%", "// ", "```"
+_COMMENT = re.compile(rb"\n[ \t]*((?:%b)[^\n]*)" % "|".join(_MARKS).encode())
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([#].*|%\s*[^\W\d].*)|(\S+)')
 _TABBED = re.compile(r"[^\t ]+(?:\t[^\t ]+)+\t*")
 _REMARK = re.compile(r"((?:^|[,;|\t])\s*[\d.eE+-]+)\s+#[^\"]*$")
-_WRITTEN_ZERO = re.compile(r"[+-]?[0.]+(?:[eE].*)?")
-_INTEGER = re.compile(r"[+-]?0*\d{1,19}")
 
 
 class Line(NamedTuple):
@@ -49,53 +48,52 @@ class Line(NamedTuple):
 
 
 class Table:
-    """The rows of a text file, from a start that moves past titles and headers.
+    """The rows of UTF-8 text, from a start that moves past titles and headers.
 
-    Clean numbers are parsed in bulk. Anything else is split line by line, which is slower
-    but tolerates quirks and knows where a fault lies.
+    The first rows are a sample, from which the readers tell the shape of the file.
     """
 
-    SAMPLE_ROWS = 200
-
     def __init__(
-        self,
-        data: bytes,
-        path: str,
-        reading: Reading,
-        is_decoded: bool = False,
-        longest: int = LONGEST_LINE,
+        self, data: bytes, path: str, reading: Reading, longest: int = LONGEST_LINE
     ) -> None:
-        self.path = path
-        self.reading = reading
-        self.data = data if is_decoded else as_utf8(data, path, reading.encoding)
-        self._check_lines(longest)
+        self.data, self.path, self.reading = data, path, reading
+        if len(data) > longest and max(map(len, io.BytesIO(data))) > longest + 1:
+            raise InputError(
+                f"{path} has a line past the limit of {longest} bytes; check the file's line "
+                "ends, or save it as .npy or .npz"
+            )
+        self.title: list[str] = []
         self.header: list[str] = []
-        self.width = 0
-        self.sample = list(islice(self._lines(1, 0), self.SAMPLE_ROWS))
+        self.sample = list(islice(self._lines(1, 0), SAMPLE_ROWS))
         self.delimiter = self._choose_delimiter()
         self.sample = [line for line in self.sample if self.split(line)]
+        self.rows = list(map(self.split, self.sample))
+        self.width = len(self.first_row())
 
     def with_data(self, data: bytes) -> Table:
         """A fresh table for an edited copy of the text."""
-        return Table(data, self.path, self.reading, True, len(data))
-
-    def _check_lines(self, longest: int) -> None:
-        start = 0
-        while start + longest < len(self.data):
-            if (end := self.data.rfind(b"\n", start, start + longest + 1)) < 0:
-                raise self.error(
-                    self.data.count(b"\n", 0, start) + 1,
-                    f"the line is past the limit of {longest} bytes; check the file's line ends, "
-                    "or save it as .npy or .npz",
-                )
-            start = end + 1
+        return Table(data, self.path, self.reading, len(data))
 
     def _lines(self, number: int, offset: int) -> Iterator[Line]:
         for found in _LINE.finditer(self.data, offset):
             number, offset = number + found.start() - offset, found.end()
             text = found[0].decode(errors="surrogateescape")
-            if (bare := text.lstrip()) and not bare.startswith(("#", "%", "// ", "```")):
+            if (bare := text.lstrip()) and not bare.startswith(_MARKS):
                 yield Line(number, found.start(), text)
+
+    @cached_property
+    def comments(self) -> list[Line]:
+        found, number, offset = [], 1, 0
+        if any(mark.encode() in self.data for mark in _MARKS):
+            for comment in _COMMENT.finditer(b"\n" + self.data):
+                start = comment.start(1) - 1
+                number, offset = number + self.data.count(b"\n", offset, start), start
+                found.append(Line(number, start, comment[1].decode(errors="surrogateescape")))
+        return found
+
+    def comments_above(self) -> list[str]:
+        start = self.sample[0].offset if self.sample else len(self.data)
+        return [line.text for line in self.comments if line.offset < start]
 
     def _choose_delimiter(self) -> str:
         if self.sample and (hint := re.match(r'"?sep=(.)', self.sample[0].text)):
@@ -151,90 +149,111 @@ class Table:
             fields.pop()
         return fields
 
+    # Messages
+
     def error(self, line: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {message}")
-
-    def note(self, remark: str) -> None:
-        self.reading.notes.append(f"{self.path}: {remark}")
 
     def row_error(self, row: int, message: str) -> InputError:
         return self.error(self.line_of(row), message)
 
     def line_of(self, row: int) -> int:
-        if "_split_rows" in vars(self):
-            return self._split_rows[1][row]
-        return next(islice(self._lines(*self.sample[0][:2]), row, None)).number
+        return next(islice(filter(self.split, self._data_lines()), row, None)).number
 
-    # Finding the start of the data. These come before any call that reads the rows.
+    def note(self, remark: str) -> None:
+        self.reading.notes.append(f"{self.path}: {remark}")
+
+    def note_format(self, description: str) -> None:
+        if dropped := self.comments[len(self.comments_above()) :]:
+            first = dropped[0].number
+            self.note(f"dropped {len(dropped)} comments among the data, the first on line {first}")
+        self.note(f"read as {description}")
+
+    # The sample. The start of the data and their width are set before any rows are read.
 
     def first_row(self) -> list[str]:
-        return self.split(self.sample[0]) if self.sample else []
+        return self.rows[0] if self.rows else []
 
-    def skip_row(self) -> None:
-        del self.sample[:1]
-        for cached in "_bulk", "_split_rows":
-            vars(self).pop(cached, None)
+    def cells(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self.rows]
 
-    def note_skipped(self, role: str) -> None:
-        line = self.sample[0]
-        shown = line.text.strip()[:40]
-        self.reading.notes.append(f"{self.path}, line {line.number}: took {shown!r} for {role}")
+    def has_rows(self, count: int) -> bool:
+        """Whether just that many remain, whatever their widths."""
+        if len(self.rows) > count:
+            return False
+        return len(list(islice(filter(self.split, self._data_lines()), count + 1))) == count
+
+    def skip_row(self, role: str | None = None) -> None:
+        if role:
+            line, shown = self.sample[0].number, self.sample[0].text.strip()[:40]
+            self.reading.notes.append(f"{self.path}, line {line}: took {shown!r} for {role}")
+        del self.sample[:1], self.rows[:1]
 
     # The rows, of `width` fields each
 
+    def _data_lines(self) -> Iterator[Line]:
+        return self._lines(*self.sample[0][:2]) if self.sample else iter(())
+
     @cached_property
-    def _bulk(self) -> list[Any] | None:
-        """The columns, if the rows are clean and no number is lost to the range of float64."""
-        if not self.sample or self.reading.decimal == "comma":
-            return None
-        if self.delimiter == ";" and b"." in self.data and not self.reading.decimal:
-            return None
-        start, columns = self.sample[0].offset, None
-        if len(self.data) >= _ARROW_BYTES and self.width <= _ARROW_WIDTH:
-            kinds = self._kinds()
-            # Later rows may hold what the sample does not.
-            for wider in (int, float, str)[: 3 if int in kinds else 1]:
-                tried = [wider if kind is int else kind for kind in kinds]
-                if columns := parse_columns(self.data, start, tried, self.delimiter):
-                    break
-        if columns is None:
-            rows = parse_rows(self.data, start, self.width, self.delimiter)
-            columns = None if rows is None else list(rows.T)
-        floats = [c for c in columns or () if isinstance(c, np.ndarray) and c.dtype.kind == "f"]
-        if not all(np.isfinite(column).all() for column in floats):
-            return None
-        tiny = [c[(c < sys.float_info.min) & (c > -sys.float_info.min)] for c in floats]
-        if any(map(len, tiny)) and (any(map(np.any, tiny)) or self._may_underflow()):
-            return None
-        return columns
+    def _columns(self) -> Sequence[Any]:
+        """Arrays of float64 where that loses nothing, and otherwise lists of text."""
+        # A point may group thousands where the decimal mark may be a comma.
+        has_points = self.delimiter == ";" and not self.reading.decimal and b"." in self.data
+        if self.reading.decimal == "comma" or has_points:
+            return self._texts
+        are_plain = (all(map(PLAIN.fullmatch, self.cells(j))) for j in range(self.width))
+        kinds = [float if is_plain else object for is_plain in are_plain]
+        return (float in kinds and self._parse(kinds)) or self._texts
 
-    def _kinds(self) -> list[type]:
-        rows = [self.split(line) + [""] * self.width for line in self.sample]
+    @cached_property
+    def _texts(self) -> list[list[str]]:
+        return self._parse([object] * self.width) or self._split_rows()
 
-        def kind_of(texts: list[str]) -> type:
-            if all(map(_SMALL_INTEGER.fullmatch, texts)):
-                return int
-            is_padded = any(re.match(r"0\d+$", text) for text in texts)
-            return float if all(map(PLAIN.fullmatch, texts)) and not is_padded else str
-
-        return [kind_of([row[j] for row in rows]) for j in range(self.width)]
-
-    def _parsed(self, columns: Sequence[int]) -> NDArray[Any] | None:
-        parts = [self._bulk[j] for j in columns] if self._bulk else []
-        if not parts or not all(isinstance(part, np.ndarray) for part in parts):
+    def _parse(self, kinds: Sequence[type]) -> list[Any] | None:
+        """The columns through NumPy's parser, unless it fails or may differ from `split`."""
+        if not self.sample:
             return None
-        return np.asarray(parts[0][:, None] if len(parts) == 1 else np.array(parts).T)
+        start, data = self.sample[0].offset, self.data
+        if self.comments and self.comments[-1].offset > start:
+            start, data = 0, _COMMENT.sub(b"", data[start:])
+        stream = io.BytesIO(data)
+        stream.seek(start)
+        try:
+            rows = np.loadtxt(
+                stream,
+                [(str(j), kind) for j, kind in enumerate(kinds)],
+                comments=None,
+                delimiter=self.delimiter.strip(" ") or None,
+                quotechar='"',
+                ndmin=1,
+                encoding="utf-8",
+            )
+        except ValueError:
+            return None
+        columns = [rows[str(j)] for j in range(self.width)]
+        if not all(self._is_faithful(column) for column in columns):
+            return None
+        columns = [c if c.dtype == float else list(map(str.strip, c)) for c in columns]
+        # A row of empty fields is no row.
+        return None if isinstance(columns[0], list) and "" in columns[0] else columns
 
+    def _is_faithful(self, column: NDArray[Any]) -> bool:
+        if column.dtype == object:
+            text = " ".join(["", *column])
+            return not any(quirk in text for quirk in ('"', "\n", " #", " %", "\t#"))
+        tiny = column[np.abs(column) < sys.float_info.min]
+        return np.isfinite(column).all() and not (tiny.any() or (tiny.size and self._may_underflow))
+
+    @cached_property
     def _may_underflow(self) -> bool:
-        patterns = rb"e-0*[1-9]\d\d", rb"E-0*[1-9]\d\d"
-        return b"0" * 200 in self.data or any(re.search(p, self.data) for p in patterns)
+        return (
+            b"0" * 200 in self.data or re.search(rb"-(?<=[eE]-)0*[1-9]\d\d", self.data) is not None
+        )
 
-    @cached_property
-    def _split_rows(self) -> tuple[list[str], array[int]]:
-        """All fields in one list, and the line of each row."""
+    def _split_rows(self) -> list[list[str]]:
+        """Line by line, which is slower but tolerates quirks and knows where a fault lies."""
         fields: list[str] = []
-        numbers = array("q")
-        for line in self._lines(*self.sample[0][:2]) if self.sample else ():
+        for line in self._data_lines():
             if not (row := self.split(line)):
                 continue
             if self.header and self.delimiter != " " and len(row) < self.width:
@@ -248,79 +267,49 @@ class Table:
                     f"complete the line, or start it with # if it is a comment{hint}",
                 )
             fields += row
-            numbers.append(line.number)
-        return fields, numbers
+        return [fields[j :: self.width] for j in range(self.width)]
 
     def __len__(self) -> int:
-        if self._bulk is None:
-            return len(self._split_rows[1])
-        first = self._bulk[0]
-        return sum(map(len, first)) if isinstance(first, list) else len(first)
+        return len(self._columns[0]) if self.sample else 0
 
-    def texts(self, column: int) -> list[str]:
-        return self._split_rows[0][column :: self.width]
-
-    def names(self, column: int) -> list[str]:
-        """A column of text, checked for gaps and for bytes that could not be decoded."""
-        texts = self.texts(column)
-        if "" in texts:
-            raise self.row_error(texts.index(""), "a vertex has no name; fill in the field")
-        if not self.data.isascii():
-            for row, text in enumerate(texts):
-                if not text.isascii() and re.search("[\udc80-\udcff]", text):
-                    raise self.row_error(
-                        row, "a name is not UTF-8; give the encoding, as in --encoding cp1252"
-                    )
-            # An accent may be stored with its letter or after it.
-            return [unicodedata.normalize("NFC", text) for text in texts]
-        return texts
-
-    def numbered_names(self, columns: Sequence[int]) -> tuple[NDArray[Any], list[str]]:
-        """A number for each field, and the names, in the order of their first appearance."""
-        parts = [self._bulk[j] for j in columns] if self._bulk else []
-        if parts and all(isinstance(part, list) for part in parts):
-            numbers, names = number_names(parts)
-            if self._are_clean("\0" + names):
-                return numbers, names.split("\0")[:-1]
-        rows = zip(*map(self.names, columns), strict=True)
-        places: dict[str, int] = {}
-        flat = [places.setdefault(name, len(places)) for row in rows for name in row]
-        return np.array(flat, np.intp).reshape(-1, len(columns)), list(places)
-
-    def _are_clean(self, text: str) -> bool:
-        """Whether `split` and `names` would leave the names between the NULs as they are."""
-        quirks = r"\s" if self.delimiter == " " else r"\n|\0\s|\s\0|\s#"
-        return (
-            not any(m[-1] in text and m in text for m in ('"', "\0\0", "\0#", "\0%"))
-            and (text.split(maxsplit=1) == [text] or not re.search(quirks, text))
-            and unicodedata.is_normalized("NFC", text)
+    def _fields(self, columns: Sequence[int]) -> Iterator[str]:
+        source = (
+            self._columns if all(type(self._columns[j]) is list for j in columns) else self._texts
         )
+        return chain.from_iterable(zip(*(source[j] for j in columns), strict=True))
 
-    def plain_integers(self, columns: Sequence[int]) -> NDArray[Any] | None:
-        """The columns, if they are clean and hold small whole numbers.
+    def floats(self, columns: Sequence[int]) -> NDArray[np.float64] | None:
+        """The columns, if they hold nothing but plainly written numbers."""
+        parts = [self._columns[j] for j in columns]
+        return None if any(isinstance(part, list) for part in parts) else np.column_stack(parts)
 
-        As int32 if none is written with a leading zero, and as int64 if one may be.
-        """
-        values = self._parsed(columns)
-        if values is None or values.dtype.kind == "i":
-            return values
-        exact = _is_whole(values) and np.abs(values).max() < EXACT_INTEGERS
-        return values.astype(np.int64) if exact else None
+    def names(self, columns: Sequence[int]) -> tuple[NDArray[np.intp], list[str]]:
+        """A number for each field, and the names, in the order of their first appearance."""
+        fields, places = self._fields(columns), dict[str, int]()
+        if not self.data.isascii():
+            # An accent may be stored with its letter or after it.
+            fields = (unicodedata.normalize("NFC", text) for text in fields)
+        numbers = np.fromiter((places.setdefault(text, len(places)) for text in fields), np.intp)
+        for number, name in enumerate(places):
+            if not name or (not name.isascii() and re.search("[\udc80-\udcff]", name)):
+                raise self.row_error(
+                    int(np.argmax(numbers == number)) // len(columns),
+                    "a name is not UTF-8; give the encoding, as in --encoding cp1252"
+                    if name
+                    else "a vertex has no name; fill in the field",
+                )
+        return numbers.reshape(-1, len(columns)), list(places)
 
     def _standard(self, columns: Sequence[int]) -> list[str]:
-        rows = zip(*map(self.texts, columns), strict=True)
-        texts = [text for row in rows for text in row]
-        try:
-            return standardise(texts, self.reading.decimal, self.delimiter == ";")
-        except TextError as error:
-            raise self.row_error(error.index // len(columns), str(error)) from None
+        texts = list(self._fields(columns))
+        return standardise(texts, self.reading.decimal, self.delimiter == ";")
 
     def wide(self, columns: Sequence[int]) -> WideArray:
         """Columns of numbers of any size."""
-        if (values := self._parsed(columns)) is not None:
+        if (values := self.floats(columns)) is not None:
             return WideArray(values)
-        texts = self._standard(columns)
         try:
+            texts = self._standard(columns)
             return WideArray(*decimals.parse_many(texts)).reshape(-1, len(columns))
         except TextError as error:
             raise self.row_error(error.index // len(columns), str(error)) from None
@@ -329,41 +318,11 @@ class Table:
 
     def numbers(self, columns: Sequence[int], integer: bool = False) -> NDArray[Any]:
         """Columns as float64, or as int64 if that is asked for or is needed to keep them exact."""
-        if (small := self.plain_integers(columns)) is not None:
-            return small if integer else small.astype(np.float64)
-        if not integer and (parsed := self._parsed(columns)) is not None and not _is_whole(parsed):
-            return parsed
-        texts = self._standard(columns)
-        values = np.fromiter(map(float, texts), np.float64, len(texts))
-
-        def refuse(index: int, cause: str) -> InputError:
-            return self.row_error(index // len(columns), f"{texts[index][:40]!r} {cause}")
-
-        # A weight that underflowed would cut an edge, and turn tiny entries of x into zeros.
-        for i in np.flatnonzero(np.isinf(values) | (np.abs(values) < sys.float_info.min)).tolist():
-            if not _WRITTEN_ZERO.fullmatch(texts[i]):
-                raise refuse(i, "is outside the normal range of float64; rescale the system")
-        large = np.flatnonzero(np.abs(values) >= EXACT_INTEGERS).tolist()
-        inexact = [i for i in large if not _is_int64(texts[i])]
-        inexact += np.flatnonzero(values != np.rint(values))[:1].tolist()
-        if integer and inexact:
-            raise refuse(min(inexact), "is not a 64-bit integer; write a whole number")
-        if integer or (large and not inexact):
-            values[large] = 0
-            whole = values.astype(np.int64)
-            whole[large] = [_to_int(texts[i]) for i in large]
-            return whole.reshape(-1, len(columns))
-        return values.reshape(-1, len(columns))
-
-
-def _is_whole(values: Floats) -> bool:
-    return all((part == np.rint(part)).all() for part in (values[:100], values))
-
-
-def _to_int(text: str) -> int:
-    # int() refuses very long strings, even of leading zeros.
-    return int(text.lstrip("+-0") or 0) * (-1 if text[0] == "-" else 1)
-
-
-def _is_int64(text: str) -> bool:
-    return _INTEGER.fullmatch(text) is not None and abs(_to_int(text)) < 2**63
+        if (values := self.floats(columns)) is not None:
+            is_whole = (values == np.rint(values)).all()
+            if np.abs(values).max() < EXACT_INTEGERS if is_whole else not integer:
+                return values.astype(np.int64) if integer else values
+        try:
+            return to_numbers(self._standard(columns), integer).reshape(-1, len(columns))
+        except TextError as error:
+            raise self.row_error(error.index // len(columns), str(error)) from None

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from entrywise._base.memory import require_room
 from entrywise._read.npy import ZIP_MAGIC, read_array, read_members
 from entrywise.cli.readers.headers import commented_header, skip_titles
-from entrywise.cli.readers.marks import without_comments
+from entrywise.cli.readers.marks import check_marked_rows, with_marked_rows
 from entrywise.cli.readers.matrix_market import find_banner, is_matrix_market, read_matrix_market
 from entrywise.cli.readers.numpy_files import is_numpy_file, read_numpy_file
-from entrywise.cli.readers.source import Reading, read_bytes
+from entrywise.cli.readers.source import Reading, as_utf8, read_bytes, suffixes
 from entrywise.cli.readers.table import LONGEST_LINE, Table
 from entrywise.cli.readers.vertex_column import names_vertices, split_columns
 from entrywise.cli.vertices import Vertices
@@ -43,10 +43,10 @@ def read_vectors(path: str, vertices: Vertices, reading: Reading, wide: bool = T
         values, rows = _read_solution(members, path, vertices, reading)
     elif is_numpy_file(data):
         values = read_numpy_file(data, path, reading)
-    elif find_banner(table := Table(data, path, reading, longest=longest)):
+    elif find_banner(table := Table(as_utf8(data, path, reading.encoding), path, reading, longest)):
         values = read_matrix_market(table, wide)[0]
     else:
-        table = without_comments(table, lambda name: vertices.find(name) is not None)
+        table = with_marked_rows(table, lambda name: vertices.find(name) is not None)
         values, rows = _read_table(table, vertices, wide)
     values = (
         _in_order(values, path, vertices, reading)
@@ -130,34 +130,44 @@ def _read_table(
     table: Table, vertices: Vertices, wide: bool
 ) -> tuple[Any, NDArray[np.intp] | None]:
     skip_titles(table)
+    check_marked_rows(table)
     if not table.sample:
         return np.zeros(0), None
     if table.width > 1 and not table.header:
         table.header = commented_header(table, names_vertices)
-    may_be_sizes = table.width > 1 and table.first_row()[0] == str(vertices.n)
-    if may_be_sizes and not table.reading.vectors:
-        # PRISM heads its rewards with the numbers of states and of rows.
-        is_count = table.first_row()[1:] == [str(len(table) - 1)] and 1 < len(table) != vertices.n
-        if is_matrix_market(table) or (is_count and not table.header):
-            raise table.error(
-                table.sample[0].number,
-                "this may be a line of sizes or of values; remove it, add the Matrix Market "
-                "banner, or pass --vectors named or --vectors plain",
-            )
+    if table.width > 1 and table.first_row()[0] == str(vertices.n) and not table.reading.vectors:
+        _check_sizes(table, vertices.n)
     labels = table.header or [""] * table.width
     columns = [j for j, label in enumerate(labels) if not _MASK_HEADER.fullmatch(label)]
     if len(columns) < table.width or b"# unresolved" in table.data:
         _note_unresolved(table.path, table.reading)
     key, columns = split_columns(table, vertices, columns)
-    rows = None if key is None else _locate(table.names(key), vertices, table.row_error)
+    rows = None
+    if key is not None:
+        numbers, names = table.names([key])
+        rows = _locate([names[k] for k in numbers[:, 0].tolist()], vertices, table.row_error)
     values = [j for j in columns if labels[j].lower() == "value"]
     if values and values != columns:
-        table.reading.notes.append(f"{table.path}: used only the column headed 'value'")
+        table.note("used only the column headed 'value'")
         columns = values
     if not columns:
         raise InputError(f"{table.path} has no column of values; write rows of 'vertex,value'")
     order = (
         "in the order of the vertices" if key is None else f"for the vertices in column {key + 1}"
     )
-    table.note(f"read as {len(table)} rows of {len(columns)} values, {order}")
+    table.note_format(f"{len(table)} rows of {len(columns)} values, {order}")
     return table.wide(columns) if wide else table.numbers(columns), rows
+
+
+def _check_sizes(table: Table, n: int) -> None:
+    """For a first row that starts with n. PRISM heads its rewards with n and their number."""
+    doubt = "the first row may be a line of sizes or of values"
+    is_count = table.first_row()[1:] == [str(len(table) - 1)] and 1 < len(table) != n
+    if is_matrix_market(table) or (is_count and {"rew", "srew"} & suffixes(table.path)):
+        raise table.row_error(
+            0,
+            f"{doubt}; remove it, add the Matrix Market banner, or pass --vectors named or "
+            "--vectors plain",
+        )
+    if is_count and not table.header:
+        table.note(f"{doubt}, and was taken for values")
