@@ -15,9 +15,9 @@ import scipy.sparse as sp
 PROGRAM = """
 import resource, sys, time
 {}
-start = time.perf_counter()
+start = time.process_time()
 {}
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 OURS = (
     "from entrywise.cli.readers.matrices import Reading, read_matrix",
@@ -63,12 +63,16 @@ def main() -> None:
         folder = options.folder or Path(scratch)
         if not (folder / "names.csv").exists():
             write_files(folder, options.entries)
-        print("| File | Time / peer | Spread | Peak memory / peer |\n|---|---|---|---|")
+        print("| File | CPU seconds | CPU time / peer | Spread | Peak memory / peer |")
+        print("|---|---|---|---|---|")
         for name, peer in PEERS.items():
-            rounds = [measure(OURS, folder / name) / measure(peer, folder / name) for _ in range(3)]
-            times, peaks = np.transpose(rounds)
-            spread = f"{min(times):.2f} to {max(times):.2f}"
-            print(f"| {name} | {statistics.median(times):.2f} | {spread} | {max(peaks):.2f} |")
+            rounds = [[measure(reader, folder / name) for reader in (OURS, peer)] for _ in range(3)]
+            ours, theirs = np.swapaxes(rounds, 0, 1)
+            times, peaks = (ours / theirs).T
+            print(
+                f"| {name} | {statistics.median(ours[:, 0]):.1f} | {statistics.median(times):.1f} "
+                f"| {min(times):.1f} to {max(times):.1f} | {max(peaks):.1f} |"
+            )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import pickle
+import re
 import subprocess
 import sys
 import tarfile
@@ -24,7 +25,6 @@ import entrywise as ew
 from entrywise.cli import main
 from entrywise.cli.readers.matrices import read_matrix
 from entrywise.cli.readers.source import Reading
-from entrywise.cli.readers.table import Table
 from entrywise.cli.readers.vectors import read_vectors
 from entrywise.cli.vertices import Vertices
 
@@ -37,13 +37,6 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(params=["small", "large"])
-def each_parser(request, monkeypatch):
-    if request.param == "large":
-        monkeypatch.setattr("entrywise.cli.readers.table._ARROW_BYTES", 0)
-        monkeypatch.setattr("entrywise.cli.readers.bulk._BLOCK_BYTES", 40)
 
 
 def write(content, name="f"):
@@ -61,7 +54,6 @@ def both_ways(edges):
     return edges | {(v, u): weight for (u, v), weight in edges.items()}
 
 
-@pytest.mark.usefixtures("each_parser")
 @pytest.mark.parametrize(
     ("content", "truth"),
     [
@@ -105,7 +97,6 @@ def test_undirected_graphs(content, truth):
     assert entries(write(content)) == both_ways(truth)
 
 
-@pytest.mark.usefixtures("each_parser")
 @pytest.mark.parametrize(
     ("name", "content"),
     [
@@ -125,12 +116,9 @@ def test_directed_graphs(name, content):
         ("#c a 5\nb a 0\n", "line 1.*--marked", {"marked": "data"}, {("#c", "a"): 5}),
         ("1,2,1\n#N/A,3,5\n2,3,1\n", "line 2", {"marked": "comment"}, PLAIN),
         ("1.5 1 2\n2 2 3\n", "--columns", {"columns": "2,3,1"}, NUMBERED),
-        ("from,to,rate,w\na,b,1.5,7\nb,c,2,7\n", "--columns", {"columns": "from,to,rate"}, PATH),
-        ("size,from,to\n5,1,2\n6,2,3\n", "--columns", {"columns": "2,3"}, PLAIN),
+        ("from,to,cost,length\na,b,1.5,7\nb,c,2,7\n", "--col", {"columns": "from,to,cost"}, PATH),
         ("0,1,2\n1,2,1.5\n2,3,2.0\n3,1,0.0\n4,1,0.0\n", "--header", {"header": "yes"}, NUMBERED),
         ("0,2,0\n2,0,1\n0,1,0\n", "--format", {"text_format": "dense"}, PLAIN | {("1", "2"): 2}),
-        ("0,1,2\n1,2,1\n2,3,1\n3,4,0\n4,5,0\n", "--header", {"header": "yes"}, PLAIN),
-        ("% asym unweighted\n1 2\n2 3\n", "--directed", {"undirected": True}, PLAIN),
         ("Source,Target,Type\n1,2,Directed\n2,3,Directed\n", "--dir", {"undirected": True}, PLAIN),
         ("3 3\n2 3\n1 3\n1 2\n", "--format", {"text_format": "metis"}, PLAIN | {("1", "3"): 1}),
     ],
@@ -139,6 +127,28 @@ def test_two_readings_stop_the_command(content, message, options, truth):
     with pytest.raises(ew.InputError, match=message):
         entries(write(content))
     assert entries("f", **options) == both_ways(truth)
+
+
+@pytest.mark.parametrize(
+    ("content", "remark", "truth", "options", "chosen"),
+    [
+        ("from,to,rate,w\na,b,1.5,7\nb,c,2,7\n", "left out.*'w'", PATH, {"columns": "1,2,3"}, PATH),
+        ("size,from,to\n1.5,1,2\n2,2,3\n", "column 1 for", NUMBERED, {"columns": "2,3"}, PLAIN),
+        ("% asym unweighted\n1 2\n2 3\n", "--directed", PLAIN, {"undirected": True}, PLAIN),
+        (
+            "0,1,2\n1,2,1\n2,3,1\n3,4,0\n4,5,0\n",
+            "--header",
+            PLAIN | {("0", "1"): 2},
+            {"header": "yes"},
+            PLAIN,
+        ),
+    ],
+)
+def test_a_doubt_gets_a_note_which_an_option_settles(content, remark, truth, options, chosen):
+    for given, expected in ({}, truth), (options, chosen):
+        notes = []
+        assert entries(write(content), notes=notes, **given) == both_ways(expected)
+        assert any(re.search(remark, note) for note in notes) == (not given)
 
 
 def archive(*names):
@@ -177,9 +187,12 @@ def test_an_archive_of_suitesparse():
         ("p sp 2 1\na 1 3 4\n", "line 2.*outside 1 to 2"),
         ("from to\n1 4 5\n2 5 6\n", "lacks a label"),
         ("u,v\n0,4,5\n1,5,6\n2,6,7\n3,7,8\n", "lacks a label.*--columns"),
-        ("id,neighbor,score\n1,2,6\n3,4,8\n", "--columns"),
+        ("id,neighbor,other\n7,1,2\n8,2,3\n", "--columns"),
         ("Nr;Von;Nach\n1;1;2\n2;1;4\n3;2;3\n4;3;4\n", "--columns"),
-        ("source,target,time\n1,2,6\n1,4,8\n", "--columns"),
+        ("p edge 3 4\ne 1 2\ne 2 1\n", "announces 4"),
+        ("# Transitions (DTMC)\n2 1\n0 1 1\n\n# States\n(s)\n0:(0)\n", "PRISM.*sections"),
+        ("# Transitions (DTMC)\n2 2\n0 1:1\n1 1:0\n", "PRISM.*rows"),
+        (",P,Q\np,2,-1\nq,-1,2\n", r"rows have \['p', 'q'\].*columns \['P', 'Q'\]"),
         ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
         ("from,to\na,b\n" + "".join(f"a,v{k}\n" for k in range(250)) + "from,to\n", "repeated"),
     ],
@@ -233,13 +246,32 @@ def test_a_header_finds_the_vertices_of_a_vector(content):
         ("1.0e+00 0.5\n2.0e+00 0.5\n3.0e+00 7\n", "vertices or values"),
         (",gene,value\n1,3,0.5\n2,1,7\n", "'gene' may hold"),
         ("value,gene\n0.5,3\n0.5,1\n7,2\n", "'gene' may hold"),
-        ("node,id,value\n1,2,0.5\n", "'id' may hold"),
-        ("3 1\n2 5\n", "line of sizes"),
+        ("id,node,value\n1,2,0.5\n", "'node' may hold"),
     ],
 )
 def test_a_vector_with_two_readings_is_refused(content, message):
     with pytest.raises(ew.InputError, match=message):
         read_vectors(write(content), Vertices(range(1, 4)), Reading())
+
+
+@pytest.mark.parametrize(
+    ("content", "truth"),
+    [
+        ("node,id,value\n1,2,0.5\n", [0.5, 0, 0]),
+        ("3 1\n2 5\n", [0, 5, 1]),
+        (",name,value\n2,Oslo,5\n", [0, 5, 0]),
+        ("vertex,value\n#old,7\n2,5\n", [0, 5, 0]),
+        ("b1,b2\n0,3\n0,1\n5,2\n", [[0, 3], [0, 1], [5, 2]]),
+        ("1.0 4\n0.0 5\n2.0 6\n", [[1, 4], [0, 5], [2, 6]]),
+    ],
+)
+def test_a_vector_in_its_likelier_reading(content, truth):
+    assert read_vectors(write(content), Vertices(range(1, 4)), Reading(), False).tolist() == truth
+
+
+def test_sizes_in_a_vector_file_without_its_banner():
+    with pytest.raises(ew.InputError, match="line of sizes"):
+        read_vectors(write("3 1\n2 5\n", "b.mtx"), Vertices(range(1, 4)), Reading())
 
 
 def test_an_output_stream_that_takes_only_text():
@@ -295,7 +327,6 @@ def random_graph(rng):
     return graph
 
 
-@pytest.mark.usefixtures("each_parser")
 def test_round_trips_through_pandas_and_networkx():
     read = tried = 0
     for seed in range(40):
@@ -311,7 +342,6 @@ def test_round_trips_through_pandas_and_networkx():
     assert read > 0.55 * tried
 
 
-@pytest.mark.usefixtures("each_parser")
 @pytest.mark.parametrize("seed", range(20))
 def test_round_trips_through_scipy_and_numpy(seed):
     matrix = nx.to_scipy_sparse_array(random_graph(np.random.default_rng(seed)))
@@ -330,8 +360,7 @@ def test_round_trips_through_scipy_and_numpy(seed):
             )
 
 
-def test_a_large_file_with_names_is_not_split_line_by_line(monkeypatch):
-    monkeypatch.setattr(Table, "_split_rows", None)
+def test_a_large_file_with_names():
     n = 80_000
     rows = "".join(f'"v {k}",v {k + 1},{k / 7!r}\n' for k in range(n))
     found = read_matrix(write("source,target,weight\n" + rows), Reading(directed=True))
@@ -339,7 +368,6 @@ def test_a_large_file_with_names_is_not_split_line_by_line(monkeypatch):
     assert np.array_equal(found.matrix.diagonal(1), np.arange(n) / 7)
 
 
-@pytest.mark.usefixtures("each_parser")
 @pytest.mark.parametrize("late", ["007", "0x7", "x", "7.5"])
 def test_a_late_name_among_numbers_stays_a_name(late):
     rows = "".join(f"{k},{k + 1}\n" for k in range(1, 300))

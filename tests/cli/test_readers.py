@@ -15,7 +15,6 @@ import scipy.sparse as sp
 from public_data import data_file
 
 import entrywise as ew
-from entrywise.cli.readers.bulk import parse_rows
 from entrywise.cli.readers.matrices import read_matrix
 from entrywise.cli.readers.matrix_market import read_matrix_market
 from entrywise.cli.readers.source import Reading
@@ -228,7 +227,7 @@ def test_vectors_keep_their_range():
 def test_clean_files_are_not_split_line_by_line():
     table = Table(MTX.encode(), "f", Reading())
     assert read_matrix_market(table)[0].toarray().tolist() == MATRIX
-    assert "_split_rows" not in vars(table)
+    assert "_texts" not in vars(table)
 
 
 @pytest.mark.parametrize(
@@ -265,11 +264,12 @@ def test_public_matrix_market_files():
 
 
 @pytest.mark.parametrize("style", ["{!r} {!r}\n", "{:+.17e}   {:25.17e}\n\n"])
-def test_bulk_parsers_round_correctly_across_blocks(style, monkeypatch):
-    monkeypatch.setattr("entrywise.cli.readers.bulk._BLOCK_BYTES", 500)
+def test_numbers_are_rounded_correctly(style):
     rng = np.random.default_rng(0)
     truth = np.ldexp(rng.normal(size=(300, 2)), rng.integers(-900, 900, (300, 2)))
     text = "".join(style.format(*row) for row in truth.tolist()).encode()
-    assert (parse_rows(text, 0, 2, " ") == truth).all()
+    vertices = Vertices(range(300))
+    assert (read_vectors(write(text), vertices, Reading(), False) == truth).all()
     for broken in b"1 2e", b"1 2-3", b"1 2.3.4", b"1 2 3", b"1":
-        assert parse_rows(text + broken, 0, 2, " ") is None
+        with pytest.raises(ew.InputError, match=r"line [36]01"):
+            read_vectors(write(text + broken), vertices, Reading(), False)

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from entrywise._base.memory import NoRoom
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise.cli import certify, check, demo, solve
+from entrywise.cli.memory_cap import naming_exhaustion
 from entrywise.cli.problem import check_usage
 from entrywise.errors import AccuracyError, InputError
 
@@ -70,8 +71,9 @@ def _abandon_broken_stdout() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
     try:
-        arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-        arguments.run(arguments)
+        with naming_exhaustion():
+            arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+            arguments.run(arguments)
         sys.stdout.flush()
     except NoRoom as error:
         return _fail(ExitCode.OUT_OF_MEMORY, error)
@@ -86,7 +88,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         _abandon_broken_stdout()
         place = "" if error.filename is None else f"{error.filename}: "
         return _fail(ExitCode.FILE_ERROR, f"{place}{error.strerror or error}")
-    except MemoryError:
+    except MemoryError as error:
+        # Its frames hold all that was allocated.
+        error.__traceback__ = error.__context__ = None
         return _fail(ExitCode.OUT_OF_MEMORY, "out of memory")
     except KeyboardInterrupt:
         return _fail(ExitCode.INTERRUPTED, "interrupted")

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 import entrywise as ew
 from entrywise.cli.check import describe
+from entrywise.cli.memory_cap import claim_blas_buffers
 from entrywise.cli.output import add_report_option, covering_text, format_bound, reporting, say
 from entrywise.cli.problem import Problem, add_right_hand_side, add_system_options
 
@@ -44,6 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         report.update(notes=problem.notes, warnings=problem.warnings)
         b, x = _as_columns(problem.right_hand_side()), _as_columns(problem.vectors(arguments.x))
         system = problem.system()
+        claim_blas_buffers()
         with problem.in_users_terms():
             bound = covering_text(ew.certify(system, b, x))
         report.update(system=describe(system), error_bound=bound)

@@ -8,12 +8,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import cg, spsolve
 
 import entrywise as ew
+from entrywise.cli.memory_cap import claim_blas_buffers, probe
 from entrywise.cli.output import format_bound
 
 SUMMARY = "solve a built-in system with a deep decay, and compare with SciPy"
 
 _LENGTH, _WIDTH = 3000, 4
 _EPS = 1e-6
+_SUPERLU_BYTES = 1 << 26
 _SAMPLES = (0, 10, 30, 100, 300, 700, 800, 1500, _LENGTH - 1)
 
 
@@ -36,6 +38,9 @@ def _closed_form() -> ew.WideArray:
 
 
 def run(_: argparse.Namespace) -> None:
+    claim_blas_buffers()
+    # SuperLU crashes if it runs out of memory.
+    probe(_SUPERLU_BYTES)
     n = _LENGTH * _WIDTH
     laplacian = sp.kronsum(_path_laplacian(_WIDTH), _path_laplacian(_LENGTH))
     matrix = sp.csr_array(laplacian + sp.eye_array(n))

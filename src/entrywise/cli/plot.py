@@ -18,7 +18,7 @@ def check_plot(path: str) -> None:
         raise InputError(f"--plot is {path!r}; give a name that ends in .png, .svg or .pdf")
     try:
         import matplotlib.figure  # noqa: F401
-    except ImportError:
+    except ModuleNotFoundError:
         raise InputError("--plot needs matplotlib; run pip install matplotlib") from None
 
 

@@ -17,6 +17,7 @@ import scipy.sparse as sp
 
 import entrywise as ew
 from entrywise._read.columns import as_dense
+from entrywise.cli.memory_cap import claim_blas_buffers
 from entrywise.cli.readers.matrices import GRAPH_FORMATS, TEXT_FORMATS, read_matrix
 from entrywise.cli.readers.source import Reading
 from entrywise.cli.readers.spelling import PLAIN
@@ -153,6 +154,8 @@ class Problem:
         with self.in_users_terms():
             if excess is not None:
                 return ew.System.from_graph(self._matrix, excess)
+            # Without dominance, the check is a solve.
+            claim_blas_buffers()
             system = ew.System.from_matrix(self._matrix, adjust=not self._arguments.no_adjust)
             if adjusted := system.adjustments:
                 count = adjusted.dropped_entries

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 import entrywise as ew
+from entrywise._base.memory import NoRoom
 from entrywise.cli.check import describe
+from entrywise.cli.memory_cap import affordable_workers, claim_blas_buffers, is_capped
 from entrywise.cli.output import (
     add_report_option,
     covering_text,
@@ -102,9 +104,11 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _solve(problem: Problem, arguments: argparse.Namespace, report: dict[str, Any]) -> ew.Solution:
     report.update(notes=problem.notes, warnings=problem.warnings)
-    names = "eps", "method", "inner", "floor", "workers", "memory_limit"
+    names = "eps", "method", "inner", "floor", "memory_limit"
     options = {name: getattr(arguments, name) for name in names}
     options.update(rng=arguments.seed, progress=sys.stderr.isatty())
+    options["workers"] = affordable_workers(arguments.workers)
+    claim_blas_buffers()
     try:
         if arguments.fix:
             solution = problem.potentials(arguments.fix, **options)
@@ -114,8 +118,11 @@ def _solve(problem: Problem, arguments: argparse.Namespace, report: dict[str, An
             b = problem.right_hand_side()
             with problem.in_users_terms():
                 solution = ew.solve(system, b, **options)
-    except ew.AccuracyError as error:
-        if error.solution is not None:
+    except (ew.AccuracyError, ew.InputError) as error:
+        # The default limit is half of what the cap leaves.
+        if arguments.memory_limit is None and is_capped() and "memory_limit" in str(error):
+            raise NoRoom(f"out of memory: {error}") from None
+        if isinstance(error, ew.AccuracyError) and error.solution is not None:
             report.update(_account(error.solution, arguments.eps))
         raise
     report.update(_account(solution, arguments.eps))

@@ -1,5 +1,6 @@
 """The files of the command line: `source` decodes, `table` tokenises, and each format has a file.
 
-Memory follows what a file holds and never what its header claims. Errors name the file and the
-line, and wherever a file has two readings they name the option that chooses one.
+The shape of a table decides how it is read, and its labels only where they are plain. A doubt
+gets a note, and an even chance an error that names the option which settles it. Memory follows
+what a file holds and never what its header claims.
 """

@@ -1,7 +1,5 @@
 """The columns of an edge list: two ends and a weight, in that order unless the header differs."""
 
-import re
-
 from entrywise.cli.readers import labels, shape
 from entrywise.cli.readers.labels import named_ends, says, words_of
 from entrywise.cli.readers.spelling import looks_numeric
@@ -64,10 +62,7 @@ def _in_order(table: Table) -> list[int]:
         (first, second, third), ends = map(table.cells, range(3)), named_ends(table.title, True)
         may_be_index = shape.counts_up(first) or (ends and shape.is_distinct(first))
         if ends == [1, 0] or (may_be_index and shape.is_likelier_end(third, first, second)):
-            raise InputError(
-                f"{table.path}: the header lacks a label, which may be that of the first column "
-                f"or of the last; add it, or {REMEDY}"
-            )
+            raise table.row_error(0, f"the header lacks a label, the first or the last; {REMEDY}")
     return list(range(table.width))
 
 
@@ -93,7 +88,7 @@ def _gives_way(table: Table, words: list[str], column: int, end: int, rival: int
     are_names = not shape.is_numeric(cells) and shape.overlap(cells, ends) > 0
     if says(words[rival], *labels.WEIGHTS) or shape.has_fractions(rivals) or are_names:
         return False
-    if says(f"{words[end]} {words[rival]}", labels.PAIR):
+    if says(f"{word} {words[end]} {words[rival]}", labels.PAIR):
         return True
     is_likelier = shape.is_likelier_end(rivals, cells, ends)
     is_text = not (shape.is_numeric(rivals) or says(words[rival], *labels.ATTRIBUTES))

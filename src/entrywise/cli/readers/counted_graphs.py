@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from entrywise.cli.readers.source import suffixes
+from entrywise.cli.readers.spelling import is_count
 from entrywise.cli.readers.table import Table
 from entrywise.cli.readers.weights import assemble
 from entrywise.cli.vertices import Vertices
@@ -46,12 +47,12 @@ def read_dimacs(table: Table) -> tuple[Any, Vertices]:
 
 def is_model(table: Table) -> bool:
     """Storm names the type. PRISM's counts could head any graph, so they need .tra or a heading."""
-    first, second, *_ = *table.rows, [], []
+    first, second = table.first_row(), table.rows[1] if table.rows[1:] else []
     if len(first) == 1 and first[0].lower() in _MODEL_TYPES:
         return True
     is_named = "tra" in suffixes(table.path) or table.data.startswith(b"# Transitions (")
     is_edge = len(first) >= len(second) and not _BY_ROWS.search(" ".join(second))
-    return is_named and all(map(_is_count, first)) and not is_edge
+    return is_named and all(map(is_count, first)) and not is_edge
 
 
 def read_transitions(table: Table) -> tuple[Any, Vertices]:
@@ -65,7 +66,7 @@ def read_transitions(table: Table) -> tuple[Any, Vertices]:
     data = _FRACTION.sub(lambda m: b" %r" % (int(m[1]) / int(m[2])), table.data)
     table = table.with_data(_ACTION.sub(b"", data))
     row = [text.lower() for text in table.first_row()]
-    if row not in (["dtmc"], ["ctmc"]) and not (len(row) == 2 and all(map(_is_count, row))):
+    if row not in (["dtmc"], ["ctmc"]) and not (len(row) == 2 and all(map(is_count, row))):
         raise InputError(
             f"{table.path} does not start with dtmc, ctmc or 'states transitions'. A model with "
             "choices, such as an MDP, is not read; export the chain of one scheduler. For an edge "
@@ -78,23 +79,15 @@ def read_transitions(table: Table) -> tuple[Any, Vertices]:
     return _read_counted(table, "transitions", [0, 1, 2], row if len(row) == 2 else [], 0)
 
 
-def _is_count(text: str) -> bool:
-    return re.fullmatch(r"[0-9]{1,10}", text) is not None
-
-
 def _read_counted(
     table: Table, name: str, columns: list[int], counts: list[str], base: int
 ) -> tuple[Any, Vertices]:
-    if not table.sample or not all(map(_is_count, counts)):
+    if not table.sample or not all(map(is_count, counts)):
         raise InputError(f"{table.path} has no edges, or bad counts; check that it is complete")
     base = base if table.reading.index_base is None else table.reading.index_base
-    ends = table.numbers(columns[:2], integer=True) - base
-    n = min(int(counts[0]) if counts else int(ends.max()) + 1, 2**31 - 1)
-    if (outside := ((ends < 0) | (ends >= n)).any(axis=1)).any():
-        raise table.row_error(
-            int(np.argmax(outside)),
-            f"a vertex lies outside {base} to {n - 1 + base}; mend it, or pass --index-base",
-        )
+    n = int(counts[0]) if counts else int(table.numbers(columns[:2], True).max()) - base + 1
+    n = min(n, 2**31 - 1)
+    ends = table.indices(columns[:2], base, (n, n)).astype(np.intp)
     if counts and int(counts[1]) != len(table):
         mismatch = f"announces {counts[1]} edges, but {len(table)} follow"
         # Half of a file that lists both directions would still list some edge twice.

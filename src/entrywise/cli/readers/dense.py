@@ -20,6 +20,9 @@ _AS_PYTHON = str.maketrans(",dD\u2212", ".ee-")
 def take_labels(table: Table) -> list[str]:
     """If rows and columns have the same labels, return them and pass their row and any titles."""
     for k, top in enumerate(table.rows[:-1][:_MOST_TITLES]):
+        # A row of numbers is no title.
+        if k and len(above := table.rows[k - 1]) > 2 and shape.is_numeric(above[1:]):
+            break
         body = table.rows[k + 1 :]
         n = max(map(len, body if top[0] else [top, *body])) - 1
         if n < 1 or len(top) not in (n, n + 1) or not table.has_rows(k + 1 + n):
@@ -33,7 +36,7 @@ def take_labels(table: Table) -> list[str]:
         is_same = has_corner and shape.is_distinct(leading) and set(leading) <= set(labels)
         # An index would count its rows. Names under an empty corner are labels, however damaged.
         are_named = not (top[0] or any(map(looks_numeric, leading)) or named_ends(top, True))
-        if (is_same or are_named) and shape.is_numeric([t for row in body for t in row[1:]]):
+        if (is_same or are_named) and shape.is_numeric([t for row in body for t in row[1:] if t]):
             for role in ["a title"] * k + [None]:
                 table.skip_row(role)
             table.width = n + 1
@@ -56,27 +59,27 @@ def is_dense(table: Table) -> bool:
     except ValueError:
         return not columns and shape.is_numeric(table.cells(0))
     ends = named_ends(table.header or table.title, letters=True)
-    pairs, signs = (
-        values[:, columns[:2] or ends or [0, 1][:n]],
-        np.sign(values) * (1 - 2 * np.eye(n)),
-    )
+    pairs = values[:, columns[:2] or ends or [0, 1][:n]]
+    signs = np.sign(values) * (1 - 2 * np.eye(n))
     # The signs of A or of -A.
     if (values < 0).any() and (np.ptp(signs) < 2 or (not ends and (pairs < 0).any())):
         return True
     # What is usual in a matrix of weights, and rare in an edge list.
-    marks = int((values == values.T).all()) + (not values.diagonal().any())
-    marks += 2 * int((pairs != np.rint(pairs)).any())
+    oddities = int((values == values.T).all()) + (not values.diagonal().any())
+    oddities += 2 * int((pairs != np.rint(pairs)).any())
     if n not in (2, 3):
         above = table.header or table.title
-        return bool(marks) or not (columns or named_ends(above) or "weight" in words_of(above))
+        return bool(oddities) or not (columns or named_ends(above) or "weight" in words_of(above))
     if named_ends(table.header) and abs(ends[0] - ends[1]) == 1:
         return False
-    marks += n == 3 and int((pairs[:, 0] == pairs[:, 1]).any()) + (not values[:, columns[2:]].all())
+    oddities += n == 3 and int((pairs[:, 0] == pairs[:, 1]).any()) + (
+        not values[:, columns[2:]].all()
+    )
     doubt = f"this {n} x {n} table may be a matrix or an edge list"
     # Both readings of `0 1` over `1 0` are the same graph.
-    if marks > 1 and not table.reading.header and values.tolist() != [[0, 1], [1, 0]]:
+    if oddities > 1 and not table.reading.header and values.tolist() != [[0, 1], [1, 0]]:
         raise table.row_error(0, f"{doubt}; pass --format dense or --format edges")
-    if marks:
+    if oddities:
         table.note(f"{doubt}; for the matrix, pass --format dense")
     return False
 

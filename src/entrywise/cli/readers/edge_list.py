@@ -35,7 +35,7 @@ def read_edge_list(table: Table) -> tuple[Any, Vertices]:
     ends, vertices = _read_ends(table, columns[:2])
     _check_first_row(table, ends, vertices)
     _check_names(table, columns[:2], ends, vertices)
-    _check_comments(table, ends, vertices.n)
+    _check_claims(table, ends, vertices.n, is_weighted=len(columns) > 2)
     shown = [repr(table.header[j]) if table.header[j:] else str(j + 1) for j in columns]
     weights = f"weights in {shown[2]}" if shown[2:] else "every weight 1"
     kind = f"an edge list (ends in columns {shown[0]} and {shown[1]}, {weights})"
@@ -60,30 +60,26 @@ def _is_header(comment: list[str]) -> bool:
     ends, words = named_ends(comment, letters=True), words_of(comment)
     if not ends or len(words) != 3 or 2 not in ends:
         return bool(ends)
-    other = 3 - sum(ends)
-    return says(words[other], *labels.ATTRIBUTES, *labels.WEIGHTS) and bool(words[1])
+    return says(words[3 - sum(ends)], *labels.ATTRIBUTES, *labels.WEIGHTS) and bool(words[1])
 
 
 def _check_columns(table: Table, columns: list[int]) -> None:
     """Say what is doubtful in the choice. Fractions in just one end are likely to be weights."""
     if table.reading.columns:
         return
+    above, words = table.header or table.title, words_of(table.header)
+    is_labelled = any(says(words[j], *labels.WEIGHTS) for j in columns[2:] if j < len(words))
     if left_out := [text for j, text in enumerate(table.header) if text and j not in columns]:
         table.note(f"left out the columns {', '.join(left_out)[:100]!r}; to change that, {REMEDY}")
-    label = table.header[columns[2]] if columns[2:] and table.header[columns[2] :] else ""
-    is_labelled = says(words_of([label])[0], *labels.WEIGHTS)
-    if label and not is_labelled:
-        table.note(f"took the column {label!r} for the weight; to change that, {REMEDY}")
+    elif columns[2:] and table.width - len(above) in (0, 1) and not is_labelled:
+        table.note(f"took column {columns[2] + 1} for the weight; to change that, {REMEDY}")
     tails, heads, *weights = map(table.cells, columns)
     fractions = shape.has_fractions(tails), shape.has_fractions(heads)
     if sum(fractions) == 1 and not (named_ends(table.header) or is_labelled):
         rival = shape.overlap(tails if fractions[1] else heads, weights[0]) if weights else 0
         if shape.overlap(tails, heads) <= rival:
-            raise table.row_error(
-                0,
-                f"column {columns[fractions[1]] + 1} has fractions, so it may hold weights or "
-                f"vertices; {REMEDY}",
-            )
+            column = columns[fractions[1]] + 1
+            raise table.row_error(0, f"the fractions in column {column} may be weights; {REMEDY}")
 
 
 def _read_ends(table: Table, columns: list[int]) -> tuple[NDArray[np.intp], Vertices]:
@@ -95,8 +91,9 @@ def _read_ends(table: Table, columns: list[int]) -> tuple[NDArray[np.intp], Vert
     if numbers is None or any(is_padded) or not _are_ids(numbers):
         ends, names = table.names(columns)
         are_plain = all(PLAIN.fullmatch(name) and not re.match(r"0\d", name) for name in names)
-        if not are_plain or not _are_ids(numbers := np.array(names, float)[ends]):
+        if not are_plain or not _are_ids(np.array(names, float)):
             return ends, Vertices(names)
+        numbers = np.array(names, float)[ends]
     ids, ends = np.unique(numbers.astype(np.int64), return_inverse=True)
     return ends.reshape(-1, 2), Vertices(ids)
 
@@ -133,11 +130,8 @@ def _check_first_row(table: Table, ends: NDArray[np.intp], vertices: Vertices) -
 
 
 def _header_or_edge(table: Table) -> InputError:
-    line = table.sample[0]
-    return table.error(
-        line.number,
-        f"{line.text.strip()[:60]!r} may be a header or an edge; pass --header yes or --header no",
-    )
+    doubt = f"{table.sample[0].text.strip()[:60]!r} may be a header or an edge"
+    return table.row_error(0, f"{doubt}; pass --header yes or --header no")
 
 
 def _check_names(
@@ -168,7 +162,7 @@ def _check_names(
             raise table.row_error(int(repeats[0]), "the header is repeated; remove this line")
 
 
-def _check_comments(table: Table, ends: NDArray[np.intp], n: int) -> None:
+def _check_claims(table: Table, ends: NDArray[np.intp], n: int, is_weighted: bool) -> None:
     """Hold the edges against what the file says of itself."""
     above, (tails, heads) = table.comments_above(), ends.T
     for announced in filter(None, map(_ANNOUNCED.match, above)):
@@ -187,7 +181,7 @@ def _check_comments(table: Table, ends: NDArray[np.intp], n: int) -> None:
     is_mirrored = not (table.reading.directed or table.reading.undirected)
     is_directed = is_typed or any(map(_SAYS_DIRECTED.match, above))
     if is_mirrored and is_directed and not np.isin(heads * n + tails, tails * n + heads).all():
-        table.note(
-            "it says that its edges are directed, but each was taken in both directions; pass "
-            "--directed, or --undirected if that is meant"
-        )
+        doubt = "it says that its edges are directed; pass --directed, or --undirected"
+        if is_typed and not is_weighted:
+            raise table.row_error(0, doubt)
+        table.note(f"{doubt}. Each edge was taken in both directions")

@@ -10,7 +10,8 @@ LONE_HEAD = rf"(?:target|dst|dest|destination|to){_END}*"
 _TAIL = rf"(?:source|src|from|tail|start|begin|origin)({_END}*)|({_END})[1a]"
 _HEAD = rf"(?:target|dst|dest|destination|to|head|end)({_END}*)|({_END})[2b]"
 _LETTERS = ("u", "v"), ("i", "j"), ("row", "col"), ("row", "column")
-PAIR = r"(.*)[1ax] \1[2by]|left right"
+# Two labels that are made for each other, after one that is no part of their series.
+PAIR = r"\w* (?:a b|x y|left right)|(?!\w*\d )\w* (?:(\w+)1 \1[2]|(\w+)a \2b)"
 # In the order of their claim.
 WEIGHTS = (
     "(?:edge)?weights?",

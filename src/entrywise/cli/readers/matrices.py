@@ -11,15 +11,11 @@ from entrywise.cli.readers.dense import is_dense, read_dense, take_labels
 from entrywise.cli.readers.edge_list import read_edge_list
 from entrywise.cli.readers.headers import skip_titles
 from entrywise.cli.readers.marks import with_marked_rows
-from entrywise.cli.readers.matrix_market import (
-    is_matrix_market,
-    read_matrix_market,
-    starts_with_sizes,
-)
+from entrywise.cli.readers.matrix_market import find_banner, read_matrix_market, starts_with_sizes
 from entrywise.cli.readers.metis import read_metis
 from entrywise.cli.readers.networkx_text import with_plain_weights
 from entrywise.cli.readers.numpy_files import is_numpy_file, read_numpy_file
-from entrywise.cli.readers.source import Reading, as_utf8, read_bytes
+from entrywise.cli.readers.source import Reading, as_utf8, read_bytes, suffixes
 from entrywise.cli.readers.table import Table
 from entrywise.cli.vertices import Vertices
 from entrywise.errors import InputError
@@ -85,7 +81,7 @@ def _read(path: str, reading: Reading, kind: str | None) -> tuple[Any, Vertices 
 
 def _recognise(table: Table) -> str | None:
     """The format, if it is one that starts with counts."""
-    if is_matrix_market(table):
+    if find_banner(table) or {"mtx", "mm", "smat"} & suffixes(table.path):
         return "mtx"
     if counted_graphs.is_dimacs(table.data):
         return "dimacs"

@@ -8,8 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._base.sparse import INDEX_LIMIT
-from entrywise.cli.readers.source import suffixes
-from entrywise.cli.readers.spelling import looks_numeric
+from entrywise.cli.readers.spelling import is_count, looks_numeric
 from entrywise.cli.readers.table import Table
 from entrywise.errors import InputError
 
@@ -22,10 +21,6 @@ _WORDS = {
 _NEVER_M_MATRICES = "complex", "hermitian", "skew-symmetric"
 
 
-def is_matrix_market(table: Table) -> bool:
-    return bool(find_banner(table) or {"mtx", "mm", "smat"} & suffixes(table.path))
-
-
 def find_banner(table: Table) -> re.Match[bytes] | None:
     end = table.sample[-1].offset if table.sample else len(table.data)
     return _BANNER.search(table.data, 0, end)
@@ -34,12 +29,12 @@ def find_banner(table: Table) -> re.Match[bytes] | None:
 def starts_with_sizes(table: Table) -> bool:
     """Whether the first row reads 'n n count', and the others fit it."""
     row = table.first_row()
-    if len(row) != 3 or not all(map(_is_size, row)) or row[0] != row[1] or not int(row[0]):
+    if len(row) != 3 or not all(map(is_count, row)) or row[0] != row[1] or not int(row[0]):
         return False
     indices = table.cells(0) + table.cells(1)
     return (
         0 < len(table.rows) - 1 <= int(row[2])
-        and all(_is_size(text) and int(text) <= int(row[0]) for text in indices)
+        and all(is_count(text) and int(text) <= int(row[0]) for text in indices)
         and all(looks_numeric(text) for other in table.rows for text in other)
     )
 
@@ -61,15 +56,12 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
         raise InputError(f"{table.path}: a symmetric matrix must be square; correct its sizes")
     full = shape[0] * (shape[0] + 1) // 2 if symmetry == "symmetric" else shape[0] * shape[1]
     count = sizes[2] if sparse else full
-    if count > len(table.data):
+    is_vast = count > len(table.data)
+    if is_vast or len(table) != count:
+        found = f"the file has only {len(table.data)} bytes" if is_vast else f"{len(table)} follow"
         raise InputError(
-            f"{table.path}: the header announces {count} entries, but the file has only "
-            f"{len(table.data)} bytes; check the sizes, and that the file is complete"
-        )
-    if len(table) != count:
-        raise InputError(
-            f"{table.path}: the header announces {count} entries, but {len(table)} follow; "
-            "check that the file is complete"
+            f"{table.path}: the header announces {count} entries, but {found}; check the sizes, "
+            "and that the file is complete"
         )
     if not table.data.endswith(b"\n"):
         table.note("the last line has no end; is it complete?")
@@ -87,11 +79,10 @@ def read_matrix_market(table: Table, wide: bool = False) -> tuple[Any, int]:
         values = table.numbers([table.width - 1], integer="integer" in field)[:, 0]
     base = 1 if table.reading.index_base is None else table.reading.index_base
     if sparse:
-        indices = [table.numbers([axis], integer=True)[:, 0] for axis in range(axes)]
-        indices += [np.full(count, base) for _ in range(axes, 2)]
         if symmetry is None and table.reading.index_base is None:
-            base = _evident_base(table, indices, shape)
-        rows, columns = _in_range(table, indices, shape, base)
+            base = _evident_base(table, shape)
+        indices = table.indices(range(axes), base, shape[:axes])
+        rows, columns = indices[:, 0], indices[:, 1] if axes == 2 else np.zeros(count, np.int32)
     elif symmetry == "symmetric":
         columns, rows = np.triu_indices(shape[0])
     else:
@@ -123,10 +114,6 @@ def _read_banner(table: Table) -> tuple[int, str, str | None, str | None]:
     return 1 + (banner[1].lower() == b"matrix"), words[0], words[1], words[2]
 
 
-def _is_size(text: str) -> bool:
-    return re.fullmatch(r"[0-9]{1,30}", text) is not None
-
-
 def _read_sizes(table: Table, axes: int, sparse: bool) -> list[int]:
     expected = " ".join(["rows", "columns"][:axes] + ["entries"] * sparse)
     while (row := table.first_row()) and row[0][:1].isalpha():
@@ -134,7 +121,7 @@ def _read_sizes(table: Table, axes: int, sparse: bool) -> list[int]:
     if not row:
         raise InputError(f"{table.path}: the file ends before the sizes; add the line '{expected}'")
     line = table.sample[0].number
-    if len(row) != axes + sparse or not all(map(_is_size, row)):
+    if len(row) != axes + sparse or not all(map(is_count, row)):
         raise table.error(line, f"bad sizes; write '{expected}' as whole numbers")
     sizes = list(map(int, row))
     if max(sizes) >= INDEX_LIMIT:
@@ -142,35 +129,16 @@ def _read_sizes(table: Table, axes: int, sparse: bool) -> list[int]:
     return sizes if axes == 2 else [sizes[0], 1, *sizes[1:]]
 
 
-def _evident_base(table: Table, indices: list[NDArray[Any]], shape: tuple[int, int]) -> int:
-    rows, columns = indices
-    if 0 in rows or 0 in columns:
+def _evident_base(table: Table, shape: tuple[int, int]) -> int:
+    indices = table.numbers([0, 1], integer=True)
+    if 0 in indices:
         return 0
-    if not rows.size or shape[0] in rows or shape[1] in columns:
+    if not indices.size or (indices == shape).any():
         return 1
     raise InputError(
         f"{table.path} has no banner and uses neither index 0 nor index {shape[0]}, so it may "
         "count from 0 or from 1; pass --index-base 0 or --index-base 1"
     )
-
-
-def _in_range(
-    table: Table, indices: list[NDArray[Any]], shape: tuple[int, int], base: int
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    rows, columns = indices
-    rows -= base
-    columns -= base
-    outside = (rows < 0) | (rows >= shape[0]) | (columns < 0) | (columns >= shape[1])
-    if outside.any():
-        k = int(np.argmax(outside))
-        entry = int(rows[k]) + base, int(columns[k]) + base
-        remedy = "pass --index-base 0 if it counts from 0" if 0 in entry else "check the sizes"
-        raise table.row_error(
-            k,
-            f"the entry {entry} lies outside a {shape[0]} x {shape[1]} "
-            f"matrix that counts from {base}; {remedy}",
-        )
-    return rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
 
 
 def _is_mirrored(

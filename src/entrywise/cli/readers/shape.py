@@ -33,6 +33,7 @@ def overlap(first: list[str], second: list[str]) -> float:
 
 def is_likelier_end(rival: list[str], column: list[str], end: list[str]) -> bool:
     """Whether `rival` suits the other end of the edges better than `column` does."""
-    if has_fractions(rival) or any(map(str.__eq__, rival, end)):
+    is_walk = len(end) > 1 and column[1:] == end[:-1]
+    if is_walk or has_fractions(rival) or any(map(str.__eq__, rival, end)):
         return False
     return any(map(str.__eq__, column, end)) or overlap(rival, end) > overlap(column, end)

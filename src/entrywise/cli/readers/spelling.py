@@ -32,6 +32,10 @@ def looks_numeric(text: str) -> bool:
     return _LOOSE.fullmatch(text) is not None
 
 
+def is_count(text: str) -> bool:
+    return re.fullmatch(r"[0-9]{1,30}", text) is not None
+
+
 def is_whole(text: str) -> bool:
     """NumPy and MATLAB write an id as 1.0e+00."""
     return PLAIN.fullmatch(text) is not None and float(text).is_integer()

@@ -18,13 +18,7 @@ from numpy.typing import NDArray
 from entrywise._base import decimals
 from entrywise._base.decimals import TextError
 from entrywise.cli.readers.source import Reading
-from entrywise.cli.readers.spelling import (
-    EXACT_INTEGERS,
-    PLAIN,
-    looks_numeric,
-    standardise,
-    to_numbers,
-)
+from entrywise.cli.readers.spelling import EXACT_INTEGERS, looks_numeric, standardise, to_numbers
 from entrywise.errors import InputError
 from entrywise.wide import WideArray
 
@@ -35,6 +29,8 @@ SAMPLE_ROWS = 200
 _LINE = re.compile(rb"[^\n]+")
 _MARKS = "#", "%", "// ", "```"
 _COMMENT = re.compile(rb"\n[ \t]*((?:%b)[^\n]*)" % "|".join(_MARKS).encode())
+_TINY = re.compile(rb"-(?<=[eE]-)0*[1-9]\d\d")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([#].*|%\s*[^\W\d].*)|(\S+)')
 _TABBED = re.compile(r"[^\t ]+(?:\t[^\t ]+)+\t*")
@@ -50,7 +46,8 @@ class Line(NamedTuple):
 class Table:
     """The rows of UTF-8 text, from a start that moves past titles and headers.
 
-    The first rows are a sample, from which the readers tell the shape of the file.
+    The first rows are a sample, which shows the shape of the file. NumPy parses clean numbers.
+    All else is split line by line, which is slower but tolerates quirks and knows a fault's place.
     """
 
     def __init__(
@@ -195,63 +192,26 @@ class Table:
         return self._lines(*self.sample[0][:2]) if self.sample else iter(())
 
     @cached_property
-    def _columns(self) -> Sequence[Any]:
-        """Arrays of float64 where that loses nothing, and otherwise lists of text."""
+    def _floats(self) -> NDArray[np.float64] | None:
+        """All fields, if they are plain numbers and none is lost to the range of float64."""
         # A point may group thousands where the decimal mark may be a comma.
         has_points = self.delimiter == ";" and not self.reading.decimal and b"." in self.data
-        if self.reading.decimal == "comma" or has_points:
-            return self._texts
-        are_plain = (all(map(PLAIN.fullmatch, self.cells(j))) for j in range(self.width))
-        kinds = [float if is_plain else object for is_plain in are_plain]
-        return (float in kinds and self._parse(kinds)) or self._texts
-
-    @cached_property
-    def _texts(self) -> list[list[str]]:
-        return self._parse([object] * self.width) or self._split_rows()
-
-    def _parse(self, kinds: Sequence[type]) -> list[Any] | None:
-        """The columns through NumPy's parser, unless it fails or may differ from `split`."""
-        if not self.sample:
+        if not self.sample or self.reading.decimal == "comma" or has_points:
             return None
-        start, data = self.sample[0].offset, self.data
-        if self.comments and self.comments[-1].offset > start:
-            start, data = 0, _COMMENT.sub(b"", data[start:])
-        stream = io.BytesIO(data)
-        stream.seek(start)
+        text = io.BytesIO(_COMMENT.sub(b"", memoryview(self.data)[self.sample[0].offset :]))
+        mark = None if self.delimiter == " " else self.delimiter
         try:
-            rows = np.loadtxt(
-                stream,
-                [(str(j), kind) for j, kind in enumerate(kinds)],
-                comments=None,
-                delimiter=self.delimiter.strip(" ") or None,
-                quotechar='"',
-                ndmin=1,
-                encoding="utf-8",
-            )
+            values = np.loadtxt(text, comments=None, delimiter=mark, ndmin=2)
         except ValueError:
             return None
-        columns = [rows[str(j)] for j in range(self.width)]
-        if not all(self._is_faithful(column) for column in columns):
-            return None
-        columns = [c if c.dtype == float else list(map(str.strip, c)) for c in columns]
-        # A row of empty fields is no row.
-        return None if isinstance(columns[0], list) and "" in columns[0] else columns
-
-    def _is_faithful(self, column: NDArray[Any]) -> bool:
-        if column.dtype == object:
-            text = " ".join(["", *column])
-            return not any(quirk in text for quirk in ('"', "\n", " #", " %", "\t#"))
-        tiny = column[np.abs(column) < sys.float_info.min]
-        return np.isfinite(column).all() and not (tiny.any() or (tiny.size and self._may_underflow))
+        tiny = values[np.abs(values) < sys.float_info.min]
+        is_lost = tiny.any() or (tiny.size and (b"0" * 200 in self.data or _TINY.search(self.data)))
+        is_clean = values.shape[1] == self.width and np.isfinite(values).all()
+        return values if is_clean and not is_lost else None
 
     @cached_property
-    def _may_underflow(self) -> bool:
-        return (
-            b"0" * 200 in self.data or re.search(rb"-(?<=[eE]-)0*[1-9]\d\d", self.data) is not None
-        )
-
-    def _split_rows(self) -> list[list[str]]:
-        """Line by line, which is slower but tolerates quirks and knows where a fault lies."""
+    def _texts(self) -> list[str]:
+        """All fields, row after row."""
         fields: list[str] = []
         for line in self._data_lines():
             if not (row := self.split(line)):
@@ -267,21 +227,17 @@ class Table:
                     f"complete the line, or start it with # if it is a comment{hint}",
                 )
             fields += row
-        return [fields[j :: self.width] for j in range(self.width)]
+        return fields
 
     def __len__(self) -> int:
-        return len(self._columns[0]) if self.sample else 0
+        return len(self._texts) // max(self.width, 1) if self._floats is None else len(self._floats)
 
     def _fields(self, columns: Sequence[int]) -> Iterator[str]:
-        source = (
-            self._columns if all(type(self._columns[j]) is list for j in columns) else self._texts
-        )
-        return chain.from_iterable(zip(*(source[j] for j in columns), strict=True))
+        parts = (self._texts[j :: self.width] for j in columns)
+        return chain.from_iterable(zip(*parts, strict=True))
 
     def floats(self, columns: Sequence[int]) -> NDArray[np.float64] | None:
-        """The columns, if they hold nothing but plainly written numbers."""
-        parts = [self._columns[j] for j in columns]
-        return None if any(isinstance(part, list) for part in parts) else np.column_stack(parts)
+        return None if self._floats is None else self._floats[:, columns]
 
     def names(self, columns: Sequence[int]) -> tuple[NDArray[np.intp], list[str]]:
         """A number for each field, and the names, in the order of their first appearance."""
@@ -291,13 +247,10 @@ class Table:
             fields = (unicodedata.normalize("NFC", text) for text in fields)
         numbers = np.fromiter((places.setdefault(text, len(places)) for text in fields), np.intp)
         for number, name in enumerate(places):
-            if not name or (not name.isascii() and re.search("[\udc80-\udcff]", name)):
-                raise self.row_error(
-                    int(np.argmax(numbers == number)) // len(columns),
-                    "a name is not UTF-8; give the encoding, as in --encoding cp1252"
-                    if name
-                    else "a vertex has no name; fill in the field",
-                )
+            if not name or _UNDECODED.search(name):
+                cause = "is not UTF-8; give the encoding, as in --encoding cp1252"
+                row = int(np.argmax(numbers == number)) // len(columns)
+                raise self.row_error(row, f"a name {cause if name else 'is missing; fill it in'}")
         return numbers.reshape(-1, len(columns)), list(places)
 
     def _standard(self, columns: Sequence[int]) -> list[str]:
@@ -326,3 +279,14 @@ class Table:
             return to_numbers(self._standard(columns), integer).reshape(-1, len(columns))
         except TextError as error:
             raise self.row_error(error.index // len(columns), str(error)) from None
+
+    def indices(self, columns: Sequence[int], base: int, sizes: Sequence[int]) -> NDArray[Any]:
+        """Columns of numbers that count from `base`, as indices from 0."""
+        indices: NDArray[Any] = self.numbers(columns, integer=True) - base
+        for row, j in np.argwhere((indices < 0) | (indices >= sizes))[:1].tolist():
+            raise self.row_error(
+                row,
+                f"the index {indices[row, j] + base} lies outside {base} to {sizes[j] - 1 + base}; "
+                f"check the sizes, or pass --index-base {1 - base}",
+            )
+        return indices.astype(np.int32)

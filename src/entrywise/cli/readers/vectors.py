@@ -13,7 +13,7 @@ from entrywise._base.memory import require_room
 from entrywise._read.npy import ZIP_MAGIC, read_array, read_members
 from entrywise.cli.readers.headers import commented_header, skip_titles
 from entrywise.cli.readers.marks import check_marked_rows, with_marked_rows
-from entrywise.cli.readers.matrix_market import find_banner, is_matrix_market, read_matrix_market
+from entrywise.cli.readers.matrix_market import find_banner, read_matrix_market
 from entrywise.cli.readers.numpy_files import is_numpy_file, read_numpy_file
 from entrywise.cli.readers.source import Reading, as_utf8, read_bytes, suffixes
 from entrywise.cli.readers.table import LONGEST_LINE, Table
@@ -136,7 +136,13 @@ def _read_table(
     if table.width > 1 and not table.header:
         table.header = commented_header(table, names_vertices)
     if table.width > 1 and table.first_row()[0] == str(vertices.n) and not table.reading.vectors:
-        _check_sizes(table, vertices.n)
+        # PRISM heads its rewards with the numbers of states and of rows.
+        doubt = "the first row may be a line of sizes or of values"
+        if {"mtx", "mm", "smat", "srew"} & suffixes(table.path):
+            remedy = "remove it, add the Matrix Market banner, or pass --vectors named or plain"
+            raise table.row_error(0, f"{doubt}; {remedy}")
+        if table.first_row()[1:] == [str(len(table) - 1)] and not table.header:
+            table.note(f"{doubt}, and was taken for values")
     labels = table.header or [""] * table.width
     columns = [j for j, label in enumerate(labels) if not _MASK_HEADER.fullmatch(label)]
     if len(columns) < table.width or b"# unresolved" in table.data:
@@ -157,17 +163,3 @@ def _read_table(
     )
     table.note_format(f"{len(table)} rows of {len(columns)} values, {order}")
     return table.wide(columns) if wide else table.numbers(columns), rows
-
-
-def _check_sizes(table: Table, n: int) -> None:
-    """For a first row that starts with n. PRISM heads its rewards with n and their number."""
-    doubt = "the first row may be a line of sizes or of values"
-    is_count = table.first_row()[1:] == [str(len(table) - 1)] and 1 < len(table) != n
-    if is_matrix_market(table) or (is_count and {"rew", "srew"} & suffixes(table.path)):
-        raise table.row_error(
-            0,
-            f"{doubt}; remove it, add the Matrix Market banner, or pass --vectors named or "
-            "--vectors plain",
-        )
-    if is_count and not table.header:
-        table.note(f"{doubt}, and was taken for values")

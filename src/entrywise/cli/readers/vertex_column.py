@@ -12,6 +12,7 @@ from entrywise.errors import InputError
 _VERTEX = re.compile("(?:vertex|node|state)(?:id|name|label|index|no|number)?|id|name|label")
 # Labels of row numbers, which stand for the vertices only if no other column does.
 _INDEX = re.compile(r"|unnamed\d+|index|row")
+_DECIMAL_COMMA = re.compile(r"\s*\d+,\d+(?:[eE][+-]?\d+)?\s*")
 # Columns further right are not searched for vertices.
 _MOST_COLUMNS = 50
 
@@ -57,9 +58,8 @@ def split_columns(
 
 
 def _two_readings(table: Table, column: int, remedy: str) -> InputError:
-    return InputError(
-        f"{table.path}: the column {table.header[column]!r} may hold the vertices; {remedy}"
-    )
+    label = table.header[column]
+    return InputError(f"{table.path}: the column {label!r} may hold the vertices; {remedy}")
 
 
 def _is_named(table: Table, vertices: Vertices) -> bool:
@@ -68,14 +68,13 @@ def _is_named(table: Table, vertices: Vertices) -> bool:
     if reading.vectors == "named":
         return True
     settled = table.header or reading.vectors or reading.decimal or reading.delimiter
-    if not settled and len(table) == vertices.n:
-        first = table.sample[0]
-        if all(re.fullmatch(r"\s*\d+,\d+(?:[eE][+-]?\d+)?\s*", line.text) for line in table.sample):
-            raise table.error(
-                first.number,
-                f"{first.text.strip()[:40]!r} may be one number or two fields; pass --decimal "
-                "comma, --vectors plain for two columns, or --vectors named for 'vertex,value'",
-            )
+    may_be_decimal = all(_DECIMAL_COMMA.fullmatch(line.text) for line in table.sample)
+    if may_be_decimal and not settled and len(table) == vertices.n:
+        raise table.row_error(
+            0,
+            "this may be one number or two fields; pass --decimal comma, --vectors plain for two "
+            "columns, or --vectors named for 'vertex,value'",
+        )
     leading = table.cells(0)
     if not any(map(looks_numeric, leading)):
         return True
