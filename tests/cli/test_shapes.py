@@ -83,6 +83,7 @@ def test_two_ends_and_numbers_are_read_in_that_order(ends, read):
         (",0,1,2", "{k},{u},{v},{w}"),
         ("source,target,year,score", "{u},{v},1999,{w}"),
         ("source,target,time,score", "{u},{v},1600000000,{w}"),
+        ("caller,callee,number,note", "{u},{v},{w},late"),
         ("source target", "{u} {v} {w}"),
         ("Flights from Oslo", "{u} {v} {w}"),
         ("Distance between cities", "{u} {v} {w}"),
@@ -110,6 +111,8 @@ def test_what_a_header_says_plainly(header, row, read):
         ("f", "p edge 3 4\ne 1 2\ne 2 3\n", {"12": 1, "23": 1}),
         ("f", "c=====\np edge 3 2\ne 1 2\ne 2 3\n", {"12": 1, "23": 1}),
         ("f.tra", "1 2 4\n2 3 5\n", {"12": 4, "23": 5}),
+        ("f", "source,target,key\n1,2,0\n2,3,0\n", {"12": 1, "23": 1}),
+        ("f", "dtmc\np q 0.5\nq r 1\n", {"pq": 0.5, "qr": 1}),
         ("f.tra.csv", "from,to\n1,2\n2,3\n", {"12": 1, "23": 1}),
         ("f.graph", "3 1 1\n1 2 1\n2 3 1\n1 4 1\n", {"31": 1, "12": 1, "23": 1, "14": 1}),
         ("f.graph", "3 2 10 0\n9 2\n9 1 3\n9 2\n", {"12": 1, "23": 1}),
@@ -118,6 +121,12 @@ def test_what_a_header_says_plainly(header, row, read):
 def test_graphs_that_resemble_something_else(name, content, truth, read):
     both_ways = {ends: w for (u, v), w in truth.items() for ends in ((u, v), (v, u))}
     assert read(content, name) == both_ways
+
+
+def test_the_header_option_leaves_a_matrix_alone(read):
+    for choice in "yes", "no":
+        found = read("Matrix\n2 -1\n0 3\n", header=choice)
+        assert found == {("1", "1"): 2, ("1", "2"): -1, ("2", "2"): 3}
 
 
 def test_exact_probabilities(read):

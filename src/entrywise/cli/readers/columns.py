@@ -12,7 +12,7 @@ _NO_AMOUNTS = {
     f"{labels.INDEX}|timestamp": r"\d+",
     "t|ts|time": r"1\d{9}(?:\d{3}|\.\d+)?",
     labels.DATE: r"(?:1[5-9]|20)\d\d|\d{5,}(?:\.\d+)?|\d+\.\d+\.\d+",
-    "key|edge(?:type|label|class)": r"\d",
+    "edge(?:type|label|class)": r"\d",
 }
 
 
@@ -114,8 +114,9 @@ def _gives_way(table: Table, words: list[str], column: int, end: int, rival: int
 def _holds_amounts(table: Table, word: str, column: int) -> bool:
     cells = table.cells(column)
     if says(word, labels.MAYBE_INDEX) or (column == 0 and len(cells) > 2):
-        is_key = column == 0 and word in ("id", "index") and not shape.has_fractions(cells)
-        if is_key or shape.is_consecutive(cells):
+        is_id = column == 0 and word in ("id", "index") and not shape.has_fractions(cells)
+        # NetworkX numbers parallel edges from 0.
+        if is_id or shape.is_consecutive(cells) or (word, cells[0]) == ("key", "0"):
             return False
     patterns = [pattern for label, pattern in _NO_AMOUNTS.items() if says(word, label)]
     # A number may stray among notes, but a word among numbers is a fault.

@@ -49,9 +49,9 @@ def is_model(table: Table) -> bool:
     """Storm names the type. PRISM's counts could head any graph, so they need .tra or a heading."""
     first, second = table.first_row(), table.rows[1] if table.rows[1:] else []
     if len(first) == 1 and first[0].lower() in _MODEL_TYPES:
-        return True
+        return all(map(is_count, second[:2]))
     is_named = "tra" in suffixes(table.path) or table.data.startswith(b"# Transitions (")
-    is_edge = len(first) >= len(second) and not _BY_ROWS.search(" ".join(second))
+    is_edge = len(first) >= (len(second) or 3) and not _BY_ROWS.search(" ".join(second))
     return is_named and all(map(is_count, first)) and not is_edge
 
 

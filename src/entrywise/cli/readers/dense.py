@@ -47,8 +47,8 @@ def take_labels(table: Table) -> list[str]:
 def is_dense(table: Table) -> bool:
     """For a table without labels. Raises if it may be a matrix as well as an edge list."""
     n, first = table.width, int(_is_counted(table) and (table.width > 3 or table.delimiter != " "))
-    if table.reading.columns or not n or not table.has_rows(first + n):
-        return False
+    if table.reading.columns or n < 2 or not table.has_rows(first + n):
+        return n == 1 == len(table.rows) and looks_numeric(table.rows[0][0])
     try:
         columns = choose_columns(table)
     except InputError:
@@ -58,8 +58,9 @@ def is_dense(table: Table) -> bool:
         values = np.array([text.translate(_AS_PYTHON) for text in cells], float).reshape(n, n)
     except ValueError:
         return not columns and shape.is_numeric(table.cells(0))
-    ends = named_ends(table.header or table.title, letters=True)
-    pairs = values[:, columns[:2] or ends or [0, 1][:n]]
+    above = table.header or table.title
+    ends = named_ends(above[:n], letters=True)
+    pairs = values[:, columns[:2] or ends or [0, 1]]
     signs = np.sign(values) * (1 - 2 * np.eye(n))
     # The signs of A or of -A.
     if (values < 0).any() and (np.ptp(signs) < 2 or (not ends and (pairs < 0).any())):
@@ -67,10 +68,9 @@ def is_dense(table: Table) -> bool:
     # What is usual in a matrix of weights, and rare in an edge list.
     oddities = int((values == values.T).all()) + (not values.diagonal().any())
     oddities += 2 * int((pairs != np.rint(pairs)).any())
-    if n not in (2, 3):
-        above = table.header or table.title
+    if n > 3:
         return bool(oddities) or not (columns or named_ends(above) or "weight" in words_of(above))
-    if named_ends(table.header) and abs(ends[0] - ends[1]) == 1:
+    if named_ends(table.header) and ends and abs(ends[0] - ends[1]) == 1:
         return False
     oddities += n == 3 and int((pairs[:, 0] == pairs[:, 1]).any()) + (
         not values[:, columns[2:]].all()

@@ -25,7 +25,8 @@ def skip_titles(table: Table) -> None:
     table.width = Counter(map(len, voters)).most_common(1)[0][0]
     model = next(row for row in reversed(voters) if len(row) == table.width)
     numeric = [j for j, text in enumerate(model) if looks_numeric(text)]
-    ends_in_number = table.width - 1 in numeric
+    # A single column of numbers at the left may be an end, with a name among its ids.
+    has_values = len(numeric) > 1 or max(numeric, default=-1) >= min(2, table.width - 1)
     while table.rows and not _names_a_vertex(table):
         row, are_words = table.rows[0], all(map(_is_label, table.rows[0]))
         fits = len(row) == table.width
@@ -36,7 +37,7 @@ def skip_titles(table: Table) -> None:
             table.skip_row()
         elif table.header or len(table.rows) == 1:
             break
-        elif fits and (not row[0] or (ends_in_number and all(_is_label(row[j]) for j in numeric))):
+        elif fits and (not row[0] or (has_values and all(_is_label(row[j]) for j in numeric))):
             table.header = row
             table.skip_row("a header")
         elif are_words and _is_from_r(table):

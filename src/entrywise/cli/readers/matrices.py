@@ -72,10 +72,13 @@ def _read(path: str, reading: Reading, kind: str | None) -> tuple[Any, Vertices 
         return *_COUNTED_READERS[kind](table), kind
     table = with_marked_rows(table)
     labels = [] if kind == "edges" or reading.columns else take_labels(table)
-    if not labels and (reading.header != "no" or kind == "dense"):
+    told = len(reading.notes)
+    if not labels:
         skip_titles(table)
     if labels or kind == "dense" or (not kind and is_dense(table)):
         return *read_dense(table, labels), "dense"
+    if reading.header == "no":
+        table, reading.notes[told:] = table.with_data(table.data), []
     return *read_edge_list(table), "edges"
 
 
