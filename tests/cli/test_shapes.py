@@ -150,6 +150,37 @@ def test_names_that_differ_only_in_case_get_a_note(read):
     assert "'ROME' and 'Rome' differ only in letter case" in notes[0]
 
 
+@pytest.mark.parametrize("separator", ", \t")
+def test_the_bulk_parser_splits_names_as_the_lines_do(separator, read, monkeypatch):
+    names = [
+        '"New York"',
+        '"a ""b"""',
+        '"x,y"',
+        "C#",
+        "5%",
+        "\u00e9",
+        '"#tag"',
+        '"open',
+        '"',
+        "p #q",
+    ]
+    files = [
+        lines([("from", "to", "w"), ("a", name, 2), (name, "c", 3)], separator) for name in names
+    ]
+
+    def outcomes():
+        for content in files:
+            try:
+                yield read(content)
+            except ew.InputError as error:
+                yield str(error)
+
+    in_bulk = list(outcomes())
+    assert in_bulk[0]["a", "New York"] == 2
+    monkeypatch.setattr(Table, "_load", lambda *_: None)
+    assert list(outcomes()) == in_bulk
+
+
 def test_the_bulk_parser_agrees_with_the_lines(read, monkeypatch):
     plain = ["2", "-1.5", "3.", "0", "1.2345678901234567e-250", "1E+05", "0.12345678901234567"]
     odd = ["1.5D3", "1e-400", "1e400", "1,5", "1.5-300", "1.2.3", "", "7 7", str(2**53 + 1), "1e"]
@@ -163,6 +194,6 @@ def test_the_bulk_parser_agrees_with_the_lines(read, monkeypatch):
                 yield str(error)
 
     in_bulk = list(outcomes())
-    monkeypatch.setattr(Table, "_floats", None)
+    monkeypatch.setattr(Table, "_load", lambda *_: None)
     assert list(outcomes()) == in_bulk
     assert {dict, str} == set(map(type, in_bulk))

@@ -116,7 +116,9 @@ def _holds_amounts(table: Table, word: str, column: int) -> bool:
     if says(word, labels.MAYBE_INDEX) or (column == 0 and len(cells) > 2):
         is_id = column == 0 and word in ("id", "index") and not shape.has_fractions(cells)
         # NetworkX numbers parallel edges from 0.
-        if is_id or shape.is_consecutive(cells) or (word, cells[0]) == ("key", "0"):
+        is_telling = column == 0 or len(cells) > 2 or word == "id"
+        is_key = (word, cells[0]) == ("key", "0")
+        if is_id or is_key or (shape.is_consecutive(cells) and is_telling):
             return False
     patterns = [pattern for label, pattern in _NO_AMOUNTS.items() if says(word, label)]
     # A number may stray among notes, but a word among numbers is a fault.

@@ -29,6 +29,7 @@ SAMPLE_ROWS = 200
 _LINE = re.compile(rb"[^\n]+")
 _MARKS = "#", "%", "// ", "```"
 _COMMENT = re.compile(rb"\n[ \t]*((?:%b)[^\n]*)" % "|".join(_MARKS).encode())
+_QUIRKS = '"', "\n", " #", "\t#", " %"
 _TINY = re.compile(rb"-(?<=[eE]-)0*[1-9]\d\d")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -46,7 +47,7 @@ class Line(NamedTuple):
 class Table:
     """The rows of UTF-8 text, from a start that moves past titles and headers.
 
-    The first rows are a sample, which shows the shape of the file. NumPy parses clean numbers.
+    The first rows are a sample, which shows the shape of the file. NumPy parses clean rows.
     All else is split line by line, which is slower but tolerates quirks and knows a fault's place.
     """
 
@@ -191,28 +192,39 @@ class Table:
     def _data_lines(self) -> Iterator[Line]:
         return self._lines(*self.sample[0][:2]) if self.sample else iter(())
 
+    def _load(self, dtype: type, encoding: str) -> NDArray[Any] | None:
+        if not self.sample or self.data.count(b'"', self.sample[0].offset) % 2:
+            return None
+        text = io.BytesIO(_COMMENT.sub(b"", memoryview(self.data)[self.sample[0].offset :]))
+        mark = None if self.delimiter == " " else self.delimiter
+        try:
+            rows = np.loadtxt(text, dtype, None, mark, ndmin=2, encoding=encoding, quotechar='"')
+        except ValueError:
+            return None
+        return rows if rows.shape[1] == self.width else None
+
     @cached_property
     def _floats(self) -> NDArray[np.float64] | None:
         """All fields, if they are plain numbers and none is lost to the range of float64."""
         # A point may group thousands where the decimal mark may be a comma.
         has_points = self.delimiter == ";" and not self.reading.decimal and b"." in self.data
-        if not self.sample or self.reading.decimal == "comma" or has_points:
-            return None
-        text = io.BytesIO(_COMMENT.sub(b"", memoryview(self.data)[self.sample[0].offset :]))
-        mark = None if self.delimiter == " " else self.delimiter
-        try:
-            values = np.loadtxt(text, comments=None, delimiter=mark, ndmin=2)
-        except ValueError:
+        is_local = has_points or self.reading.decimal == "comma"
+        if is_local or (values := self._load(float, "ascii")) is None:
             return None
         tiny = values[np.abs(values) < sys.float_info.min]
         is_lost = tiny.any() or (tiny.size and (b"0" * 200 in self.data or _TINY.search(self.data)))
-        is_clean = values.shape[1] == self.width and np.isfinite(values).all()
-        return values if is_clean and not is_lost else None
+        return values if np.isfinite(values).all() and not is_lost else None
 
     @cached_property
     def _texts(self) -> list[str]:
         """All fields, row after row."""
-        fields: list[str] = []
+        if (rows := self._load(object, "utf-8")) is not None:
+            fields = list(map(str.strip, rows.flat))
+            joined = " ".join(chain([""], rows.flat))
+            # NumPy knows no empty rows or remarks, and lets a quote run over lines.
+            if all(fields[:: self.width]) and not any(quirk in joined for quirk in _QUIRKS):
+                return fields
+        fields = []
         for line in self._data_lines():
             if not (row := self.split(line)):
                 continue
