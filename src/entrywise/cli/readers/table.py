@@ -197,6 +197,7 @@ class Table:
             return None
         text = io.BytesIO(_COMMENT.sub(b"", memoryview(self.data)[self.sample[0].offset :]))
         mark = None if self.delimiter == " " else self.delimiter
+        rows: NDArray[Any]
         try:
             rows = np.loadtxt(text, dtype, None, mark, ndmin=2, encoding=encoding, quotechar='"')
         except ValueError:
