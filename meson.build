@@ -12,4 +12,5 @@ install_subdir(
   install_tag: 'python-runtime',
   exclude_directories: ['__pycache__'],
 )
+py.install_sources('src/_entrywise_launcher.py')
 subdir('ext/entrywise/_kernels')

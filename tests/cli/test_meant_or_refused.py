@@ -119,6 +119,7 @@ def test_directed_graphs(name, content):
         ("from,to,cost,length\na,b,1.5,7\nb,c,2,7\n", "--col", {"columns": "from,to,cost"}, PATH),
         ("0,1,2\n1,2,1.5\n2,3,2.0\n3,1,0.0\n4,1,0.0\n", "--header", {"header": "yes"}, NUMBERED),
         ("0,2,0\n2,0,1\n0,1,0\n", "--format", {"text_format": "dense"}, PLAIN | {("1", "2"): 2}),
+        ("% asym unweighted\n1 2\n2 3\n", "--directed", {"undirected": True}, PLAIN),
         ("Source,Target,Type\n1,2,Directed\n2,3,Directed\n", "--dir", {"undirected": True}, PLAIN),
         ("3 3\n2 3\n1 3\n1 2\n", "--format", {"text_format": "metis"}, PLAIN | {("1", "3"): 1}),
     ],
@@ -134,7 +135,6 @@ def test_two_readings_stop_the_command(content, message, options, truth):
     [
         ("from,to,rate,w\na,b,1.5,7\nb,c,2,7\n", "left out.*'w'", PATH, {"columns": "1,2,3"}, PATH),
         ("size,from,to\n1.5,1,2\n2,2,3\n", "column 1 for", NUMBERED, {"columns": "2,3"}, PLAIN),
-        ("% asym unweighted\n1 2\n2 3\n", "--directed", PLAIN, {"undirected": True}, PLAIN),
         (
             "0,1,2\n1,2,1\n2,3,1\n3,4,0\n4,5,0\n",
             "--header",

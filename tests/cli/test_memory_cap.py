@@ -44,3 +44,21 @@ def test_every_cap_ends_in_success_or_a_message(command, tmp_path):
     assert (done.returncode, set(failures), last) == (0, {"exit 6"}, "exit 0"), done.stderr
     assert done.stderr.count("entrywise: out of memory") == len(failures)
     assert "Traceback" not in done.stderr
+
+
+LAUNCH = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_CPU, (30, -1))
+resource.setrlimit(resource.RLIMIT_AS, (int(sys.argv.pop()) << 20, -1))
+from importlib.metadata import entry_points
+(command,) = entry_points(group="console_scripts", name="entrywise")
+sys.exit(command.load()())
+"""
+
+
+@pytest.mark.parametrize("megabytes", [120, 205, 260])
+def test_a_cap_that_hardly_holds_numpy_and_scipy(megabytes):
+    arguments = [sys.executable, "-c", LAUNCH, "--version", str(megabytes)]
+    done = subprocess.run(arguments, capture_output=True, text=True)
+    outcome = done.returncode, (done.stdout + done.stderr)[:24]
+    assert outcome in ((0, done.stdout), (6, "entrywise: out of memory")), done.stderr

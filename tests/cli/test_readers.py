@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import io
 import lzma
+import warnings
 from fractions import Fraction
 from pathlib import Path
 
@@ -260,7 +261,11 @@ def test_public_matrix_market_files():
     assert paths
     for path in paths:
         ours, _ = read_matrix_market(Table(path.read_bytes(), path.name, Reading()))
-        assert (ours.toarray() == sp.coo_array(scipy.io.mmread(path)).toarray()).all()
+        with warnings.catch_warnings():
+            # Of the type that SciPy returns, which older releases do not let us choose.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            theirs = sp.coo_array(scipy.io.mmread(path))
+        assert (ours.toarray() == theirs.toarray()).all()
 
 
 @pytest.mark.parametrize("style", ["{!r} {!r}\n", "{:+.17e}   {:25.17e}\n\n"])

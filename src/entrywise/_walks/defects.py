@@ -11,8 +11,8 @@ from entrywise._kernels.proof import summation
 _FLOAT32_ROUNDOFF = 2.0**-24
 # Fewer digits are too coarse to tell from a leak, and more look like any float64.
 _PRINTED_DIGITS = range(9, 15)
-# From this many digits on, printing may have caused a defect. It is accepted, but still weighed.
-_FEWEST_DIGITS = 6
+# With these, printing may have caused a defect too. It is accepted, but still weighed.
+_COARSE_DIGITS = range(6, 9)
 # The zeros of a row that are believed to have been small entries. More would excuse any leak.
 _MOST_PRINTED_AS_ZERO = 1000
 # A precision that was only inferred explains no defect above this share of the way out of a state.
@@ -108,16 +108,14 @@ def _coarse_precision(matrix: SplitMatrix) -> _Precision:
 
     def coarsest(values: Floats) -> float:
         # Entries with fewer digits look chosen.
-        values = values[~_is_shown(values, _FEWEST_DIGITS - 1)]
-        places = (
-            p for p in range(_FEWEST_DIGITS, _PRINTED_DIGITS.stop) if _is_shown(values, p).any()
-        )
+        values = values[~_is_shown(values, _COARSE_DIGITS.start - 1)]
+        places = (p for p in _COARSE_DIGITS if _is_shown(values, p).any())
         return 0.5 * 10.0 ** -next(places, np.inf)
 
     values, leading = _sizes(matrix)
     # The digits that NumPy prints of a float32 are more than it holds.
     absolute = coarsest(values)
-    return _Precision(_FLOAT32_ROUNDOFF * (absolute > 1e-9), 10 * coarsest(leading), absolute)
+    return _Precision(_FLOAT32_ROUNDOFF * bool(absolute), 10 * coarsest(leading), absolute)
 
 
 def _sizes(matrix: SplitMatrix) -> tuple[Floats, Floats]:

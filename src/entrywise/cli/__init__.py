@@ -68,12 +68,16 @@ def _abandon_broken_stdout() -> None:
 
 
 @in_standard_mode
+def _run(argv: list[str]) -> None:
+    with naming_exhaustion():
+        arguments = _parse(argv)
+        arguments.run(arguments)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
     try:
-        with naming_exhaustion():
-            arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-            arguments.run(arguments)
+        _run(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
     except NoRoom as error:
         return _fail(ExitCode.OUT_OF_MEMORY, error)

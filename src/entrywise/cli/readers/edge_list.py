@@ -35,7 +35,7 @@ def read_edge_list(table: Table) -> tuple[Any, Vertices]:
     ends, vertices = _read_ends(table, columns[:2])
     _check_first_row(table, ends, vertices)
     _check_names(table, columns[:2], ends, vertices)
-    _check_claims(table, ends, vertices.n, is_weighted=len(columns) > 2)
+    _check_claims(table, ends, vertices.n)
     shown = [repr(table.header[j]) if table.header[j:] else str(j + 1) for j in columns]
     weights = f"weights in {shown[2]}" if shown[2:] else "every weight 1"
     kind = f"an edge list (ends in columns {shown[0]} and {shown[1]}, {weights})"
@@ -162,7 +162,7 @@ def _check_names(
             raise table.row_error(int(repeats[0]), "the header is repeated; remove this line")
 
 
-def _check_claims(table: Table, ends: NDArray[np.intp], n: int, is_weighted: bool) -> None:
+def _check_claims(table: Table, ends: NDArray[np.intp], n: int) -> None:
     """Hold the edges against what the file says of itself."""
     above, (tails, heads) = table.comments_above(), ends.T
     for announced in filter(None, map(_ANNOUNCED.match, above)):
@@ -181,7 +181,7 @@ def _check_claims(table: Table, ends: NDArray[np.intp], n: int, is_weighted: boo
     is_mirrored = not (table.reading.directed or table.reading.undirected)
     is_directed = is_typed or any(map(_SAYS_DIRECTED.match, above))
     if is_mirrored and is_directed and not np.isin(heads * n + tails, tails * n + heads).all():
-        doubt = "it says that its edges are directed; pass --directed, or --undirected"
-        if is_typed and not is_weighted:
-            raise table.row_error(0, doubt)
-        table.note(f"{doubt}. Each edge was taken in both directions")
+        raise InputError(
+            f"{table.path} says that its edges are directed; pass --directed, or --undirected "
+            "to take each in both directions"
+        )
