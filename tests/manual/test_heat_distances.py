@@ -62,7 +62,7 @@ def test_the_recipe_runs_on_a_real_mesh():
     edges.data = np.linalg.norm(points[edges.row] - points[edges.col], axis=1)
     slack = 2 * np.sqrt(names["t"])
     assert (distances >= np.linalg.norm(points - points[0], axis=1) - slack).all()
-    assert (distances <= dijkstra(edges.tocsr(), indices=0) + slack).all()
+    assert (distances <= dijkstra(edges.toarray(), indices=0) + slack).all()
 
 
 def test_the_recipe_runs_on_an_obtuse_strip():
