@@ -4,6 +4,7 @@ Each call is made twice. Within the range of float64, it must give what the ndar
 below it, it must give what long doubles give, or else warn at the caller's line.
 """
 
+import functools
 import operator
 import re
 import warnings
@@ -115,7 +116,7 @@ def assert_alike(found, expected, dtype):
         assert found == expected
 
 
-def check(name, call):
+def check(name, call, also_far=True):
     """Whether the ndarray takes the call."""
     expected, _ = outcome(call, np.array)
     if isinstance(expected, Exception):
@@ -125,7 +126,7 @@ def check(name, call):
         raise found
     assert not warned or "float32" in repr(expected)
     assert_alike(found, expected, np.float64)
-    if name not in OF_THE_FORMAT and HAS_LONG_RANGE:
+    if also_far and name not in OF_THE_FORMAT and HAS_LONG_RANGE:
         found, warned = outcome(call, far)
         truth, _ = outcome(call, long_and_far)
         if not (warned or isinstance(truth, Exception)):
@@ -147,10 +148,7 @@ def ufunc_calls(ufunc):
             yield lambda a, x=x, y=y: ufunc(y, a(x))
         yield lambda a, x=x: ufunc(a(x), a(MATRIX))
         yield lambda a, x=x: ufunc.outer(a(x), a(VECTOR))
-        for options in {}, {"axis": None, "keepdims": True}, {"initial": 2.0, "where": MASK}:
-            yield lambda a, x=x, options=options: ufunc.reduce(a(x), **options)
         yield lambda a, x=x: ufunc.accumulate(a(x), -1)
-        yield lambda a, x=x: ufunc.reduceat(a(x), [0, 2, 1])
 
     def operands(a):
         return [a(VECTOR), a(VECTOR + 1)][: ufunc.nin]
@@ -170,9 +168,29 @@ def ufunc_calls(ufunc):
     yield lambda a: ufunc.at(a(MATRIX), ([0, 0], [1, 1]), *[2] * (ufunc.nin - 1))
 
 
+def reduce_calls(ufunc):
+    for x in VECTOR, SPECIAL, MATRIX, VECTOR[1]:
+        for options in {}, {"axis": None, "keepdims": True}, {"initial": 2.0, "where": MASK}:
+            yield lambda a, x=x, options=options: ufunc.reduce(a(x), **options)
+        yield lambda a, x=x: ufunc.reduceat(a(x), [0, 2, 1])
+
+
+def numpy_misreduces(ufunc):
+    """With AVX-512, NumPy's `power.reduce` and `arctan2.reduce` skip entries of a float64 array.
+
+    Long doubles take another loop, so they cannot say what the ndarray would give.
+    """
+    if "dd->d" not in ufunc.types or ufunc.signature:
+        return False
+    values = np.array([0.5, 2.0, 3.0, 0.25])
+    return not np.isclose(ufunc.reduce(values), functools.reduce(ufunc, values))
+
+
 @pytest.mark.parametrize("ufunc", UFUNCS, ids=lambda ufunc: ufunc.__name__)
 def test_every_ufunc(ufunc):
     taken = sum(check(ufunc.__name__, call) for call in ufunc_calls(ufunc))
+    also_far = not numpy_misreduces(ufunc)
+    taken += sum(check(ufunc.__name__, call, also_far) for call in reduce_calls(ufunc))
     assert taken or not any(loop.startswith("d") for loop in ufunc.types)
 
 
