@@ -32,14 +32,14 @@ kernels = {
   'reduce': ['balancing', 'walking'],
   'solve': [
     'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'krylov', 'ledger',
-    'coarsening', 'multigrid',
+    'aggregation', 'arborescence', 'coarsening', 'correction', 'flows', 'multigrid',
     'minimum_degree', 'norm_tree', 'plain_cg', 'preconditioners', 'queue', 'refiner', 'relaxation',
     'sampling', 'scales', 'tree', 'weighted', 'window',
   ],
   'proof': [
-    'adjacency', 'balance', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow',
-    'inversion', 'pieces', 'products', 'residual', 'restriction', 'structure', 'substitution',
-    'summation', 'sweep', 'symbolic', 'tiny',
+    'adjacency', 'balance', 'chain', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow',
+    'inversion', 'nearby', 'pieces', 'products', 'residual', 'restriction', 'structure',
+    'substitution', 'summation', 'sweep', 'symbolic', 'tiny',
   ],
 }
 

@@ -7,5 +7,5 @@ cdef enum:
 
 
 cdef int gmres(
-    Operator operator, double* basis, Py_ssize_t size, double reduction, Pulse pulse
+    Operator operator, double* basis, Py_ssize_t size, double reduction, Pulse pulse, int most
 ) except -1 nogil

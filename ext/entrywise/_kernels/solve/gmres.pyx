@@ -59,11 +59,11 @@ cdef void project(
 
 
 cdef int gmres(
-    Operator operator, double* basis, Py_ssize_t size, double reduction, Pulse pulse
+    Operator operator, double* basis, Py_ssize_t size, double reduction, Pulse pulse, int most
 ) except -1 nogil:
-    """Replace the first of BASIS + 1 vectors, a right-hand side, by a solution. Counts iterations.
+    """Replace the first of `most` + 1 vectors, a right-hand side, by a solution. Counts iterations.
 
-    The vectors are left at their own lengths, which spares a pass over each.
+    `most` is at most BASIS. The vectors keep their own lengths, which spares a pass over each.
     """
     cdef double triangle[BASIS][BASIS + 1]
     cdef double length[BASIS + 1]
@@ -76,7 +76,7 @@ cdef int gmres(
     cdef double radius
     cdef int i, j, count = 0
     length[0] = target[0] = sqrt(dot(basis, basis, size))
-    while count < BASIS and reduction * length[0] < fabs(target[count]) and length[count] > 0:
+    while count < most and reduction * length[0] < fabs(target[count]) and length[count] > 0:
         column, new = triangle[count], basis + (count + 1) * size
         operator.multiply(basis + count * size, new)
         project(new, basis, column, count + 1, size)

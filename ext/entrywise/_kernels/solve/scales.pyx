@@ -273,7 +273,7 @@ cdef class ScaleRefiner(Refiner):
     cdef int correct(self, double reduction) except -1 nogil:
         cdef Py_ssize_t i
         self.inner.iterations += gmres(
-            self.operator, &self.error[0], self.window.size, reduction, self.pulse
+            self.operator, &self.error[0], self.window.size, reduction, self.pulse, BASIS
         )
         for i in range(self.window.size):
             self.error[i] *= self.operator.unit[i]

@@ -1,0 +1,87 @@
+# A *packed* number is positive, with the 23 fraction bits of a float32 under 41 of exponent, in
+# one integer. Packed numbers compare as those integers do.
+
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from entrywise._kernels.proof.arithmetic cimport index_t
+from entrywise._kernels.proof.chain cimport Chain
+from entrywise._kernels.proof.scalars cimport WidePair
+
+ctypedef int64_t packed_t
+
+cdef extern from *:
+    """
+    #define ENTRYWISE_OCTAVE ((int64_t)1 << 23)
+    #define ENTRYWISE_NOTHING (-((int64_t)1 << 61))
+    """
+    # Adding it doubles a number. A *unit* is a multiple of it, so a power of two.
+    const packed_t OCTAVE "ENTRYWISE_OCTAVE"
+    # Stands for zero.
+    const packed_t NOTHING "ENTRYWISE_NOTHING"
+
+
+cdef inline packed_t unit_of(packed_t value) noexcept nogil:
+    return value & -OCTAVE
+
+
+cdef inline packed_t packed(double value, packed_t unit) noexcept nogil:
+    """value * unit, for a positive normal value."""
+    cdef int64_t bits
+    memcpy(&bits, &value, 8)
+    return ((bits + (1 << 28)) >> 29) - 1023 * OCTAVE + unit
+
+
+cdef inline double unpacked(packed_t value, packed_t unit) noexcept nogil:
+    """value / unit, kept within 500 bits of 1."""
+    cdef int64_t bits = (min(max(value - unit, -500 * OCTAVE), 500 * OCTAVE) + 1023 * OCTAVE) << 29
+    cdef double result
+    memcpy(&result, &bits, 8)
+    return result
+
+
+cdef inline packed_t packed_sum(packed_t one, packed_t other) noexcept nogil:
+    cdef packed_t unit = unit_of(max(one, other))
+    return packed(unpacked(one, unit) + unpacked(other, unit), unit)
+
+
+ctypedef struct Term:
+    index_t column
+    float weight
+
+
+cdef class Flows:
+    # Row j lists the flows into state j. The last state is the ground.
+    cdef readonly Py_ssize_t ground
+    cdef readonly const index_t[::1] indptr
+    cdef readonly const index_t[::1] tails
+    cdef readonly packed_t[::1] values
+
+    cdef void scale(self, const double* factors) noexcept nogil
+    cdef Py_ssize_t pair_up(self, index_t* group) except -1
+    cdef Flows merged(self, const index_t[::1] group, Py_ssize_t count)
+    cdef tuple coarser(self)
+
+
+cdef Flows flows_of(Chain chain, const WidePair[::1] x)
+
+
+cdef class Balance:
+    # The ground has no row.
+    cdef readonly Py_ssize_t size
+    cdef readonly index_t[::1] indptr
+    cdef int64_t[::1] memory
+    # The flows into each state and the sum of those out of it, in the unit of that state.
+    cdef Term* terms
+    cdef double[::1] outflow
+    cdef packed_t[::1] units
+
+
+cdef inline double weighted_sum(
+    const Term* terms, Py_ssize_t first, Py_ssize_t end, const double* x
+) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t k
+    for k in range(first, end):
+        total += terms[k].weight * x[terms[k].column]
+    return total
