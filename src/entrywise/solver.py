@@ -47,7 +47,7 @@ from entrywise.stats import merge, summarize
 from entrywise.system import System, WideSystem
 from entrywise.wide import WideArray
 
-Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination"]
+Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination", "aggregation"]
 Floor: TypeAlias = float | WideArray | None
 
 # A mantissa and an exponent, in each column's answer and again in x.
@@ -366,13 +366,14 @@ def solve(
         b: Nonnegative, of shape (n,) or (n, k): dense, sparse, a `WideArray` or a `Solution`.
             A pandas Series or table is aligned with the labels of A.
         eps: The relative error allowed in each entry, from 1e-12 to below 1.
-        method: "auto", "frontier", "cover" or "elimination". A named one never gives way.
+        method: "auto", "frontier", "cover", "elimination" or "aggregation". A named one never
+            gives way.
         inner: The normwise solver of the decay: "auto", "amg", "sampled" or an `InnerSolver`.
         floor: Entries under floor * max(x) may stay unresolved, which keeps the work local.
         rng: A seed or Generator for building a cover. Nothing else is random.
         progress: A function that takes a `Progress`, or True for a bar.
         cover: A ready `Cover`, which implies method="cover".
-        memory_limit: The bytes that elimination may take; by default half of the machine's.
+        memory_limit: The bytes for elimination or aggregation; by default half of the machine's.
         workers: The threads that share the work: 1 by default, -1 for one a core.
         executor: A `concurrent.futures.Executor` to share the columns. It is left running.
 

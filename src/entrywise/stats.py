@@ -31,7 +31,8 @@ class Stats:
     """The inner solver: "krylov", "amg" if it built a hierarchy, "sampled", "custom" or "none"."""
 
     certificate: str
-    """How the bound was proved: "one pass", "second solve", "flows" or "a priori"."""
+    """How the bound was proved: "one pass", "second solve", "flows", "nearby chain" or
+    "a priori"."""
 
     attempts: int
     """The most answers that any column needed before one met eps."""
@@ -43,7 +44,7 @@ class Stats:
     """The sum of |H| over all windows that were solved."""
 
     iterations: int
-    """Iterations of the built-in inner solvers."""
+    """Iterations of the built-in inner solvers, and cycles of aggregation."""
 
     seconds: float
     """The time of the whole call."""

@@ -27,6 +27,10 @@ class AdjustmentWarning(UserWarning):
     __module__ = "entrywise.errors"
 
 
+class TooLarge(InputError):
+    """A method would not fit the memory limit."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the package, directly or through NumPy."""
     level, frame = 1, sys._getframe()

@@ -13,5 +13,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = tuple[Indices, Indices, Floats]
 # The high and low parts of double-doubles. The low part is None if the high one is exact.
 Sums: TypeAlias = tuple[Floats, Floats | None]
+# For each state of a chain, a double-double with an exponent. The last is the ground's, and is 1.
+Weights: TypeAlias = NDArray[np.void]
 
 ROUNDOFF = 2.0**-53

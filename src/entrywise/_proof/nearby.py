@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from entrywise._base.sparse import transpose
-from entrywise._base.types import ROUNDOFF, Integers, Rows
+from entrywise._base.types import ROUNDOFF, Integers, Rows, Weights
 from entrywise._base.vectors import Answer, Column, Vector
 from entrywise._proof.bounds import total
 from entrywise._proof.parts import Parts
 from entrywise._proof.wide_parts import WideParts, widened
-
-# A weight for each state and then 1 for the ground, of the dtype `WIDE_PAIR`.
-Weights: TypeAlias = NDArray[Any]
 
 # By the lemma, for each row whose sum is stored to 100 bits.
 _SUM_ROUNDING = 2.0**-99
@@ -70,9 +66,9 @@ class Dominant:
         return Dominant(rows, self.exponents[order], self.sums, not self.by_columns)
 
     def visiting_chain(self) -> Rates:
-        """For dominance by rows. Its stationary vector y solves A.T y = 1."""
-        flipped = self._transposed()
-        return Rates(flipped.rows, flipped.exponents, Vector.of_floats(np.ones(self.n)), self.sums)
+        """With a source of 1 in every state. For dominance by rows, it solves A.T y = 1."""
+        side = self if self.by_columns else self._transposed()
+        return Rates(side.rows, side.exponents, Vector.of_floats(np.ones(self.n)), self.sums)
 
     def answer(
         self, b: Column, visits: Stationary | None, solve: Callable[[Rates], Stationary]

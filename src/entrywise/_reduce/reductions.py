@@ -11,7 +11,6 @@ from entrywise._kernels.pulse import Pulse
 from entrywise._read.model import Model
 from entrywise._reduce.balancing import Balanced, BalancedMethod
 from entrywise._reduce.blocks import BlockMethod, Blocks
-from entrywise._reduce.landmarks import LandmarkMethod, Wells, find_wells
 
 # Scales within this many bits leave a system as mild as it was, and make its solver simpler.
 _MILD_SCALES = 10
@@ -28,8 +27,6 @@ class Reductions:
         self.blocks = Once(self._find_blocks)
         self.all_blocks = Once(partial(self._find_blocks, insist=True))
         self.balanced = Once(self._find_balanced)
-        self.wells = Once(self._find_wells)
-        self.landmarks = Once(self._find_landmarks)
 
     def symmetrised(self, eps: float, pulse: Pulse, insist: bool = False) -> Method | None:
         """Unless told to `insist`, only where that looks quicker than the system as it is."""
@@ -46,13 +43,3 @@ class Reductions:
     def _find_balanced(self, pulse: Pulse) -> BalancedMethod | None:
         found = Balanced.of(self._model, pulse)
         return BalancedMethod(found, self._method_for(found.model)) if found else None
-
-    def _find_wells(self, pulse: Pulse) -> Wells:
-        model = self._model
-        if model.parts.symmetric or not model.parts.is_dominant or model.is_screened:
-            return Wells(np.empty(0, np.int32))
-        return find_wells(model, pulse)
-
-    def _find_landmarks(self, pulse: Pulse) -> Method | None:
-        found = self.wells(pulse).landmarks
-        return LandmarkMethod(self._model, found, self._method_for) if found.size else None

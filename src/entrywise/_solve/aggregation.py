@@ -8,107 +8,140 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
+from entrywise._base.errors import TooLarge
 from entrywise._base.monitor import Monitor, holding
 from entrywise._base.sparse import transpose
-from entrywise._base.types import Mask
-from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._base.types import Mask, Weights
+from entrywise._base.vectors import NO_ANSWER, Answer, Column, Vector
 from entrywise._kernels.proof.chain import WIDE_PAIR, Chain
 from entrywise._kernels.proof.nearby import distance_to_balance
 from entrywise._kernels.proof.structure import mark_reachable
+from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.solve.aggregation import improve
 from entrywise._kernels.solve.arborescence import tree_weights
 from entrywise._kernels.solve.correction import Corrector
-from entrywise._proof.nearby import Dominant, Rates, Stationary, Weights
-from entrywise._kernels.solve.flows import T
-T.update(shrink=1.0001,omega=1.0,share=0.85,settle=0.5,basis=16,v=0,red=1e-6,c=3,rough=300,restarts=100)
+from entrywise._proof.nearby import Dominant, Rates, Stationary
 
-# The shares of eps for x, and for the visits, which count twice.
-_SHARE_OF_X, _SHARE_OF_VISITS = 0.59, 0.2
+# The cycles and restarts after which it gives up: while other methods are left, and at last.
+BRIEF, PATIENT = 40, 400
+# The shares of eps for x and for the visits, which count twice.
+_SHARE_OF_X, _SHARE_OF_VISITS = 0.49, 0.25
+# The visits are found for powers of this, so that few are kept, and none depends on earlier calls.
+_AIM_STEP = 4
+# Rough cycles end once they change ln x over a smaller range. A slow run gets ever more sweeps.
+_SETTLED, _MOST_SWEEPS = 2.0, 16
+# The bound is seldom more than this many times the estimate, and a proof costs ten iterations.
+_UNDERESTIMATE = 10
+# One run of GMRES gains no more, as its flows have 24 bits.
+_GREATEST_REDUCTION = 1e-6
+# The exponents of flows must fit a packed number.
 _GREATEST_EXPONENT = 2**34
+# The peak on expanders, whose levels shrink the slowest.
+_BYTES_PER_EDGE, _BYTES_PER_STATE = 130, 400
 
 
 class AggregationMethod:
     """Safe across threads. The visits, which all columns share, are kept."""
 
-    def __init__(self, system: Dominant) -> None:
-        self._system = system
+    def __init__(self, system: Dominant, steps: int = PATIENT) -> None:
+        self._system, self._steps = system, steps
         self._lock = threading.RLock()
         self._visits: dict[float, Stationary] = {}
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
-        """One answer, with every entry resolved."""
-        system = self._system
+        """One answer. Every entry is resolved, whatever the span."""
         monitor.method, monitor.certificate = "aggregation", "nearby chain"
         monitor.attempts += 1
-        if not b.rows.size:
-            yield Answer(Vector.of(b, system.n), 0.0)
-            return
         try:
-            visits = None if system.by_columns else self._visits_for(eps, monitor)
-            if visits is not None and visits.distance == math.inf:
-                return
-            aim = eps * (0.99 if visits is None else _SHARE_OF_X)
-            answer = system.answer(b, visits, partial(_stationary, aim=aim, monitor=monitor))
+            answer = self._answer(b, eps, monitor)
         except OverflowError:
             monitor.reasons.append("the numbers span too many digits for aggregation")
-            return
+            answer = NO_ANSWER
         yield answer
 
-    def _visits_for(self, eps: float, monitor: Monitor) -> Stationary:
+    def _answer(self, b: Column, eps: float, monitor: Monitor) -> Answer:
+        system, solve = self._system, partial(_stationary, steps=self._steps, monitor=monitor)
+        if not b.rows.size:
+            return Answer(Vector.of(b, system.n), 0.0)
+        if system.by_columns:
+            return system.answer(b, None, partial(solve, aim=0.99 * eps))
+        aim = _AIM_STEP ** math.floor(math.log(_SHARE_OF_VISITS * eps, _AIM_STEP))
         with holding(self._lock, monitor.pulse):
-            if eps not in self._visits:
-                self._visits[eps] = _stationary(self._system.visiting_chain(), _SHARE_OF_VISITS * eps, monitor)
-        return self._visits[eps]
+            if aim not in self._visits:
+                self._visits[aim] = solve(system.visiting_chain(), aim=aim, passing=True)
+        if (visits := self._visits[aim]).distance == math.inf:
+            return NO_ANSWER
+        return system.answer(b, visits, partial(solve, aim=_SHARE_OF_X * eps))
 
 
-def _stationary(rates: Rates, aim: float, monitor: Monitor) -> Stationary:
-    """The first weights that are proved to be within `aim`, or else the best."""
+def peak_bytes(system: Dominant) -> int:
+    """An estimate on the high side, for one column."""
+    return _BYTES_PER_EDGE * system.rows[1].size + _BYTES_PER_STATE * system.n
+
+
+def require_memory(system: Dominant, memory_limit: float) -> None:
+    if (needed := peak_bytes(system)) > memory_limit:
+        raise TooLarge(
+            f"Aggregation may take {needed:.3g} bytes of memory, but memory_limit is "
+            f"{memory_limit:.3g}. Raise memory_limit, or use method='frontier'."
+        )
+
+
+def trap_bits(system: Dominant, diagonal: Vector, pulse: Pulse) -> float:
+    """To leading order, log2 of the most visits that a walk pays to one state before it ends."""
+    visits = tree_weights(Chain(*system.visiting_chain()), pulse)
+    return float((visits["exponent"][:-1] + diagonal.exponent).max())
+
+
+def _stationary(
+    rates: Rates, aim: float, steps: int, monitor: Monitor, passing: bool = False
+) -> Stationary:
+    """The first weights that are proved within `aim`, or else the best.
+
+    Those that are found in `passing` do not count as progress.
+    """
     reached, whole = _reached(rates), Chain(*rates)
     chain = whole if reached.all() else Chain(*_restricted(rates, reached))
     del rates
-    best = None
-    for x in _iterates(chain, aim, monitor):
+    attempts = []
+    for x in _iterates(chain, aim / _UNDERESTIMATE, steps, monitor, 0 if passing else chain.ground):
         weights = np.zeros(reached.size, WIDE_PAIR)
         weights[reached] = x
         with monitor.certifying():
-            found = Stationary(weights, distance_to_balance(whole, weights, monitor.pulse))
-        best = found if best is None or found.distance < best.distance else best
-        if best.distance <= aim:
-            return best
-    monitor.reasons.append("aggregation stalled")
-    assert best is not None
-    return best
+            attempts.append(Stationary(weights, distance_to_balance(whole, weights, monitor.pulse)))
+        attempts = [min(attempts, key=lambda attempt: attempt.distance)]
+        if attempts[0].distance <= aim:
+            break
+    else:
+        monitor.reasons.append("aggregation stalled")
+    return attempts[0]
 
 
-def _iterates(chain: Chain, aim: float, monitor: Monitor) -> Iterator[Weights]:
-    """Weights that look good enough, each better than the last, and then those at which it ends."""
-    pulse, goal = monitor.pulse, aim / T["c"]
-    x = tree_weights(chain, pulse)
+def _iterates(
+    chain: Chain, goal: float, steps: int, monitor: Monitor, entries: int
+) -> Iterator[Weights]:
+    """Weights whose errors seem to sum to less than the goal, and then those at which it ends."""
+    pulse, x = monitor.pulse, tree_weights(chain, monitor.pulse)
     if np.abs(x["exponent"]).max() > _GREATEST_EXPONENT:
         raise OverflowError
-    rough = restarts = 0
-    while rough < T["rough"] and restarts < T["restarts"]:
-        rough += 1
-        monitor.iterations += 1
-        monitor.hierarchies += 1
-        change = improve(chain, x, T["share"], pulse)
-        if T["v"]: print("rough", change)
-        if change > T["settle"]:
+    corrector, before = None, math.inf
+    for step in range(steps):
+        if corrector is None:
+            monitor.iterations += 1
+            if improve(chain, x, min(2 + step // 4 * 2, _MOST_SWEEPS), pulse) <= _SETTLED:
+                corrector, before = Corrector(chain, x, pulse), math.inf
             continue
-        corrector, before = Corrector(chain, x, int(T["basis"]), pulse), math.inf
-        while restarts < T["restarts"]:
-            error = corrector.estimate()
-            if T["v"]: print("est", error, monitor.iterations)
-            if error <= goal:
-                yield x
-                goal = error / 30
-            if not 0 < error < before / 2:
-                break
-            count, fits = corrector.correct(max(goal / error / 3, T["red"]))
+        if (error := corrector.estimate()) <= goal:
+            yield x
+            goal = error / _UNDERESTIMATE
+        serves = 0 < error < before / 2
+        if serves:
+            # Entries are found all at once, so progress is the share of the digits that are won.
+            left = math.log(error / goal) / math.log(chain.ground / goal)
+            pulse.solved = int(entries * max(1 - left, 0))
+            count, serves = corrector.correct(max(goal / error / 2, _GREATEST_REDUCTION))
             monitor.iterations += count
-            restarts, before = restarts + 1, error
-            if not fits:
-                break
+        corrector, before = corrector if serves else None, error
     yield x
 
 
@@ -122,8 +155,8 @@ def _reached(rates: Rates) -> Mask:
 
 def _restricted(rates: Rates, reached: Mask) -> Rates:
     (indptr, tails, values), inside = rates.inward, reached[:-1]
-    edges = sp.csr_array((np.arange(tails.size), tails, indptr), (inside.size,) * 2)
-    kept = edges[inside][:, inside]
+    places = sp.csr_array((np.arange(tails.size), tails, indptr), (inside.size, inside.size))
+    kept = places[inside][:, inside]
     inward = kept.indptr.astype(np.int32), kept.indices.astype(np.int32), values[kept.data]
     exponents = None if rates.exponents is None else rates.exponents[kept.data]
     sources, leaks = (

@@ -9,8 +9,10 @@ from entrywise._solve.ordering import Planner
 # The passes over the matrix after which the decay is suspected of stalling. Fewer would order
 # graphs that the decay is about to finish.
 DECAY_PASSES = 700
-# The passes after which a chain is searched for wells, which comes before multigrid is tried.
-WELL_PASSES = 80
+# The passes after which a chain is searched for traps, which comes before multigrid is tried.
+TRAP_PASSES = 40
+# From this many bits in the visits to one state, a trap stalls the decay.
+TRAP_BITS = 14
 # The passes in which the decay must freeze something. More would delay every refusal.
 STUCK_PASSES = 2500
 # From this many digits in the weights, one failed attempt of the decay predicts the others.

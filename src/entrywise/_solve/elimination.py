@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from entrywise._base.errors import InputError
+from entrywise._base.errors import TooLarge
 from entrywise._base.monitor import Monitor, holding
 from entrywise._base.team import team_of
 from entrywise._base.vectors import Answer, Column, Vector
@@ -26,10 +26,6 @@ from entrywise._solve.ordering import Planner
 _SECOND_OPINION_WORK = 2e8
 # The entries of the factor for each thread. With fewer, it takes longer to start than it saves.
 _ENTRIES_PER_THREAD = 100_000
-
-
-class TooLarge(InputError):
-    """The factor would not fit the memory limit."""
 
 
 class EliminationMethod:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeAlias
 
+from entrywise._base.errors import InputError, TooLarge
 from entrywise._base.method import Method, best_of
 from entrywise._base.monitor import Monitor, Once, holding
 from entrywise._base.vectors import Answer, Column
@@ -19,11 +20,15 @@ from entrywise._kernels.solve.frontier import Rule
 from entrywise._kernels.solve.window import Window
 from entrywise._proof.a_priori import PRECISE
 from entrywise._proof.bounds import with_input_error
+from entrywise._proof.nearby import Dominant
 from entrywise._proof.noise import NoiseEffect
+from entrywise._proof.parts import Parts
+from entrywise._proof.wide_parts import WideParts
 from entrywise._read.model import Model
 from entrywise._read.options import read_memory_limit
+from entrywise._solve.aggregation import AggregationMethod, require_memory
 from entrywise._solve.demand import History
-from entrywise._solve.elimination import EliminationMethod, TooLarge, TransposedElimination
+from entrywise._solve.elimination import EliminationMethod, TransposedElimination
 from entrywise._solve.inner import InnerChoice, is_named
 from entrywise._solve.policy import FEWEST_IN_BLOCK, Policy
 from entrywise._solve.sampled import decay_method
@@ -140,6 +145,8 @@ class Engine:
         if self.cover_rule is not None or self.method == "frontier":
             return decay_method(self.model, self.inner, self.cover_rule)
         memory_limit = read_memory_limit(self.memory_limit)
+        if self.method == "aggregation":
+            return named_aggregation(self.model.parts, memory_limit)
         precise = self.first_factor == "double-double"
         if self.method == "elimination":
             elimination = self._elimination(pulse)
@@ -154,6 +161,16 @@ class Engine:
             with suppress(TooLarge):
                 auto.ways(pulse).elimination.factor(pulse, precise, workers)
         return auto
+
+
+def named_aggregation(parts: Parts | WideParts, memory_limit: float) -> Method:
+    if isinstance(parts, Parts) and not parts.is_dominant:
+        raise InputError(
+            "Aggregation needs a matrix that is diagonally dominant by rows or by columns, but A "
+            "has both a negative row sum and a negative column sum. Leave out method."
+        )
+    require_memory(system := Dominant.of(parts), memory_limit)
+    return AggregationMethod(system)
 
 
 def _elimination_of(

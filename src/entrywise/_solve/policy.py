@@ -7,24 +7,27 @@ from functools import partial
 from itertools import chain, repeat
 from typing import NamedTuple, TypeAlias
 
+from entrywise._base.errors import TooLarge
 from entrywise._base.method import Method
 from entrywise._base.monitor import Monitor, Once, OverBudget
-from entrywise._base.vectors import Answer, Column
+from entrywise._base.vectors import Answer, Column, Vector
 from entrywise._kernels.pulse import Pulse
+from entrywise._proof.nearby import Dominant
 from entrywise._read.model import Model
-from entrywise._reduce.landmarks import MOST_LANDMARKS
 from entrywise._reduce.reductions import Reductions
+from entrywise._solve.aggregation import BRIEF, AggregationMethod, peak_bytes, trap_bits
 from entrywise._solve.costs import (
     DECAY_PASSES,
     HOPELESS_CONTRAST,
     SLOW_SHARE,
     SMALL,
     STUCK_PASSES,
-    WELL_PASSES,
+    TRAP_BITS,
+    TRAP_PASSES,
     Costs,
 )
 from entrywise._solve.demand import Demand
-from entrywise._solve.elimination import EliminationMethod, TooLarge
+from entrywise._solve.elimination import EliminationMethod
 from entrywise._solve.inner import InnerChoice, is_named
 from entrywise._solve.plain import PlainMethod
 from entrywise._solve.relaxation import RelaxationMethod
@@ -80,6 +83,25 @@ class Policy:
 
         self.ways = Once(build)
         self.why_factored = "a factor is at hand"
+
+        self._may_aggregate = self._is_free and model.parts.is_dominant
+        dominant = Once(lambda _: Dominant.of(model.parts))
+        self._aggregation = Once(lambda pulse: AggregationMethod(dominant(pulse)))
+        self._brief_aggregation = Once(
+            lambda pulse: (
+                AggregationMethod(dominant(pulse), BRIEF)
+                if self._may_aggregate and peak_bytes(dominant(pulse)) <= memory_limit
+                else None
+            )
+        )
+        self._is_trapped = Once(
+            lambda pulse: (
+                self._may_aggregate
+                and not (model.parts.symmetric or model.is_screened)
+                and trap_bits(dominant(pulse), Vector.of_floats(model.parts.diagonal), pulse)
+                > TRAP_BITS
+            )
+        )
 
     def anticipate(self, demand: Demand, eps: float, span: float, monitor: Monitor) -> None:
         """Make a factor now if the columns to come will repay it."""
@@ -140,11 +162,9 @@ class Policy:
         if reason:
             has_factored = yield from eliminate(reason)
             reason = "elimination did not prove eps"
-        elif self._model.is_stiff and not self._is_local(span) and self._specialist(eps, pulse):
-            reason = _difficulty(self._model)
-        else:
+        elif not (reason := self._reason_for_specialist(eps, span, pulse)):
             reason, has_decayed = yield from self._decay(b, eps, span, monitor)
-            if (ways.costs.is_quick if ways.sampled else ways.costs.is_way_out)(pulse):
+            if (ways.costs.is_quick if self._may_aggregate else ways.costs.is_way_out)(pulse):
                 has_factored = yield from eliminate(reason)
 
         if specialist := self._specialist(eps, pulse):
@@ -155,8 +175,11 @@ class Policy:
             monitor.reasons.append("elimination would take too much time or memory")
         if not (has_decayed or (self._in_doubt and ways.elimination.bad_pivot is not None)):
             yield from self._decay(b, eps, span, monitor, "elimination did not prove eps")
-        if self._may_reduce:
-            yield from self._reduce_at_any_price(run, monitor)
+        if self._may_aggregate:
+            yield from run(self._aggregation(pulse), "aggregation: nothing else proved eps")
+        is_whole = self._may_reduce and not (self._may_aggregate or self._reductions.blocks(pulse))
+        if is_whole and (blocks := self._reductions.all_blocks(pulse)):
+            yield from run(blocks, "the system falls into many blocks")
 
     def _iterate_plainly(
         self, run: _Run, b: Column, eps: float, span: float, pulse: Pulse
@@ -173,17 +196,6 @@ class Policy:
         elif (plain := PlainMethod(model)).suits(b, eps):
             yield from run(plain, "krylov: x should have a narrow range")
         return ""
-
-    def _reduce_at_any_price(self, run: _Run, monitor: Monitor) -> Iterator[Answer]:
-        pulse, reductions = monitor.pulse, self._reductions
-        needs_blocks = not self._model.parts.is_dominant and not reductions.blocks(pulse)
-        if needs_blocks and (blocks := reductions.all_blocks(pulse)):
-            yield from run(blocks, "the system falls into many blocks")
-        if wells := reductions.wells(pulse).too_many:
-            monitor.reasons.append(
-                f"the chain is not reversible, and has {wells} or more wells that trap a walk, of "
-                f"which at most {MOST_LANDMARKS} can be handled"
-            )
 
     def _reduce(
         self, run: _Run, eps: float, span: float, pulse: Pulse
@@ -219,7 +231,7 @@ class Policy:
 
     def _reason_to_eliminate(self, span: float, pulse: Pulse) -> str:
         """Empty if a decay should go first."""
-        model, (_, sampled, elimination, costs) = self._model, self.ways(pulse)
+        model, (_, _, elimination, costs) = self._model, self.ways(pulse)
         if not self._is_free:
             return ""
         if model.n <= SMALL:
@@ -231,11 +243,23 @@ class Policy:
         if costs.is_forest(pulse):
             return "the graph is a forest, or nearly"
         # Where a decay is sure to be quick, the factor has to be quick too.
-        is_hard = (model.has_little_excess and not sampled) or self._in_doubt
+        is_hard = (model.has_little_excess and not self._may_aggregate) or self._in_doubt
         is_easy = not _difficulty(model) or (model.is_drifting and not model.has_high_contrast)
         if not is_easy and (costs.is_cheap if is_hard else costs.is_quick)(pulse):
             return f"{_difficulty(model)}, and the factor is cheap"
         return "" if elimination.kept_factor is None else self.why_factored
+
+    def _reason_for_specialist(self, eps: float, span: float, pulse: Pulse) -> str:
+        """Empty if a decay should go first."""
+        model = self._model
+        # As in a stationary distribution. Aggregation then takes one solve, and not two.
+        lasts_long = model.has_little_excess and not model.is_dominant_by_rows
+        is_hard = (model.is_stiff or lasts_long) and not self._is_local(span)
+        if not (is_hard and self._specialist(eps, pulse)):
+            return ""
+        if lasts_long:
+            return "there is little excess"
+        return _difficulty(model) if model.parts.symmetric or self._is_trapped(pulse) else ""
 
     def _specialist(self, eps: float, pulse: Pulse) -> tuple[str, Method] | None:
         """The method that is made for this kind of system when it is hard, and its name."""
@@ -243,9 +267,8 @@ class Policy:
             return "sampled factor", sampled
         if self._may_reduce and (symmetrised := self._reductions.symmetrised(eps, pulse, True)):
             return "symmetrised", symmetrised
-        if self._may_reduce and (landmarks := self._reductions.landmarks(pulse)):
-            return "landmarks", landmarks
-        return None
+        aggregation = self._brief_aggregation(pulse)
+        return ("aggregation", aggregation) if aggregation else None
 
     def _decay(
         self, b: Column, eps: float, span: float, monitor: Monitor, as_last_resort: str = ""
@@ -254,11 +277,11 @@ class Policy:
         why = "nothing favours elimination" if self._is_free else "an inner solver was named"
         monitor.reasons.append(f"frontier: {as_last_resort or why}")
         pulse, missed = monitor.pulse, "the decay was left as its bound missed eps"
-        iterative, sampled, _, costs = self.ways(pulse)
+        iterative, _, _, costs = self.ways(pulse)
         frozen = [0]
 
         def is_trapped() -> bool:
-            return not sampled and self._may_reduce and bool(self._reductions.landmarks(pulse))
+            return self._is_trapped(pulse) and bool(self._specialist(eps, pulse))
 
         def has_way_out() -> bool:
             return not as_last_resort and bool(
@@ -269,7 +292,7 @@ class Policy:
             frozen.append(pulse.solved)
             return self._is_free and frozen[-1] == frozen[-2]
 
-        early = (costs.work_of(WELL_PASSES), is_trapped), (costs.work_of(DECAY_PASSES), has_way_out)
+        early = (costs.work_of(TRAP_PASSES), is_trapped), (costs.work_of(DECAY_PASSES), has_way_out)
         try:
             with monitor.budget(
                 chain(

@@ -1,22 +1,23 @@
-"""Engines for weights beyond float64: on scaled rows where that is exact, else by elimination."""
+"""Engines for weights beyond float64: on scaled rows where that is exact, else on the exponents."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from entrywise._base.errors import InputError
+from entrywise._base.errors import InputError, TooLarge
 from entrywise._base.method import Method
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Once
 from entrywise._base.types import Integers
 from entrywise._base.vectors import Answer, Column
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.proof.symbolic import Plan
 from entrywise._kernels.pulse import Pulse
-from entrywise._proof.a_priori import PRECISE
+from entrywise._proof.nearby import Dominant
 from entrywise._proof.parts import Parts
 from entrywise._proof.wide_parts import (
     SCALED_EXPONENT,
@@ -29,8 +30,10 @@ from entrywise._proof.wide_parts import (
 )
 from entrywise._read.model import Model
 from entrywise._read.options import read_memory_limit
-from entrywise._solve.elimination import EliminationMethod, TooLarge
-from entrywise._solve.engine import Engine, FactorKind
+from entrywise._solve.aggregation import BRIEF, AggregationMethod, peak_bytes
+from entrywise._solve.costs import SMALL, Costs
+from entrywise._solve.elimination import EliminationMethod
+from entrywise._solve.engine import Engine, named_aggregation
 from entrywise._solve.inner import is_named
 
 _TOO_WIDE = f"a row's weights and excess span over {2 * SCALED_EXPONENT} bits"
@@ -46,11 +49,12 @@ def wide_engine(parts: WideParts, **options: Any) -> Engine:
         options["method"] == "auto" and not is_named(options["inner"], "auto")
     ):
         raise InputError(
-            f"Only elimination can solve this system, as {_TOO_WIDE}. Leave out method and inner."
+            f"Only elimination and aggregation can solve this system, as {_TOO_WIDE}. Leave out "
+            "method and inner."
         )
     mantissas = parts.weights.mantissa, parts.excess.mantissa, parts.excess.mantissa
     outline = Parts(*parts[:2], *mantissas, parts.symmetric, data_error=parts.data_error)
-    return EliminatingEngine(_Outline(outline, wide=parts), None, **options)
+    return ExponentEngine(_Outline(outline, wide=parts), None, **options)
 
 
 @dataclass(kw_only=True)
@@ -114,25 +118,54 @@ class _WideElimination(EliminationMethod):
         except TooLarge as error:
             finding = str(error).partition(" Raise ")[0]
             raise TooLarge(
-                f"{finding} No other method applies, as {_TOO_WIDE}. Raise memory_limit, or leave "
+                f"{finding} The decay does not apply, as {_TOO_WIDE}. Raise memory_limit, or leave "
                 "out the lightest edges."
             ) from None
 
 
-class EliminatingEngine(Engine):
-    """For a system that no scaling of its rows takes into float64."""
+class _WidePolicy:
+    """A quick factor, or else aggregation, or else any factor that fits."""
 
-    @property
-    def factor(self) -> FactorKind:
-        if not isinstance(self._ready, EliminationMethod):
-            return self.first_factor
-        if (factor := self._ready.kept_factor) is None:
-            return "none"
-        return "double-double" if factor.width == PRECISE else "double"
+    def __init__(
+        self, model: _Outline, elimination: EliminationMethod, memory_limit: float
+    ) -> None:
+        self._elimination, self._costs = elimination, Costs(model, elimination.planner)
+        system = Dominant.of(model.wide)
+        self._may_aggregate = model.n > SMALL and peak_bytes(system) <= memory_limit
+        self._brief, self._patient = AggregationMethod(system, BRIEF), AggregationMethod(system)
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
+        elimination, pulse = self._elimination, monitor.pulse
+        if self._may_aggregate and not (elimination.kept_factor or self._costs.is_quick(pulse)):
+            monitor.reasons.append(f"aggregation: {_TOO_WIDE}")
+            yield from self._brief.attempts(b, eps, span, monitor)
+            if not self._costs.is_bearable(pulse):
+                yield from self._patient.attempts(b, eps, span, monitor)
         monitor.reasons.append(f"elimination: {_TOO_WIDE}")
-        return self.set_up(monitor).attempts(b, eps, span, monitor)
+        try:
+            yield from elimination.attempts(b, eps, span, monitor)
+        except TooLarge:
+            if not self._may_aggregate:
+                raise
+            monitor.reasons.append("its factor would exceed memory_limit")
+            yield from self._patient.attempts(b, eps, span, monitor)
+
+
+class ExponentEngine(Engine):
+    """For a system that no scaling of its rows takes into float64."""
+
+    model: _Outline
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        model, limit = self.model, self.memory_limit
+        self._elimination = Once(lambda _: _WideElimination(model, read_memory_limit(limit)))
+
+    def diagonal(self, eps: float, monitor: Monitor) -> Answer | None:
+        if self.method == "aggregation":
+            return None
+        monitor.reasons.append("elimination: selected inversion")
+        return self._elimination(monitor.pulse).diagonal(eps, monitor)
 
     def block_answers(
         self, columns: Sequence[Column], eps: float, span: float, monitor: Monitor
@@ -141,8 +174,13 @@ class EliminatingEngine(Engine):
         return []
 
     def _build(self, pulse: Pulse, workers: int) -> Method:
-        assert isinstance(self.model, _Outline)
-        elimination = _WideElimination(self.model, read_memory_limit(self.memory_limit))
-        if self.first_factor == "double-double":
-            elimination.factor(pulse, True, workers)
-        return elimination
+        memory_limit = read_memory_limit(self.memory_limit)
+        if self.method == "aggregation":
+            return named_aggregation(self.model.wide, memory_limit)
+        elimination = self._elimination(pulse)
+        if self.first_factor != "none":
+            with suppress(TooLarge):
+                elimination.factor(pulse, self.first_factor == "double-double", workers)
+        if self.method == "elimination":
+            return elimination
+        return _WidePolicy(self.model, elimination, memory_limit)

@@ -24,8 +24,9 @@ from entrywise.solution import Solution
 from entrywise.stats import merge
 from entrywise.wide import WideArray
 
-# The least sweeps. A chain that mixes at once should not pay for more.
-_SWEEPS_TO_FIND_A_PIN = 16
+# The most passes over the matrix in search of a pin. Only the decay suffers from a rare one, and
+# "auto" then leaves it, so the long search is for a decay that the caller insists on.
+_SHORT_SEARCH, _LONG_SEARCH = 8, 500
 
 
 def stationary(
@@ -69,9 +70,11 @@ def stationary(
             return Solution._of(shares_of(weights), bound, stats)
 
     # With the weight of one state in each class pinned at 1, its rates are the others' sources.
-    pinned = mask_of(
-        recurrent.rows[_busy_states(recurrent.parts, class_of[recurrent.rows])], network.n
-    )
+    may_leave_decay = options.get("method", "auto") in ("auto", "elimination", "aggregation")
+    passes = _SHORT_SEARCH if may_leave_decay and "inner" not in options else _LONG_SEARCH
+    busy = _busy_states(recurrent.parts, class_of[recurrent.rows], passes)
+    pinned = mask_of(recurrent.rows[busy], network.n)
+    del rough, recurrent
     free = network.piece(closed & ~pinned)
     _, heads, rates = network.piece(pinned).leaving
     inflow = embedded(WideArray(rates), heads, np.zeros(network.n))
@@ -106,9 +109,9 @@ def the_only_class(network: Network, remedy: str) -> Indices:
     return class_of
 
 
-def _busy_states(parts: Parts, class_of: Indices) -> Indices:
+def _busy_states(parts: Parts, class_of: Indices, passes: int) -> Indices:
     """One in each class that is entered often. Pinning a rare one would be ill-conditioned."""
-    busy = visits(transpose(*parts[:3]), parts.diagonal, _SWEEPS_TO_FIND_A_PIN, Pulse())
+    busy = visits(transpose(*parts[:3]), parts.diagonal, passes, Pulse())
     most = np.zeros(class_of.max() + 1)
     np.maximum.at(most, class_of, busy)
     best = np.flatnonzero(busy == most[class_of])

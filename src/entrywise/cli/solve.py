@@ -54,7 +54,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=1e-6,
         help="the relative error to prove in every entry (default: %(default)g)",
     )
-    add("--method", default="auto", help="auto (the default), frontier, cover or elimination")
+    add(
+        "--method",
+        default="auto",
+        help="auto (the default), frontier, cover, elimination or aggregation",
+    )
     add("--inner", default="auto", help="the inner solver: auto (the default), amg or sampled")
     add("--floor", type=_floor, help="entries below FLOOR * max(x) may stay unresolved")
     add("--seed", type=int, help="for the random choices of --method cover")

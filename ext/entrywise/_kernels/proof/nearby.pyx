@@ -96,7 +96,7 @@ cdef index_t[::1] ascending(const int64_t[::1] keys, index_t[::1] order, Pulse p
                 digit = ((keys[order[k]] - least) >> shift) & (DIGITS - 1)
                 spare[starts[digit]] = order[k]
                 starts[digit] += 1
-            pulse.tick(4 * size)
+            pulse.tick(size)
         order, spare, shift = spare, order, min(shift + DIGIT, 63)
     return order
 
@@ -127,7 +127,7 @@ cdef class Tour:
                     keys[k], heads[k] = -flow_of(chain, k, j, &x[0]).exponent, <index_t>j
                     order[count] = <index_t>k
                     count += x[chain.tails[k]].mantissa != 0
-            pulse.tick(4 * size)
+            pulse.tick(size)
         order = ascending(keys, order[:count], pulse)
         with nogil:
             for k in range(count):
@@ -145,7 +145,7 @@ cdef class Tour:
                     if leaders[one] > leaders[other]:
                         one, other = other, one
                     leaders[one], leaders[other] = leaders[one] + leaders[other], one
-                pulse.tick(8)
+                pulse.tick(1)
         self.chain, self.x, self.places = chain, x, keys
         self.running = np.zeros(place + LIMBS, np.uint64)
 
@@ -199,7 +199,7 @@ cdef class Tour:
                         self.meet(k, state, chain.tails[k], -1, visit.edge)
                     for k in range(starts[state], starts[state + 1]):
                         self.meet(out[k].edge, out[k].head, out[k].head, 1, visit.edge)
-                    pulse.tick(16 * (starts[state + 1] - starts[state]))
+                    pulse.tick(8 * (starts[state + 1] - starts[state]))
         return total * (1 + 2 * (chain.ground + 4) * U)
 
 

@@ -6,5 +6,5 @@ def stages(
     indptr: Indices, indices: Indices, order: Indices, starts: Indices, label: Indices, largest: int
 ) -> Indices: ...
 def visits(
-    inward: tuple[Indices, Indices, Floats], diagonal: Floats, least_sweeps: int, pulse: Pulse
+    inward: tuple[Indices, Indices, Floats], diagonal: Floats, most_passes: float, pulse: Pulse
 ) -> Floats: ...

@@ -1,4 +1,4 @@
-"""Surveys of a directed graph that guide its reductions. No bound rests on them."""
+"""Surveys of a directed graph that guide its solve. No bound rests on them."""
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from entrywise._kernels.pulse cimport Pulse
 cdef double NEGLIGIBLE = 1e-13
 # Walks have settled when doubling the sweeps changes their spread by less than this share.
 cdef double SETTLED = 0.05
-# The most work, in passes over the matrix. More would find wells that are slower to fill.
-cdef double MOST_PASSES = 500
+cdef int LEAST_SWEEPS = 16
 cdef int MOST_SWEEPS = 8192
 
 
@@ -34,10 +33,11 @@ def stages(const index_t[::1] indptr, const index_t[::1] indices, const index_t[
     return result
 
 
-def visits(inward, const double[::1] diagonal, int least_sweeps, Pulse pulse):
+def visits(inward, const double[::1] diagonal, double most_passes, Pulse pulse):
     """Roughly how often walks from everywhere enter each vertex, once they have settled.
 
-    `inward` lists the weights into each vertex. Gauss-Seidel sweeps run forth and back.
+    `inward` lists the weights into each vertex. Gauss-Seidel sweeps run forth and back, for at most
+    the work of so many passes over the matrix.
     """
     cdef const index_t[::1] indptr = inward[0], tails = inward[1]
     cdef const double[::1] weights = inward[2]
@@ -45,7 +45,7 @@ def visits(inward, const double[::1] diagonal, int least_sweeps, Pulse pulse):
     cdef float[::1] shares = np.empty(weights.shape[0], np.float32)
     cdef index_t[::1] active = np.arange(size, dtype=np.int32)
     cdef double[::1] count = np.ones(size)
-    cdef double total, most, spread = 0, work = 0, budget = MOST_PASSES * (size + weights.shape[0])
+    cdef double total, most, spread = 0, work = 0, budget = most_passes * (size + weights.shape[0])
     cdef int sweep
     with nogil:
         for k in range(weights.shape[0]):
@@ -70,7 +70,7 @@ def visits(inward, const double[::1] diagonal, int least_sweeps, Pulse pulse):
                 kept += count[i] > 0
                 total += count[i]
             size = kept
-            if work > budget or sweep >= least_sweeps and is_power_of_two(sweep) and (
+            if work > budget or sweep >= LEAST_SWEEPS and is_power_of_two(sweep) and (
                 fabs(total - spread) < SETTLED * total
             ):
                 break

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport log, pow
+from libc.math cimport log
 
 from entrywise._kernels.proof.arithmetic cimport Wide, index_t, narrow, pair, widen
 from entrywise._kernels.proof.chain cimport Chain
@@ -10,30 +10,43 @@ from entrywise._kernels.proof.dense cimport solve_dense
 from entrywise._kernels.proof.scalars cimport WidePair, rescale_pair
 from entrywise._kernels.pulse cimport Pulse
 from entrywise._kernels.solve.flows cimport (
-    OCTAVE, Balance, Flows, flows_of, unit_of, unpacked, weighted_sum,
+    OCTAVE, Balance, Flows, flows_of, packed_t, plus_terms, share_of, unit_of, visits_for,
 )
 
-from entrywise._kernels.solve.flows import T
+cdef enum:
+    # A level of up to so many states is eliminated.
+    DIRECT = 24
+    # Sweeps leave out the flows that lie so many bits under a state's strongest.
+    NEGLIGIBLE_BITS = 60
 
 # The most that one cycle multiplies or divides by, which keeps all its products in range.
 cdef double GREATEST = 2.0 ** 400
+# The share of its old value that a state keeps. Without it, an error can go round a cycle for ever.
+cdef double LAZINESS = 0.2
+# Groups whose factors differ by less need no second visit.
+cdef double SETTLED = 2
 
 
 cdef inline double limited(double factor) noexcept nogil:
     return min(max(factor, 1 / GREATEST), GREATEST)
 
 
-cdef void sweep(Balance balance, double* x, bint forward, double lazy) noexcept nogil:
+cdef int relax(Balance balance, double* x, int sweeps, Pulse pulse) except -1 nogil:
+    """Gauss-Seidel, forth and back."""
     cdef Py_ssize_t j, step
-    cdef double value, old
-    for step in range(balance.size):
-        j = step if forward else balance.size - 1 - step
-        value = weighted_sum(balance.terms, balance.indptr[j], balance.indptr[j + 1], x)
-        value, old = limited(value * (1 / balance.outflow[j])), x[j]
-        x[j] = value + lazy * (min(old, 4 * value) - value)
+    cdef double value
+    cdef int sweep
+    for sweep in range(sweeps):
+        for step in range(balance.size):
+            j = balance.size - 1 - step if sweep & 1 else step
+            value = plus_terms(0, balance.terms, balance.indptr[j], balance.indptr[j + 1], x)
+            value = limited(value * (1 / balance.outflow[j]))
+            x[j] = (1 - LAZINESS) * value + min(LAZINESS * x[j], 4 * LAZINESS * value)
+        pulse.tick(balance.size + balance.indptr[balance.size] // 4)
+    return 0
 
 
-cdef void eliminate(Flows flows, double* x) except *:
+cdef int eliminate(Flows flows, double* x) except -1:
     cdef Py_ssize_t j, k, n = flows.ground
     cdef double[:, ::1] memory = np.zeros((n * n + 2 * n + 1, 2))
     cdef Wide* rates = <Wide*>&memory[0, 0]
@@ -41,60 +54,58 @@ cdef void eliminate(Flows flows, double* x) except *:
     cdef Wide* sources = leaks + n
     cdef Wide* place
     cdef index_t tail
+    cdef packed_t unit
     for j in range(n + 1):
         for k in range(flows.indptr[j], flows.indptr[j + 1]):
-            tail = flows.tails[k]
+            tail, unit = flows.tails[k], unit_of(flows.values[k])
             place = leaks + tail if j == n else sources + j if tail == n else rates + tail * n + j
-            place[0] = widen(
-                unpacked(flows.values[k], unit_of(flows.values[k])), unit_of(flows.values[k]) // OCTAVE
-            )
+            place[0] = widen(share_of(flows.values[k], unit), unit // OCTAVE)
     solve_dense(rates, leaks, sources, n, True)
     for j in range(n):
         x[j] = limited(narrow(sources[j], 0))
+    return 0
 
 
-cdef double[::1] cycle(Flows flows, Pulse pulse):
-    """The factors by which the weights of the states should grow. The flows grow with them."""
-    cdef double[::1] x = np.ones(flows.ground + 1), rest, of_groups
-    cdef const index_t[::1] group
-    cdef Flows coarse
-    cdef Py_ssize_t j
-    cdef double lazy = T["lazy"]
-    if flows.ground <= T["direct"]:
+cdef double[::1] cycle(Flows flows, int sweeps, double credit, Pulse pulse):
+    """The factors by which the weights of the states should grow. It uses the flows up."""
+    cdef double[::1] x = np.ones(flows.ground + 1)
+    if flows.ground <= DIRECT:
         eliminate(flows, &x[0])
         return x
-    cdef Balance balance = Balance(flows, 60)
-    for j in range(T["pre"]):
-        sweep(balance, &x[0], j % 2 == 0, lazy)
-    flows.scale(&x[0])
+    cdef Balance balance = Balance(flows, NEGLIGIBLE_BITS)
+    with nogil:
+        relax(balance, &x[0], sweeps, pulse)
+        flows.scale(&x[0])
+    cdef const index_t[::1] group
+    cdef Flows coarse, again = None
     group, coarse = flows.coarser()
-    pulse.tick(16 * flows.tails.shape[0])
-    if coarse.tails.shape[0] * T["rough_twice"] < flows.tails.shape[0]:
-        values = np.array(coarse.values)
-        of_groups = cycle(coarse, pulse)
-        coarse.values = values
-        coarse.scale(&of_groups[0])
-        rest = cycle(coarse, pulse)
-        for j in range(coarse.ground):
-            of_groups[j] = limited(of_groups[j] * rest[j])
-    else:
-        of_groups = cycle(coarse, pulse)
-    for j in range(flows.ground):
-        x[j] = limited(x[j] * of_groups[group[j]])
-    for j in range(T["post"]):
-        sweep(balance, &x[0], j % 2 == 1, lazy)
+    pulse.tick(2 * flows.tails.shape[0])
+    if visits_for(&credit, size_of(flows), size_of(coarse)) > 1 and coarse.ground > DIRECT:
+        again = Flows(coarse.indptr, coarse.tails, np.array(coarse.values))
+    flows.tails = flows.values = None
+    cdef double[::1] factors = cycle(coarse, sweeps, credit, pulse), more
+    cdef Py_ssize_t j
+    if again is not None and np.max(factors) > SETTLED * np.min(factors):
+        again.scale(&factors[0])
+        more = cycle(again, sweeps, credit, pulse)
+        for j in range(again.ground):
+            factors[j] = limited(factors[j] * more[j])
+    with nogil:
+        for j in range(balance.size):
+            x[j] = limited(x[j] * factors[group[j]])
+        relax(balance, &x[0], sweeps, pulse)
     return x
 
 
-def improve(Chain chain, WidePair[::1] x, double share, Pulse pulse):
-    """One cycle. Returns the range of the changes that it asked for in ln x."""
-    cdef double[::1] factors = cycle(flows_of(chain, x), pulse)
-    cdef double least = np.min(factors), most = np.max(factors)
-    cdef double change = log(most) - log(least)
+cdef inline double size_of(Flows flows) noexcept:
+    return flows.tails.shape[0] + 2.0 * flows.ground + 1
+
+
+def improve(Chain chain, WidePair[::1] x, int sweeps, Pulse pulse):
+    """One cycle, with so many sweeps on each side. Returns the range of the changes in ln x."""
+    cdef double[::1] factors = cycle(flows_of(chain, x), sweeps, 1, pulse)
     cdef Py_ssize_t j
-    if change > 30:
-        share = 1
     with nogil:
         for j in range(chain.ground):
-            x[j] = rescale_pair(pair(x[j].mantissa * pow(factors[j], share), 0), x[j].exponent)
-    return change
+            x[j] = rescale_pair(pair(x[j].mantissa * factors[j], 0), x[j].exponent)
+    return log(np.max(factors)) - log(np.min(factors))

@@ -1,0 +1,5 @@
+from entrywise._base.types import Weights
+from entrywise._kernels.proof.chain import Chain
+from entrywise._kernels.pulse import Pulse
+
+def tree_weights(chain: Chain, pulse: Pulse) -> Weights: ...

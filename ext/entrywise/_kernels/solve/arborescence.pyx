@@ -107,7 +107,7 @@ cdef class Contraction:
                 for k in range(self.nodes[i].count // 2 - 1, -1, -1):
                     sift(self.exits + starts[i], k, self.nodes[i].count)
                 self.nodes[i].key = self.exits[starts[i]].cost
-                pulse.tick(16 * self.nodes[i].count)
+                pulse.tick(4 * self.nodes[i].count)
 
     cdef index_t next_after(self, index_t inside) noexcept nogil:
         """The set that the cheapest way out of this one leads to, or -1 if there is none."""
@@ -162,7 +162,7 @@ def tree_weights(Chain chain, Pulse pulse):
                 reached, count, left = count, count + 1, left + 1
             depth += 1
             path[depth] = reached
-            pulse.tick(64)
+            pulse.tick(16)
         for i in range(count - 2, -1, -1):
             paid[i] += paid[parent[i]]
         for i in range(chain.ground + 1):

@@ -1,7 +1,7 @@
 # A *packed* number is positive, with the 23 fraction bits of a float32 under 41 of exponent, in
 # one integer. Packed numbers compare as those integers do.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from entrywise._kernels.proof.arithmetic cimport index_t
@@ -40,9 +40,20 @@ cdef inline double unpacked(packed_t value, packed_t unit) noexcept nogil:
     return result
 
 
+cdef inline float share_of(packed_t value, packed_t unit) noexcept nogil:
+    """value / unit, which must be under 2^100. It is raised to 2^-100."""
+    cdef int32_t bits = <int32_t>(max(value - unit, -100 * OCTAVE) + 127 * OCTAVE)
+    cdef float result
+    memcpy(&result, &bits, 4)
+    return result
+
+
 cdef inline packed_t packed_sum(packed_t one, packed_t other) noexcept nogil:
     cdef packed_t unit = unit_of(max(one, other))
-    return packed(unpacked(one, unit) + unpacked(other, unit), unit)
+    cdef float total = share_of(one, unit) + share_of(other, unit)
+    cdef int32_t bits
+    memcpy(&bits, &total, 4)
+    return bits - 127 * OCTAVE + unit
 
 
 ctypedef struct Term:
@@ -50,15 +61,25 @@ ctypedef struct Term:
     float weight
 
 
+cdef inline double plus_terms(
+    double total, const Term* terms, Py_ssize_t first, Py_ssize_t end, const double* x
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(first, end):
+        total += terms[k].weight * x[terms[k].column]
+    return total
+
+
 cdef class Flows:
     # Row j lists the flows into state j. The last state is the ground.
-    cdef readonly Py_ssize_t ground
-    cdef readonly const index_t[::1] indptr
-    cdef readonly const index_t[::1] tails
-    cdef readonly packed_t[::1] values
+    cdef Py_ssize_t ground
+    cdef const index_t[::1] indptr
+    cdef const index_t[::1] tails
+    cdef packed_t[::1] values
 
     cdef void scale(self, const double* factors) noexcept nogil
-    cdef Py_ssize_t pair_up(self, index_t* group) except -1
+    cdef bint is_fed_by_ground(self, Py_ssize_t j, packed_t source) noexcept nogil
+    cdef Py_ssize_t pair_up(self, index_t* group, index_t* strongest) noexcept nogil
     cdef Flows merged(self, const index_t[::1] group, Py_ssize_t count)
     cdef tuple coarser(self)
 
@@ -67,21 +88,22 @@ cdef Flows flows_of(Chain chain, const WidePair[::1] x)
 
 
 cdef class Balance:
-    # The ground has no row.
-    cdef readonly Py_ssize_t size
-    cdef readonly index_t[::1] indptr
-    cdef int64_t[::1] memory
-    # The flows into each state and the sum of those out of it, in the unit of that state.
+    # The states other than the ground.
+    cdef Py_ssize_t size
+    # The flows into each state, in its unit. Those from earlier states come before the middle.
+    cdef index_t[::1] indptr
+    cdef index_t[::1] middle
     cdef Term* terms
+    cdef int64_t[::1] memory
+    # The sum of the flows out of it, in the same unit.
     cdef double[::1] outflow
     cdef packed_t[::1] units
 
 
-cdef inline double weighted_sum(
-    const Term* terms, Py_ssize_t first, Py_ssize_t end, const double* x
-) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t k
-    for k in range(first, end):
-        total += terms[k].weight * x[terms[k].column]
-    return total
+cdef inline int visits_for(double* credit, double fine, double coarse) noexcept nogil:
+    """A level is visited twice whenever the work has shrunk threefold, which keeps it linear."""
+    credit[0] *= fine / coarse
+    if credit[0] < 2.8:
+        return 1
+    credit[0] = min(credit[0] / 2.8, 1.5)
+    return 2

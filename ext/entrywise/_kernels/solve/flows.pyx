@@ -5,10 +5,15 @@ import numpy as np
 cimport cython
 
 cdef enum:
+    # A state that has no group yet, and one that joins the ground.
     FREE = -1
     GROUNDED = -2
 
-T = dict(strong=0.4, shrink=3.0, grounded=0.5, lazy=0.2, direct=24, twice=2.5, rough_twice=1e9, over=1.0, omega=1.0, deep=14, post=2, pre=2, both=0.0)
+# A state pairs over a flow of at least this share of its strongest. Less makes groups of which
+# the sweeps cannot smooth the inside, and more makes them large.
+cdef packed_t STRONG = packed(0.8, 0)
+# Of two flows that differ by less, the first is taken, so that a lattice pairs along one axis.
+cdef packed_t TIE = OCTAVE // 64
 
 
 cdef Flows flows_of(Chain chain, const WidePair[::1] x):
@@ -40,71 +45,73 @@ cdef class Flows:
         """Multiply the flows out of each state by its factor."""
         cdef Py_ssize_t k
         cdef packed_t unit
+        cdef packed_t* values = &self.values[0]
+        cdef const index_t* tails = &self.tails[0]
         for k in range(self.values.shape[0]):
-            unit = unit_of(self.values[k])
-            self.values[k] = packed(unpacked(self.values[k], unit) * factors[self.tails[k]], unit)
+            unit = unit_of(values[k])
+            values[k] = packed(share_of(values[k], unit) * factors[tails[k]], unit)
 
-    cdef Py_ssize_t pair_up(self, index_t* group) except -1:
+    cdef bint is_fed_by_ground(self, Py_ssize_t j, packed_t source) noexcept nogil:
+        """Whether half of its inflow is this source, so that sweeps alone soon settle it."""
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.indptr[j], self.indptr[j + 1]):
+            total += share_of(self.values[k], unit_of(source))
+        return 2 * share_of(source, unit_of(source)) >= total
+
+    cdef Py_ssize_t pair_up(self, index_t* group, index_t* strongest) noexcept nogil:
         """Number the groups, and count them. That of the ground comes last, and is not counted.
 
         A state pairs with a free one that sends it nearly its strongest flow. If it is left over,
-        it joins the group of its strongest. It joins the ground if most of its inflow is from there.
+        it joins the group that sends it the strongest.
         """
-        cdef Py_ssize_t j, k, count = 0
-        cdef index_t tail, partner
-        cdef index_t[::1] strongest = np.empty(self.ground + 1, np.int32)
-        cdef packed_t value, top, free_top, source, strong = packed(T["strong"], 0)
-        cdef double total, grounded = T["grounded"]
-        with nogil:
-            for j in range(self.ground):
-                group[j] = FREE
-            group[self.ground] = GROUNDED
-            for j in range(self.ground):
-                if group[j] != FREE:
+        cdef Py_ssize_t j, k
+        cdef index_t tail, partner, best, count = 0
+        cdef packed_t value, top, free_top, source
+        for j in range(self.ground):
+            group[j] = FREE
+        group[self.ground] = GROUNDED
+        for j in range(self.ground):
+            if group[j] != FREE:
+                continue
+            top = free_top = source = NOTHING
+            best = partner = -1
+            for k in range(self.indptr[j], self.indptr[j + 1]):
+                tail, value = self.tails[k], self.values[k]
+                if tail == self.ground:
+                    source = value
                     continue
-                top = free_top = source = NOTHING
-                partner = -1
-                for k in range(self.indptr[j], self.indptr[j + 1]):
-                    tail, value = self.tails[k], self.values[k]
-                    if tail == self.ground:
-                        source = value
-                        continue
-                    if value > top:
-                        top, strongest[j] = value, tail
-                    if group[tail] == FREE and value > free_top + OCTAVE // 64:
-                        free_top, partner = value, tail
-                if source >= top:
-                    total = 0
-                    for k in range(self.indptr[j], self.indptr[j + 1]):
-                        total += unpacked(self.values[k], unit_of(source))
-                    if unpacked(source, unit_of(source)) >= grounded * total:
-                        group[j] = GROUNDED
-                        continue
-                if free_top >= top + strong:
-                    group[j] = group[partner] = <index_t>count
-                    count += 1
-            for j in range(self.ground):
-                if group[j] == FREE:
-                    group[j] = group[strongest[j]]
-                    if group[j] == GROUNDED:
-                        group[j] = <index_t>count
-                        count += 1
-            for j in range(self.ground + 1):
-                if group[j] == GROUNDED:
-                    group[j] = <index_t>count
+                best, top = tail if value > top else best, max(value, top)
+                value = value if group[tail] == FREE else NOTHING
+                partner = tail if value > free_top + TIE else partner
+                free_top = value if value > free_top + TIE else free_top
+            strongest[j] = best
+            if source >= top and self.is_fed_by_ground(j, source):
+                group[j] = GROUNDED
+            elif free_top >= top + STRONG:
+                group[j] = group[partner] = count
+                count += 1
+        for j in range(self.ground):
+            if group[j] == FREE:
+                group[j] = group[strongest[j]] if group[strongest[j]] >= 0 else count
+                count += group[j] == count
+        for j in range(self.ground + 1):
+            group[j] = count if group[j] == GROUNDED else group[j]
         return count
 
     cdef Flows merged(self, const index_t[::1] group, Py_ssize_t count):
         """The flows between the groups."""
-        cdef Py_ssize_t g, i, j, k, size = 1
+        cdef Py_ssize_t g, i, j, k, most = self.tails.shape[0] + 1
         cdef index_t[::1] first = np.zeros(count + 2, np.int32)
         cdef index_t[::1] members = np.empty(self.ground + 1, np.int32)
-        # Where the flow from each group was last put. Place 0 takes those inside a group.
-        cdef index_t[::1] seen = np.zeros(count + 1, np.int32)
-        arrays = np.empty(self.tails.shape[0] + 2, np.int32), np.empty(self.tails.shape[0] + 2, np.int64)
-        cdef index_t[::1] indptr = np.zeros(count + 2, np.int32), tails = arrays[0]
-        cdef packed_t[::1] values = arrays[1]
-        cdef index_t other, place
+        # Where the flow from each group was last put.
+        cdef index_t[::1] seen = np.full(count + 1, -1, np.int32)
+        arrays = np.zeros(count + 2, np.int32), np.empty(most, np.int32), np.empty(most, np.int64)
+        cdef index_t[::1] indptr = arrays[0], tails = arrays[1]
+        cdef packed_t[::1] values = arrays[2]
+        cdef const index_t* fine_tails = &self.tails[0]
+        cdef const packed_t* fine_values = &self.values[0]
+        cdef index_t other, place, start, size = 0
         cdef bint is_new
         with nogil:
             for j in range(self.ground + 1):
@@ -114,59 +121,72 @@ cdef class Flows:
             for j in range(self.ground, -1, -1):
                 first[group[j]] -= 1
                 members[first[group[j]]] = <index_t>j
-            values[0] = NOTHING
             for g in range(count + 1):
+                start = size
                 for i in range(first[g], first[g + 1]):
+                    # Without a branch: a flow inside the group goes to a place that is used again.
                     for k in range(self.indptr[members[i]], self.indptr[members[i] + 1]):
-                        other = group[self.tails[k]]
-                        is_new = (seen[other] <= indptr[g]) & (other != g)
-                        values[size] = NOTHING
-                        place = <index_t>size if is_new else seen[other]
-                        place *= other != g
-                        seen[other], tails[place] = place, other
-                        values[place] = packed_sum(values[place], self.values[k])
-                        size += is_new
-                indptr[g + 1] = <index_t>(size - 1)
-        return Flows(indptr, arrays[0][1:size].copy(), arrays[1][1:size].copy())
+                        other = group[fine_tails[k]]
+                        is_new = seen[other] < start
+                        place = seen[other] + (size - seen[other]) * is_new
+                        seen[other], tails[place], values[size] = place, other, NOTHING
+                        values[place] = packed_sum(values[place], fine_values[k])
+                        seen[g] = -1
+                        size += is_new & (other != g)
+                indptr[g + 1] = size
+        return Flows(arrays[0], arrays[1][:size].copy(), arrays[2][:size].copy())
 
     cdef tuple coarser(self):
-        """The group of each state, and the flows between the groups."""
-        cdef Flows coarse = self
-        cdef index_t[::1] step
-        group = None
-        while coarse.ground * T["shrink"] > self.ground:
-            step = np.empty(coarse.ground + 1, np.int32)
-            coarse = coarse.merged(step, coarse.pair_up(&step[0]))
-            group = np.asarray(step) if group is None else np.asarray(step).take(group)
-        return group, coarse
+        """The group of each state, and the flows between the groups, of which there are fewer."""
+        cdef index_t[::1] group = np.empty(self.ground + 1, np.int32), spare = np.empty_like(group)
+        cdef Py_ssize_t count
+        with nogil:
+            count = self.pair_up(&group[0], &spare[0])
+        return np.asarray(group), self.merged(group, count)
 
 
 @cython.final
 cdef class Balance:
-    """The equations "inflow = outflow", without flows `depth` bits under a state's strongest."""
+    """The equations "inflow = outflow", without inflows `depth` bits under a state's strongest.
+
+    Units are powers of two, so a flow is exactly the same where it leaves and where it arrives.
+    """
 
     def __init__(self, Flows flows, int depth):
-        cdef Py_ssize_t j, k, count = 0
-        cdef packed_t top, value
+        cdef Py_ssize_t j, k, count, front, back, place, n = flows.ground
+        cdef packed_t top, value, least
         cdef index_t tail
-        self.size = flows.ground
-        self.indptr, self.outflow = np.zeros(self.size + 1, np.int32), np.zeros(self.size + 1)
-        self.units = np.empty(self.size + 1, np.int64)
-        self.memory = np.empty(flows.tails.shape[0] + 1, np.int64)
-        self.terms = <Term*>&self.memory[0]
+        cdef bint is_kept
+        cdef const index_t[::1] indptr = flows.indptr, tails = flows.tails
+        cdef const packed_t[::1] values = flows.values
+        cdef packed_t[::1] units = np.empty(n + 1, np.int64)
+        cdef double[::1] outflow = np.zeros(n + 1)
+        self.size, self.units, self.outflow = n, units, outflow
+        self.indptr, self.middle = np.zeros(n + 2, np.int32), np.empty(n + 1, np.int32)
         with nogil:
-            for j in range(self.size + 1):
-                top = NOTHING
-                for k in range(flows.indptr[j], flows.indptr[j + 1]):
-                    top = max(top, flows.values[k])
-                self.units[j] = unit_of(top)
-            for j in range(self.size + 1):
-                top = self.units[j]
-                for k in range(flows.indptr[j], flows.indptr[j + 1]):
-                    tail, value = flows.tails[k], flows.values[k]
-                    self.outflow[tail] += unpacked(value, self.units[tail])
-                    self.terms[count].column = tail
-                    self.terms[count].weight = <float>unpacked(max(value, top - 100 * OCTAVE), top)
-                    count += value >= top - depth * OCTAVE
-                if j < self.size:
-                    self.indptr[j + 1] = <index_t>count
+            for j in range(n + 1):
+                top, count = NOTHING, 0
+                for k in range(indptr[j], indptr[j + 1]):
+                    top = max(top, values[k])
+                units[j], least = unit_of(top), unit_of(top) - depth * OCTAVE
+                for k in range(indptr[j], indptr[j + 1]):
+                    count += values[k] >= least
+                self.indptr[j + 1] = self.indptr[j] + <index_t>count
+        # One more place takes the flows that are left out.
+        count = self.indptr[n + 1]
+        self.memory = np.empty(count + 1, np.int64)
+        cdef Term* terms = <Term*>&self.memory[0]
+        self.terms = terms
+        with nogil:
+            for j in range(n + 1):
+                top, front, back = units[j], self.indptr[j], self.indptr[j + 1] - 1
+                # From both ends, so that a sweep either way reads the newest value last.
+                for k in range(indptr[j], indptr[j + 1]):
+                    tail, value = tails[k], values[k]
+                    outflow[tail] += unpacked(value, units[tail])
+                    is_kept = value >= top - depth * OCTAVE
+                    place = back + (front - back) * (tail < j)
+                    terms[count + (place - count) * is_kept] = Term(tail, share_of(value, top))
+                    front += is_kept & (tail < j)
+                    back -= is_kept & (tail > j)
+                self.middle[j] = <index_t>front
