@@ -1,17 +1,20 @@
 """Multilevel aggregation: any dominant system, as the stationary vector of a chain."""
 
+from __future__ import annotations
+
+import copy
 import math
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
-from entrywise._base.errors import TooLarge
-from entrywise._base.monitor import Monitor, holding
+from entrywise._base.monitor import Monitor, Once, holding
 from entrywise._base.sparse import transpose
-from entrywise._base.types import Mask, Weights
+from entrywise._base.types import Floats, Mask, Weights
 from entrywise._base.vectors import NO_ANSWER, Answer, Column, Vector
 from entrywise._kernels.proof.chain import WIDE_PAIR, Chain
 from entrywise._kernels.proof.nearby import distance_to_balance
@@ -23,7 +26,9 @@ from entrywise._kernels.solve.correction import Corrector
 from entrywise._proof.nearby import Dominant, Rates, Stationary
 
 # The cycles and restarts after which it gives up: while other methods are left, and at last.
-BRIEF, PATIENT = 40, 400
+_BRIEF, _PATIENT = 40, 400
+# So many visits to one state, in bits, make a trap that the decay is slow to drain.
+_TRAP_BITS = 24
 # The shares of eps for x and for the visits, which count twice.
 _SHARE_OF_X, _SHARE_OF_VISITS = 0.49, 0.25
 # The visits are found for powers of this, so that few are kept, and none depends on earlier calls.
@@ -43,10 +48,26 @@ _BYTES_PER_EDGE, _BYTES_PER_STATE = 130, 400
 class AggregationMethod:
     """Safe across threads. The visits, which all columns share, are kept."""
 
-    def __init__(self, system: Dominant, steps: int = PATIENT) -> None:
-        self._system, self._steps = system, steps
+    def __init__(self, system: Dominant) -> None:
+        self._system, self._steps = system, _PATIENT
         self._lock = threading.RLock()
-        self._visits: dict[float, Stationary] = {}
+        self._guessed_visits = Once(lambda pulse: _guess(Chain(*system.visiting_chain()), pulse))
+        self._visits: dict[tuple[float, int], Stationary] = {}
+        # An estimate on the high side, for one column.
+        self.peak_bytes = _BYTES_PER_EDGE * system.rows[1].size + _BYTES_PER_STATE * system.n
+
+    def briefly(self) -> AggregationMethod:
+        """The same, but it gives up sooner."""
+        brief = copy.copy(self)
+        brief._steps = _BRIEF
+        return brief
+
+    def finds_trap(self, diagonal: Floats, pulse: Pulse) -> bool:
+        """Whether a walk can return to one state very often, as far as its likeliest paths tell."""
+        with suppress(OverflowError):
+            levels = self._guessed_visits(pulse)["exponent"][:-1] + np.frexp(diagonal)[1]
+            return bool(levels.max() > _TRAP_BITS)
+        return False
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         """One answer. Every entry is resolved, whatever the span."""
@@ -67,82 +88,69 @@ class AggregationMethod:
             return system.answer(b, None, partial(solve, aim=0.99 * eps))
         aim = _AIM_STEP ** math.floor(math.log(_SHARE_OF_VISITS * eps, _AIM_STEP))
         with holding(self._lock, monitor.pulse):
-            if aim not in self._visits:
-                self._visits[aim] = solve(system.visiting_chain(), aim=aim, passing=True)
-        if (visits := self._visits[aim]).distance == math.inf:
+            if (visits := self._visits.get((aim, self._steps))) is None:
+                guess = self._guessed_visits(monitor.pulse).copy()
+                visits = solve(system.visiting_chain(), aim=aim, guess=guess)
+                self._visits[aim, self._steps] = visits
+        if visits.distance == math.inf:
             return NO_ANSWER
         return system.answer(b, visits, partial(solve, aim=_SHARE_OF_X * eps))
 
 
-def peak_bytes(system: Dominant) -> int:
-    """An estimate on the high side, for one column."""
-    return _BYTES_PER_EDGE * system.rows[1].size + _BYTES_PER_STATE * system.n
-
-
-def require_memory(system: Dominant, memory_limit: float) -> None:
-    if (needed := peak_bytes(system)) > memory_limit:
-        raise TooLarge(
-            f"Aggregation may take {needed:.3g} bytes of memory, but memory_limit is "
-            f"{memory_limit:.3g}. Raise memory_limit, or use method='frontier'."
-        )
-
-
-def trap_bits(system: Dominant, diagonal: Vector, pulse: Pulse) -> float:
-    """To leading order, log2 of the most visits that a walk pays to one state before it ends."""
-    visits = tree_weights(Chain(*system.visiting_chain()), pulse)
-    return float((visits["exponent"][:-1] + diagonal.exponent).max())
+def _guess(chain: Chain, pulse: Pulse) -> Weights:
+    x = tree_weights(chain, pulse)
+    if np.abs(x["exponent"]).max() > _GREATEST_EXPONENT:
+        raise OverflowError
+    return x
 
 
 def _stationary(
-    rates: Rates, aim: float, steps: int, monitor: Monitor, passing: bool = False
+    rates: Rates, aim: float, steps: int, monitor: Monitor, guess: Weights | None = None
 ) -> Stationary:
-    """The first weights that are proved within `aim`, or else the best.
-
-    Those that are found in `passing` do not count as progress.
-    """
+    """The first weights that are proved within `aim`, or else the best. The guess is used up."""
     reached, whole = _reached(rates), Chain(*rates)
     chain = whole if reached.all() else Chain(*_restricted(rates, reached))
     del rates
-    attempts = []
-    for x in _iterates(chain, aim / _UNDERESTIMATE, steps, monitor, 0 if passing else chain.ground):
+    x = _guess(chain, monitor.pulse) if guess is None else guess
+    best = None
+    for _ in _refine(chain, x, aim / _UNDERESTIMATE, steps, monitor):
         weights = np.zeros(reached.size, WIDE_PAIR)
         weights[reached] = x
         with monitor.certifying():
-            attempts.append(Stationary(weights, distance_to_balance(whole, weights, monitor.pulse)))
-        attempts = [min(attempts, key=lambda attempt: attempt.distance)]
-        if attempts[0].distance <= aim:
-            break
-    else:
-        monitor.reasons.append("aggregation stalled")
-    return attempts[0]
+            found = Stationary(weights, distance_to_balance(whole, weights, monitor.pulse))
+        best = found if best is None or found.distance < best.distance else best
+        if best.distance <= aim:
+            return best
+    monitor.reasons.append("aggregation stalled")
+    assert best is not None
+    return best
 
 
-def _iterates(
-    chain: Chain, goal: float, steps: int, monitor: Monitor, entries: int
-) -> Iterator[Weights]:
-    """Weights whose errors seem to sum to less than the goal, and then those at which it ends."""
-    pulse, x = monitor.pulse, tree_weights(chain, monitor.pulse)
-    if np.abs(x["exponent"]).max() > _GREATEST_EXPONENT:
-        raise OverflowError
-    corrector, before = None, math.inf
+def _refine(chain: Chain, x: Weights, goal: float, steps: int, monitor: Monitor) -> Iterator[None]:
+    """Improves x in place. Pauses when its errors seem to sum to under the goal, and at the end."""
+    pulse, corrector, before = monitor.pulse, None, math.inf
     for step in range(steps):
         if corrector is None:
             monitor.iterations += 1
             if improve(chain, x, min(2 + step // 4 * 2, _MOST_SWEEPS), pulse) <= _SETTLED:
                 corrector, before = Corrector(chain, x, pulse), math.inf
-            continue
-        if (error := corrector.estimate()) <= goal:
-            yield x
-            goal = error / _UNDERESTIMATE
-        serves = 0 < error < before / 2
-        if serves:
-            # Entries are found all at once, so progress is the share of the digits that are won.
+        elif (error := corrector.estimate()) <= goal:
+            # The proof gets its memory, as it nearly always ends the search.
+            corrector, goal = None, error / _UNDERESTIMATE
+            yield
+            if not goal:
+                return
+            corrector, before = Corrector(chain, x, pulse), math.inf
+        elif error < before / 2:
+            # All entries are found at once, so progress is the share of the digits that are won.
             left = math.log(error / goal) / math.log(chain.ground / goal)
-            pulse.solved = int(entries * max(1 - left, 0))
+            pulse.solved = int(chain.ground * max(1 - left, 0))
             count, serves = corrector.correct(max(goal / error / 2, _GREATEST_REDUCTION))
             monitor.iterations += count
-        corrector, before = corrector if serves else None, error
-    yield x
+            corrector, before = corrector if serves else None, error
+        else:
+            corrector = None
+    yield
 
 
 def _reached(rates: Rates) -> Mask:

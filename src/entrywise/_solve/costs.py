@@ -11,8 +11,6 @@ from entrywise._solve.ordering import Planner
 DECAY_PASSES = 700
 # The passes after which a chain is searched for traps, which comes before multigrid is tried.
 TRAP_PASSES = 40
-# From this many bits in the visits to one state, a trap stalls the decay.
-TRAP_BITS = 14
 # The passes in which the decay must freeze something. More would delay every refusal.
 STUCK_PASSES = 2500
 # From this many digits in the weights, one failed attempt of the decay predicts the others.

@@ -26,7 +26,7 @@ from entrywise._proof.parts import Parts
 from entrywise._proof.wide_parts import WideParts
 from entrywise._read.model import Model
 from entrywise._read.options import read_memory_limit
-from entrywise._solve.aggregation import AggregationMethod, require_memory
+from entrywise._solve.aggregation import AggregationMethod
 from entrywise._solve.demand import History
 from entrywise._solve.elimination import EliminationMethod, TransposedElimination
 from entrywise._solve.inner import InnerChoice, is_named
@@ -169,8 +169,13 @@ def named_aggregation(parts: Parts | WideParts, memory_limit: float) -> Method:
             "Aggregation needs a matrix that is diagonally dominant by rows or by columns, but A "
             "has both a negative row sum and a negative column sum. Leave out method."
         )
-    require_memory(system := Dominant.of(parts), memory_limit)
-    return AggregationMethod(system)
+    method = AggregationMethod(Dominant.of(parts))
+    if method.peak_bytes > memory_limit:
+        raise TooLarge(
+            f"Aggregation may take {method.peak_bytes:.3g} bytes of memory, but memory_limit is "
+            f"{memory_limit:.3g}. Raise memory_limit, or leave out method."
+        )
+    return method
 
 
 def _elimination_of(

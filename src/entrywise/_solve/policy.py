@@ -10,19 +10,18 @@ from typing import NamedTuple, TypeAlias
 from entrywise._base.errors import TooLarge
 from entrywise._base.method import Method
 from entrywise._base.monitor import Monitor, Once, OverBudget
-from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._base.vectors import Answer, Column
 from entrywise._kernels.pulse import Pulse
 from entrywise._proof.nearby import Dominant
 from entrywise._read.model import Model
 from entrywise._reduce.reductions import Reductions
-from entrywise._solve.aggregation import BRIEF, AggregationMethod, peak_bytes, trap_bits
+from entrywise._solve.aggregation import AggregationMethod
 from entrywise._solve.costs import (
     DECAY_PASSES,
     HOPELESS_CONTRAST,
     SLOW_SHARE,
     SMALL,
     STUCK_PASSES,
-    TRAP_BITS,
     TRAP_PASSES,
     Costs,
 )
@@ -85,23 +84,8 @@ class Policy:
         self.why_factored = "a factor is at hand"
 
         self._may_aggregate = self._is_free and model.parts.is_dominant
-        dominant = Once(lambda _: Dominant.of(model.parts))
-        self._aggregation = Once(lambda pulse: AggregationMethod(dominant(pulse)))
-        self._brief_aggregation = Once(
-            lambda pulse: (
-                AggregationMethod(dominant(pulse), BRIEF)
-                if self._may_aggregate and peak_bytes(dominant(pulse)) <= memory_limit
-                else None
-            )
-        )
-        self._is_trapped = Once(
-            lambda pulse: (
-                self._may_aggregate
-                and not (model.parts.symmetric or model.is_screened)
-                and trap_bits(dominant(pulse), Vector.of_floats(model.parts.diagonal), pulse)
-                > TRAP_BITS
-            )
-        )
+        self._aggregation = Once(lambda _: AggregationMethod(Dominant.of(model.parts)))
+        self._memory_limit = memory_limit
 
     def anticipate(self, demand: Demand, eps: float, span: float, monitor: Monitor) -> None:
         """Make a factor now if the columns to come will repay it."""
@@ -259,7 +243,7 @@ class Policy:
             return ""
         if lasts_long:
             return "there is little excess"
-        return _difficulty(model) if model.parts.symmetric or self._is_trapped(pulse) else ""
+        return _difficulty(model) if model.parts.symmetric or self._has_trap(pulse) else ""
 
     def _specialist(self, eps: float, pulse: Pulse) -> tuple[str, Method] | None:
         """The method that is made for this kind of system when it is hard, and its name."""
@@ -267,8 +251,14 @@ class Policy:
             return "sampled factor", sampled
         if self._may_reduce and (symmetrised := self._reductions.symmetrised(eps, pulse, True)):
             return "symmetrised", symmetrised
-        aggregation = self._brief_aggregation(pulse)
-        return ("aggregation", aggregation) if aggregation else None
+        if self._may_aggregate and self._aggregation(pulse).peak_bytes <= self._memory_limit:
+            return "aggregation", self._aggregation(pulse).briefly()
+        return None
+
+    def _has_trap(self, pulse: Pulse) -> bool:
+        model = self._model
+        may_have = self._may_aggregate and not (model.parts.symmetric or model.is_screened)
+        return may_have and self._aggregation(pulse).finds_trap(model.parts.diagonal, pulse)
 
     def _decay(
         self, b: Column, eps: float, span: float, monitor: Monitor, as_last_resort: str = ""
@@ -281,7 +271,9 @@ class Policy:
         frozen = [0]
 
         def is_trapped() -> bool:
-            return self._is_trapped(pulse) and bool(self._specialist(eps, pulse))
+            # One window of an uneven graph: multigrid would fill in, and cost more than one chain.
+            is_flat = not (self._model.is_dominant_by_rows or self._model.is_even or pulse.solved)
+            return (is_flat or self._has_trap(pulse)) and bool(self._specialist(eps, pulse))
 
         def has_way_out() -> bool:
             return not as_last_resort and bool(

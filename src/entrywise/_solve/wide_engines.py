@@ -30,7 +30,7 @@ from entrywise._proof.wide_parts import (
 )
 from entrywise._read.model import Model
 from entrywise._read.options import read_memory_limit
-from entrywise._solve.aggregation import BRIEF, AggregationMethod, peak_bytes
+from entrywise._solve.aggregation import AggregationMethod
 from entrywise._solve.costs import SMALL, Costs
 from entrywise._solve.elimination import EliminationMethod
 from entrywise._solve.engine import Engine, named_aggregation
@@ -130,17 +130,16 @@ class _WidePolicy:
         self, model: _Outline, elimination: EliminationMethod, memory_limit: float
     ) -> None:
         self._elimination, self._costs = elimination, Costs(model, elimination.planner)
-        system = Dominant.of(model.wide)
-        self._may_aggregate = model.n > SMALL and peak_bytes(system) <= memory_limit
-        self._brief, self._patient = AggregationMethod(system, BRIEF), AggregationMethod(system)
+        self._aggregation = AggregationMethod(Dominant.of(model.wide))
+        self._may_aggregate = model.n > SMALL and self._aggregation.peak_bytes <= memory_limit
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         elimination, pulse = self._elimination, monitor.pulse
         if self._may_aggregate and not (elimination.kept_factor or self._costs.is_quick(pulse)):
             monitor.reasons.append(f"aggregation: {_TOO_WIDE}")
-            yield from self._brief.attempts(b, eps, span, monitor)
+            yield from self._aggregation.briefly().attempts(b, eps, span, monitor)
             if not self._costs.is_bearable(pulse):
-                yield from self._patient.attempts(b, eps, span, monitor)
+                yield from self._aggregation.attempts(b, eps, span, monitor)
         monitor.reasons.append(f"elimination: {_TOO_WIDE}")
         try:
             yield from elimination.attempts(b, eps, span, monitor)
@@ -148,7 +147,7 @@ class _WidePolicy:
             if not self._may_aggregate:
                 raise
             monitor.reasons.append("its factor would exceed memory_limit")
-            yield from self._patient.attempts(b, eps, span, monitor)
+            yield from self._aggregation.attempts(b, eps, span, monitor)
 
 
 class ExponentEngine(Engine):

@@ -46,7 +46,7 @@ ctypedef struct Visit:
 
 
 cdef inline int64_t first_limb(int64_t exponent) noexcept nogil:
-    """The limb of the leading bit of a number with this exponent: (exponent - 1) / LIMB, floored."""
+    """That of the leading bit of a number with this exponent: (exponent - 1) / LIMB, floored."""
     return (exponent - 1 if exponent > 0 else exponent - LIMB) // LIMB
 
 
@@ -159,6 +159,13 @@ cdef class Tour:
         cdef double size = add_flow(&self.running[self.places[edge] >> 1], flow, sign)
         if self.places[edge] & 1 and edge != came_by:
             self.plan(other, edge, size)
+            self.fetch(self.chain.indptr[other])
+
+    cdef inline void fetch(self, index_t edge) noexcept nogil:
+        prefetch(&self.places[0] + edge)
+        prefetch(&self.chain.tails[0] + edge)
+        prefetch(&self.chain.mantissa[0] + edge)
+        prefetch(&self.chain.exponent[0] + edge)
 
     cdef inline void plan(self, index_t state, index_t edge, double flow) noexcept nogil:
         cdef Visit* visit = &self.path[self.depth]
@@ -195,6 +202,10 @@ cdef class Tour:
                     for k in range(LIMBS):
                         visit.before[k] = limbs[k]
                     state, visit.has_begun, is_seen[visit.state] = visit.state, True, True
+                    for k in range(starts[state], starts[state + 1]):
+                        self.fetch(out[k].edge)
+                    for k in range(chain.indptr[state], chain.indptr[state + 1]):
+                        prefetch(&self.x[chain.tails[k]])
                     for k in range(chain.indptr[state], chain.indptr[state + 1]):
                         self.meet(k, state, chain.tails[k], -1, visit.edge)
                     for k in range(starts[state], starts[state + 1]):

@@ -63,7 +63,7 @@ cdef class Level:
         return self.balance.indptr[self.balance.size] + 2.0 * self.balance.size + 1
 
     cdef tuple join(self, Level above, group, noise):
-        """`noise` is the size of the flows in each residual. Returns the next one, and the traps."""
+        """`noise` is the size of the flows in each residual. Returns the next, and the traps."""
         gaps = (np.asarray(self.balance.units) - np.take(above.balance.units, group)) // OCTAVE
         weights = np.ldexp(np.float32(1), gaps.clip(-100, 100).astype(np.int32))
         noise = np.bincount(group, noise * weights, above.balance.size + 1)

@@ -134,7 +134,11 @@ cdef class Flows:
                         seen[g] = -1
                         size += is_new & (other != g)
                 indptr[g + 1] = size
-        return Flows(arrays[0], arrays[1][:size].copy(), arrays[2][:size].copy())
+        # In place, as fresh pages for a copy cost as much as the merging.
+        tails = values = None
+        for array in arrays[1:]:
+            array.resize(size, refcheck=False)
+        return Flows(*arrays)
 
     cdef tuple coarser(self):
         """The group of each state, and the flows between the groups, of which there are fewer."""
