@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb, fmpq, fmpq_mat
 
 import entrywise as ew
 
@@ -143,3 +144,34 @@ def draw(seed, largest, shape=None):
     place = np.argsort(order)
     name = f"{shape.__name__}, {kind}, {n} states, {digits:.0f} digits"
     return Drawn(name, place[tails], place[heads], rates, excess[order], b[order])
+
+
+def rationals(x):
+    return [
+        fmpq(*float(m).as_integer_ratio()) * fmpq(2) ** int(e)
+        for m, e in zip(*x.frexp(), strict=True)
+    ]
+
+
+def exact_matrix(drawn):
+    A = fmpq_mat(drawn.b.size, drawn.b.size)
+    for i, excess in enumerate(rationals(drawn.excess)):
+        A[i, i] = excess
+    for i, j, rate in zip(drawn.tails, drawn.heads, rationals(drawn.rates), strict=True):
+        A[i, j] -= rate
+        A[i, i] += rate
+    return A
+
+
+def exact_solution(drawn, transpose=False):
+    A = exact_matrix(drawn).transpose() if transpose else exact_matrix(drawn)
+    return A.solve(fmpq_mat(drawn.b.size, 1, rationals(drawn.b))).entries()
+
+
+def error_of(x, exact):
+    """The largest |ln| of a ratio, as a ball. It is infinite if the zeros differ."""
+    pairs = list(zip(rationals(x), exact, strict=True))
+    if any((ours == 0) != (true == 0) for ours, true in pairs):
+        return arb("inf")
+    ratios = [ours / true for ours, true in pairs if true] or [fmpq(1)]
+    return arb(max(max(ratios), 1 / min(ratios)) - 1).log1p()

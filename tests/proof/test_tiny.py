@@ -8,7 +8,6 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from entrywise._kernels.proof.dense import solve_small
 from flint import fmpq, fmpq_mat
 
 import entrywise as ew
@@ -77,8 +76,8 @@ def test_its_account_is_that_of_the_general_path():
 def test_the_bound_counts_the_elimination_and_each_rounded_excess():
     n = 12
     weights = np.ones((n, n)) - np.eye(n)
-    ones = ew.WideArray(np.ones(n)).frexp()
-    _, roundoffs = solve_small(ew.WideArray(weights).frexp(), ones, ones, False)
+    # With d vertices left, a step changes d rows, and is taken forward and back.
+    roundoffs = sum(2 * d * (d + 3) + (d + 3) + (2 * d + 3) for d in range(n))
     bound = ew.solve(n * np.eye(n) - weights, np.ones(n)).error_bound
     assert bound > (roundoffs + 2 * n) * 2.0**-53
 

@@ -17,10 +17,9 @@ from flint import fmpq, fmpq_mat
 from terms import covers
 
 import entrywise as ew
-from entrywise._reduce.landmarks import LandmarkMethod
 from entrywise._reduce.reductions import Reductions
 from entrywise._solve.policy import Policy
-from entrywise._solve.wide_engines import EliminatingEngine
+from entrywise._solve.wide_engines import ExponentEngine
 
 SHAPES = "symmetric", "reversible", "directed", "reducible"
 # The side that is dominant.
@@ -163,7 +162,7 @@ def check_solution(x, bound, truth):
 def reduced(solver, transpose, find):
     """Make the solver use one reduction, whatever its policy would choose."""
     engine = (solver._transposed if transpose else solver)._engine
-    if isinstance(engine, EliminatingEngine):
+    if isinstance(engine, ExponentEngine):
         return False
     method_for = partial(Policy, inner="auto", memory_limit=1e9)
     engine._ready = find(engine.model, method_for)
@@ -171,14 +170,9 @@ def reduced(solver, transpose, find):
     return engine._ready is not None
 
 
-def landmarks(model, method_for):
-    return (model.parts.is_dominant and LandmarkMethod(model, np.int32([1]), method_for)) or None
-
-
 REDUCTIONS = {
     "blocks": lambda *given: Reductions(*given).all_blocks(Pulse()),
     "symmetrising": lambda *given: Reductions(*given).balanced(Pulse()),
-    "landmarks": landmarks,
 }
 
 
@@ -212,7 +206,16 @@ def run(action, given, A, b, copy, transpose):
     return True
 
 
-ACTIONS = ["auto", "elimination", "frontier", *REDUCTIONS, "enclose", "factorized", "certify"]
+ACTIONS = [
+    "auto",
+    "elimination",
+    "aggregation",
+    "frontier",
+    *REDUCTIONS,
+    "enclose",
+    "factorized",
+    "certify",
+]
 
 
 @pytest.mark.parametrize("action", ACTIONS)
@@ -234,8 +237,9 @@ def test_no_pair_gives_a_false_bound(way, action, pytestconfig):
             continue
         except RuntimeWarning:
             assert action == "factorized" and "wide" in way
-    # Rows that no scale fits are only ever eliminated, and their answers leave float64.
-    if way not in ("wide weights", "wide rows") or action in ("auto", "elimination", "enclose"):
+    # Rows that no scale fits have only two methods, and their answers leave float64.
+    takes_any_rows = action in ("auto", "elimination", "aggregation", "enclose")
+    if way not in ("wide weights", "wide rows") or takes_any_rows:
         assert len(answered) == 4
 
 

@@ -1,27 +1,23 @@
-"""Floors, threads, `certify`, pickles and Ctrl-C, on systems that are reduced."""
+"""Floors, threads, `certify` and pickles, on systems that are reduced or aggregated."""
 
 import functools
 import pickle
 
 import numpy as np
 import pytest
-from directed import block_pattern, case_on, column, error_of, policy_for, wells
+from directed import block_pattern, case_on, wells
 from truth import assert_certified, true_error
 
 import entrywise as ew
-from entrywise._base.method import best_of
-from entrywise._base.monitor import Monitor
 
 EPS = 1e-6
-# Too little for any factor, so that small chains need their landmarks.
-NO_FACTOR = 1000
 
 
 @functools.cache
 def problem(name):
     """A system, b, the truth, the options, and a word from the reason."""
     if "wells" in name:
-        return *wells(2, 60, "columns" in name), {"memory_limit": NO_FACTOR}, "landmarks"
+        return *wells(2, 60, "columns" in name), {"method": "aggregation"}, "caller"
     rng = np.random.default_rng(0)
     case = case_on(rng, block_pattern(rng, [1, 70, 3, 1, 30] * 3), name.split()[-1], "floats")
     b = rng.random(case.system.n)
@@ -84,24 +80,3 @@ def test_a_caller_who_traps_floating_point_errors(name):
     with np.errstate(all="raise"):
         solution = ew.solve(system, b, **options)
     assert_certified(solution, truth, EPS)
-
-
-@pytest.mark.parametrize("by_columns", [False, True])
-def test_ctrl_c_at_any_beat_spares_the_method(by_columns):
-    """A signal's handler raises at a beat of the pulse, as this listener does."""
-    system, b, truth = wells(3, 400, by_columns)
-    policy, interruptions = policy_for(system._model, memory_limit=NO_FACTOR), 0
-    while True:
-        beats = iter(range(2**interruptions - 1))
-
-        def listener(_, beats=beats):
-            if next(beats, None) is None:
-                raise KeyboardInterrupt
-
-        try:
-            answer = best_of(policy.attempts(column(b), EPS, np.inf, Monitor(listener)), EPS)
-            break
-        except KeyboardInterrupt:
-            interruptions += 1
-    assert interruptions
-    assert error_of(answer, truth) <= answer.bound <= EPS
