@@ -3,13 +3,25 @@
 from pathlib import Path
 
 import targets
-from sections import chains, contrast, cover, cubes, dense, hard_families, named, speed, workers
+from sections import (
+    chains,
+    contrast,
+    cover,
+    cubes,
+    dense,
+    hard_families,
+    long_walks,
+    named,
+    speed,
+    workers,
+)
 from settings import Record
 from workloads import WORKLOADS
 
 SECTIONS = {
     "contrast": ("High contrast", contrast),
     "chains": ("Markov chains", chains),
+    "walks": ("Chains with long walks", long_walks),
     "speed": ("Speed", speed),
     "families": ("A star that troubles multigrid", hard_families),
     "cubes": ("Hard cubes", cubes),

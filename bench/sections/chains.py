@@ -176,7 +176,7 @@ CASES = {
     "nand": _public_case("nand", _chance, "0.2864873", _products(150)),
     "crowds": _public_case("crowds", _chance, "0.09216125", _products(150)),
     "herman": _public_case("herman", _time, "18.34616", _products(None)),
-    # A third of the time that each took without blocks and landmarks, so tied to one machine.
+    # A third of the time that each took without blocks and aggregation, so tied to one machine.
     "embedded": _public_case("embedded", _time, "1.72076e6", _cpu_seconds(0.5), _products(None)),
     "cluster": _public_case("cluster", _stationary, "0.8432673", _cpu_seconds(3), _products(None)),
     "tandem": _public_case(

@@ -62,7 +62,7 @@ def test_reasons_to_decay():
 
 
 def test_a_slow_decay_is_left_and_the_factor_serves_again(monkeypatch):
-    monkeypatch.setattr(_auto, "WELL_PASSES", -np.inf)
+    monkeypatch.setattr(_auto, "TRAP_PASSES", -np.inf)
     monkeypatch.setattr(_auto, "DECAY_PASSES", -np.inf)
     problem = workloads.screened(*LONG_STRIP)
     solver, truth = ew.Solver(system_of(problem)), closed_forms.screened(*LONG_STRIP)
@@ -101,7 +101,7 @@ def test_a_decay_that_was_left_in_vain_is_taken_up_again(monkeypatch):
     def refuse(*_):
         raise TooLarge
 
-    monkeypatch.setattr(_auto, "WELL_PASSES", -np.inf)
+    monkeypatch.setattr(_auto, "TRAP_PASSES", -np.inf)
     monkeypatch.setattr(_auto, "DECAY_PASSES", -np.inf)
     monkeypatch.setattr(EliminationMethod, "_check_memory", refuse)
     solution = solve(workloads.screened(*LONG_STRIP), "auto")

@@ -262,7 +262,7 @@ def test_bad_systems(weights, excess, message):
         (lambda system: ew.Solver(system, method="cover"), "beyond float64"),
         (lambda system: ew.Solver(system, method="frontier"), "Only elimination"),
         (lambda system: ew.Solver(system, inner="amg"), "Only elimination"),
-        (lambda system: ew.solve(system, [1, 1, 1], memory_limit=10), "No other method"),
+        (lambda system: ew.solve(system, [1, 1, 1], memory_limit=10), "Raise memory_limit"),
         (lambda _: markov.closed_classes(-FORK, rates=True), r"P\[0, 1\] = .* is negative"),
         (lambda _: graph.personalized_pagerank(FORK - np.eye(3)), r"weights\[0, 0\] = .* negative"),
         (lambda _: ew.System.from_matrix(sparsely(FORK)), r"A\[0, 2\] = .* outside"),

@@ -131,11 +131,13 @@ class _WidePolicy:
     ) -> None:
         self._elimination, self._costs = elimination, Costs(model, elimination.planner)
         self._aggregation = AggregationMethod(Dominant.of(model.wide))
-        self._may_aggregate = model.n > SMALL and self._aggregation.peak_bytes <= memory_limit
+        self._may_aggregate = self._aggregation.peak_bytes <= memory_limit
+        self._is_small = model.n <= SMALL
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
         elimination, pulse = self._elimination, monitor.pulse
-        if self._may_aggregate and not (elimination.kept_factor or self._costs.is_quick(pulse)):
+        is_quick = self._is_small or elimination.kept_factor or self._costs.is_quick(pulse)
+        if self._may_aggregate and not is_quick:
             monitor.reasons.append(f"aggregation: {_TOO_WIDE}")
             yield from self._aggregation.briefly().attempts(b, eps, span, monitor)
             if not self._costs.is_bearable(pulse):

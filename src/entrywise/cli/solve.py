@@ -63,7 +63,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--floor", type=_floor, help="entries below FLOOR * max(x) may stay unresolved")
     add("--seed", type=int, help="for the random choices of --method cover")
     add("--workers", type=int, help="threads that share the columns of b; -1 for one a core")
-    add("--memory-limit", type=_size, metavar="SIZE", help="for elimination, such as 500M or 4G")
+    add("--memory-limit", type=_size, metavar="SIZE", help="for the solve, such as 500M or 4G")
     parser.set_defaults(run=run)
 
 
