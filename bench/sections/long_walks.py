@@ -49,7 +49,7 @@ def _product(rates: Any) -> dict[str, Callable[[], object]]:
 
 
 def _is_balanced(rates: Any, solution: ew.Solution) -> bool:
-    """Whether each state's inflow is its outflow. The tests check what that cannot see in a trap."""
+    """Whether each state's inflow is its outflow. That cannot see a trap's share of the weight."""
     tails, heads, logs = _edges(rates)
     flows, sums = logs + solution.x.log()[tails], np.full((2, solution.shape[0]), -np.inf)
     for side, ends in zip(sums, (tails, heads), strict=True):

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -137,12 +138,15 @@ def test_a_flow_under_all_limbs_still_counts():
 
 
 def test_flows_under_the_limbs_count_for_every_edge():
-    """Many states send state 0 a flow each that is just too small for its last limb."""
-    n, faint = 400, 0.999 * 2.0**-90
-    edges = {(n, 0): 1, (0, n): 1}
-    for i in range(1, n):
-        edges |= {(n, i): 2.0**200, (i, n): 2.0**200, (i, 0): faint}
-    assert covers(distance(rates_of(edges, n), weights_of([1] * n)), 1 + (n - 1) * Fraction(faint))
+    """Heavy states send each rung of a ladder a flow that is just too small for its last limb."""
+    k, faint = 20, 0.999 * 2.0**-90
+    edges = {ends: 1 for i in range(k) for ends in permutations((i, i - 1 if i else 2 * k))}
+    for i in range(k, 2 * k):
+        edges |= {(2 * k, i): 2.0**200, (i, 2 * k): 2.0**200} | {(i, j): faint for j in range(k)}
+    found = distance(rates_of(edges, 2 * k), weights_of([1] * 2 * k))
+    # All that enters above a rung goes down it, so the top rises by the sum over the rungs.
+    assert covers(found, 1 + k * k * (k + 1) // 2 * Fraction(faint))
+    assert found >= 3 * 2.0**-90 * len(edges) * 2 * k
 
 
 def test_heavy_flows_inside_a_trap_cancel_exactly():
