@@ -33,8 +33,11 @@ _TRAP_BITS = 24
 _SHARE_OF_X, _SHARE_OF_VISITS = 0.49, 0.25
 # The visits are found for powers of this, so that few are kept, and none depends on earlier calls.
 _AIM_STEP = 4
-# Rough cycles end once they change ln x over a smaller range. A slow run gets ever more sweeps.
-_SETTLED, _MOST_SWEEPS = 2.0, 16
+# Rough cycles end once their factors span fewer bits.
+_SETTLED = 3
+# For the first four steps, the next four, and so on: the sweeps of a rough cycle, and the fall in
+# work that earns a level a second visit. A long slope is only put right if each level gets one.
+_EFFORTS = (2, 2.8), (4, 2.8), (4, 1.9), (8, 1.9)
 # The bound is seldom more than this many times the estimate, and a proof costs ten iterations.
 _UNDERESTIMATE = 10
 # One run of GMRES gains no more, as its flows have 24 bits.
@@ -130,17 +133,18 @@ def _refine(chain: Chain, x: Weights, goal: float, steps: int, monitor: Monitor)
     """Improves x in place. Pauses when its errors seem to sum to under the goal, and at the end."""
     pulse, corrector, before = monitor.pulse, None, math.inf
     for step in range(steps):
+        sweeps, shrinkage = _EFFORTS[min(step // 4, len(_EFFORTS) - 1)]
         if corrector is None:
             monitor.iterations += 1
-            if improve(chain, x, min(2 + step // 4 * 2, _MOST_SWEEPS), pulse) <= _SETTLED:
-                corrector, before = Corrector(chain, x, pulse), math.inf
+            if improve(chain, x, sweeps, shrinkage, pulse) <= _SETTLED:
+                corrector, before = Corrector(chain, x, shrinkage, pulse), math.inf
         elif (error := corrector.estimate()) <= goal:
             # The proof gets its memory, as it nearly always ends the search.
             corrector, goal = None, error / _UNDERESTIMATE
             yield
             if not goal:
                 return
-            corrector, before = Corrector(chain, x, pulse), math.inf
+            corrector, before = Corrector(chain, x, shrinkage, pulse), math.inf
         elif error < before / 2:
             # All entries are found at once, so progress is the share of the digits that are won.
             left = math.log(error / goal) / math.log(chain.ground / goal)

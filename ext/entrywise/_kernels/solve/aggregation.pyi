@@ -1,5 +1,6 @@
-from entrywise._base.types import Weights
 from entrywise._kernels.proof.chain import Chain
 from entrywise._kernels.pulse import Pulse
 
-def improve(chain: Chain, x: Weights, sweeps: int, pulse: Pulse) -> float: ...
+from entrywise._base.types import Weights
+
+def improve(chain: Chain, x: Weights, sweeps: int, shrinkage: float, pulse: Pulse) -> float: ...

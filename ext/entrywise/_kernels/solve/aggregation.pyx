@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from libc.math cimport log
-
-from entrywise._kernels.proof.arithmetic cimport Wide, index_t, narrow, pair, widen
+from entrywise._kernels.proof.arithmetic cimport Wide, index_t, pair, widen
 from entrywise._kernels.proof.chain cimport Chain
 from entrywise._kernels.proof.dense cimport solve_dense
 from entrywise._kernels.proof.scalars cimport WidePair, rescale_pair
 from entrywise._kernels.pulse cimport Pulse
 from entrywise._kernels.solve.flows cimport (
-    OCTAVE, Balance, Flows, flows_of, packed_t, plus_terms, share_of, unit_of, visits_for,
+    OCTAVE, Balance, Flows, flows_of, packed, packed_product, packed_t, plus_terms, share_of,
+    unit_of, unpacked, visits_for,
 )
 
 cdef enum:
@@ -19,16 +18,23 @@ cdef enum:
     # Sweeps leave out the flows that lie so many bits under a state's strongest.
     NEGLIGIBLE_BITS = 60
 
-# The most that one cycle multiplies or divides by, which keeps all its products in range.
-cdef double GREATEST = 2.0 ** 400
+# The most bits by which sweeps move a weight, which keeps all their products in range.
+cdef packed_t SWEPT_BITS = 400
+cdef double GREATEST = 2.0 ** SWEPT_BITS
+# The most by which a level does, so that no flow can leave the range of packed numbers.
+cdef packed_t FARTHEST = OCTAVE << 26
 # The share of its old value that a state keeps. Without it, an error can go round a cycle for ever.
 cdef double LAZINESS = 0.2
-# Groups whose factors differ by less need no second visit.
-cdef double SETTLED = 2
 
 
-cdef inline double limited(double factor) noexcept nogil:
-    return min(max(factor, 1 / GREATEST), GREATEST)
+ctypedef struct Effort:
+    int sweeps
+    # The fall in work that earns a level a second visit.
+    double shrinkage
+
+
+cdef inline packed_t limited(packed_t factor) noexcept nogil:
+    return min(max(factor, -FARTHEST), FARTHEST)
 
 
 cdef int relax(Balance balance, double* x, int sweeps, Pulse pulse) except -1 nogil:
@@ -40,13 +46,14 @@ cdef int relax(Balance balance, double* x, int sweeps, Pulse pulse) except -1 no
         for step in range(balance.size):
             j = balance.size - 1 - step if sweep & 1 else step
             value = plus_terms(0, balance.terms, balance.indptr[j], balance.indptr[j + 1], x)
-            value = limited(value * (1 / balance.outflow[j]))
-            x[j] = (1 - LAZINESS) * value + min(LAZINESS * x[j], 4 * LAZINESS * value)
+            value = min(max(value * (1 / balance.outflow[j]), 1 / GREATEST), GREATEST)
+            # A value that falls far would otherwise hold up all that follow it.
+            x[j] = value + LAZINESS * (x[j] - value) if x[j] < 4 * value else value
         pulse.tick(balance.size + balance.indptr[balance.size] // 4)
     return 0
 
 
-cdef int eliminate(Flows flows, double* x) except -1:
+cdef int eliminate(Flows flows, packed_t* factors) except -1:
     cdef Py_ssize_t j, k, n = flows.ground
     cdef double[:, ::1] memory = np.zeros((n * n + 2 * n + 1, 2))
     cdef Wide* rates = <Wide*>&memory[0, 0]
@@ -62,50 +69,78 @@ cdef int eliminate(Flows flows, double* x) except -1:
             place[0] = widen(share_of(flows.values[k], unit), unit // OCTAVE)
     solve_dense(rates, leaks, sources, n, True)
     for j in range(n):
-        x[j] = limited(narrow(sources[j], 0))
+        factors[j] = limited(packed(sources[j].mantissa, sources[j].exponent * OCTAVE))
     return 0
 
 
-cdef double[::1] cycle(Flows flows, int sweeps, double credit, Pulse pulse):
+cdef packed_t[::1] cycle(Flows flows, Effort effort, double credit, Pulse pulse):
     """The factors by which the weights of the states should grow. It uses the flows up."""
-    cdef double[::1] x = np.ones(flows.ground + 1)
-    if flows.ground <= DIRECT:
-        eliminate(flows, &x[0])
-        return x
+    cdef Py_ssize_t j, n = flows.ground
+    cdef packed_t[::1] factors = np.zeros(n + 1, np.int64)
+    if n <= DIRECT:
+        eliminate(flows, &factors[0])
+        return factors
     cdef Balance balance = Balance(flows, NEGLIGIBLE_BITS)
+    cdef double[::1] x = np.ones(n + 1)
     with nogil:
-        relax(balance, &x[0], sweeps, pulse)
-        flows.scale(&x[0])
+        relax(balance, &x[0], effort.sweeps, pulse)
+        for j in range(n):
+            factors[j] = packed(x[j], 0)
+        flows.scale(&factors[0])
     cdef const index_t[::1] group
-    cdef Flows coarse, again = None
+    cdef Flows coarse
     group, coarse = flows.coarser()
     pulse.tick(2 * flows.tails.shape[0])
-    if visits_for(&credit, size_of(flows), size_of(coarse)) > 1 and coarse.ground > DIRECT:
-        again = Flows(coarse.indptr, coarse.tails, np.array(coarse.values))
+    cdef int visits = visits_for(&credit, size_of(flows) / size_of(coarse), effort.shrinkage)
     flows.tails = flows.values = None
-    cdef double[::1] factors = cycle(coarse, sweeps, credit, pulse), more
-    cdef Py_ssize_t j
-    if again is not None and np.max(factors) > SETTLED * np.min(factors):
-        again.scale(&factors[0])
-        more = cycle(again, sweeps, credit, pulse)
-        for j in range(again.ground):
-            factors[j] = limited(factors[j] * more[j])
+    cdef packed_t[::1] of_groups = (twice if visits > 1 else cycle)(coarse, effort, credit, pulse)
+    cdef packed_t farthest = 0
     with nogil:
-        for j in range(balance.size):
-            x[j] = limited(x[j] * factors[group[j]])
-        relax(balance, &x[0], sweeps, pulse)
-    return x
+        for j in range(n):
+            factors[j] = limited(packed_product(factors[j], of_groups[group[j]]))
+            x[j], farthest = unpacked(factors[j], 0), max(farthest, max(factors[j], -factors[j]))
+        # Beyond their range, the sweeps are left to the next cycle.
+        if farthest <= SWEPT_BITS * OCTAVE:
+            relax(balance, &x[0], effort.sweeps, pulse)
+            for j in range(n):
+                factors[j] = packed(x[j], 0)
+    return factors
+
+
+cdef packed_t[::1] twice(Flows flows, Effort effort, double credit, Pulse pulse):
+    """Two cycles, unless the first is exact or its factors lie within a bit of each other."""
+    cdef Flows again = Flows(flows.indptr, flows.tails, np.array(flows.values))
+    cdef packed_t[::1] factors = cycle(flows, effort, credit, pulse), more
+    cdef Py_ssize_t j
+    if again.ground > DIRECT and bits_spanned(factors) > 1:
+        again.scale(&factors[0])
+        more = cycle(again, effort, credit, pulse)
+        for j in range(again.ground):
+            factors[j] = limited(packed_product(factors[j], more[j]))
+    return factors
 
 
 cdef inline double size_of(Flows flows) noexcept:
     return flows.tails.shape[0] + 2.0 * flows.ground + 1
 
 
-def improve(Chain chain, WidePair[::1] x, int sweeps, Pulse pulse):
-    """One cycle, with so many sweeps on each side. Returns the range of the changes in ln x."""
-    cdef double[::1] factors = cycle(flows_of(chain, x), sweeps, 1, pulse)
+cdef double bits_spanned(const packed_t[::1] factors) noexcept:
+    cdef packed_t least = 0, most = 0
     cdef Py_ssize_t j
+    for j in range(factors.shape[0]):
+        least, most = min(least, factors[j]), max(most, factors[j])
+    return (most - least) / <double>OCTAVE
+
+
+def improve(Chain chain, WidePair[::1] x, int sweeps, double shrinkage, Pulse pulse):
+    """One cycle, with so many sweeps on each side. Returns the bits that its factors span."""
+    cdef packed_t[::1] factors = cycle(flows_of(chain, x), Effort(sweeps, shrinkage), 1, pulse)
+    cdef Py_ssize_t j
+    cdef packed_t unit
     with nogil:
         for j in range(chain.ground):
-            x[j] = rescale_pair(pair(x[j].mantissa * factors[j], 0), x[j].exponent)
-    return log(np.max(factors)) - log(np.min(factors))
+            unit = unit_of(factors[j])
+            x[j] = rescale_pair(
+                pair(x[j].mantissa * share_of(factors[j], unit), 0), x[j].exponent + unit // OCTAVE
+            )
+    return bits_spanned(factors)

@@ -135,7 +135,8 @@ cdef class Corrector(Operator):
     cdef double[:, ::1] basis
     cdef Pulse pulse
 
-    def __init__(self, Chain chain, WidePair[::1] x, Pulse pulse):
+    def __init__(self, Chain chain, WidePair[::1] x, double shrinkage, Pulse pulse):
+        """`shrinkage` is the fall in work that earns a level a second visit."""
         cdef Flows flows = flows_of(chain, x), finest = flows
         cdef Level level = Level(flows)
         cdef double credit = 1, visits = 1, work = 0
@@ -145,7 +146,7 @@ cdef class Corrector(Operator):
             pulse.tick(3 * flows.tails.shape[0])
             group, flows = flows.coarser()
             noise, is_trap = level.join(Level(flows), group, noise)
-            level.visits = visits_for(&credit, level.size(), level.next.size())
+            level.visits = visits_for(&credit, level.size() / level.next.size(), shrinkage)
             work, visits, level = work + visits * level.size(), visits * level.visits, level.next
             units.append(np.asarray(level.balance.units)[is_trap])
             groups.append(group)

@@ -56,6 +56,11 @@ cdef inline packed_t packed_sum(packed_t one, packed_t other) noexcept nogil:
     return bits - 127 * OCTAVE + unit
 
 
+cdef inline packed_t packed_product(packed_t one, packed_t other) noexcept nogil:
+    cdef double product = <double>share_of(one, unit_of(one)) * share_of(other, unit_of(other))
+    return packed(product, unit_of(one) + unit_of(other))
+
+
 ctypedef struct Term:
     index_t column
     float weight
@@ -77,7 +82,7 @@ cdef class Flows:
     cdef const index_t[::1] tails
     cdef packed_t[::1] values
 
-    cdef void scale(self, const double* factors) noexcept nogil
+    cdef void scale(self, const packed_t* factors) noexcept nogil
     cdef bint is_fed_by_ground(self, Py_ssize_t j, packed_t source) noexcept nogil
     cdef Py_ssize_t pair_up(self, index_t* group, index_t* strongest) noexcept nogil
     cdef Flows merged(self, const index_t[::1] group, Py_ssize_t count)
@@ -100,10 +105,10 @@ cdef class Balance:
     cdef packed_t[::1] units
 
 
-cdef inline int visits_for(double* credit, double fine, double coarse) noexcept nogil:
-    """A level is visited twice whenever the work has shrunk threefold, which keeps it linear."""
-    credit[0] *= fine / coarse
-    if credit[0] < 2.8:
+cdef inline int visits_for(double* credit, double shrinkage, double due) noexcept nogil:
+    """A level is visited twice whenever the work has shrunk by the factor that is due."""
+    credit[0] *= shrinkage
+    if credit[0] < due:
         return 1
-    credit[0] = min(credit[0] / 2.8, 1.5)
+    credit[0] = min(credit[0] / due, 1.5)
     return 2

@@ -41,15 +41,13 @@ cdef class Flows:
         self.indptr, self.tails, self.values = indptr, tails, values
         self.ground = self.indptr.shape[0] - 2
 
-    cdef void scale(self, const double* factors) noexcept nogil:
+    cdef void scale(self, const packed_t* factors) noexcept nogil:
         """Multiply the flows out of each state by its factor."""
         cdef Py_ssize_t k
-        cdef packed_t unit
         cdef packed_t* values = &self.values[0]
         cdef const index_t* tails = &self.tails[0]
         for k in range(self.values.shape[0]):
-            unit = unit_of(values[k])
-            values[k] = packed(share_of(values[k], unit) * factors[tails[k]], unit)
+            values[k] = packed_product(values[k], factors[tails[k]])
 
     cdef bint is_fed_by_ground(self, Py_ssize_t j, packed_t source) noexcept nogil:
         """Whether half of its inflow is this source, so that sweeps alone soon settle it."""
