@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import scipy.io
 import scipy.sparse as sp
 from directed import column, wells
 from directed import error_of as ball_error_of
-from markov_chains import species
+from markov_chains import from_moves, species
 from random_chains import SHAPES, draw, error_of, exact_solution
 from truth import assert_certified, rational_truth, split_matrix
 from wild_chains import fates, game, wild, wild_expander
@@ -109,9 +110,31 @@ def test_an_answer_far_beyond_float64():
 
 
 def test_a_symmetric_system_with_strong_decay():
-    n = 1500
+    n = 10_000
     A = sp.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(n, n))
     assert_aggregated(lambda **o: ew.solve(A, np.arange(n) == 0, **o), **NAMED)
+
+
+def test_a_long_thin_tree_with_a_few_heavy_edges():
+    """Its levels shrink along one path, so they need more than two visits each."""
+    drawn = draw(219, 100_000)
+    assert drawn.name.startswith("tree, two sizes, 15808 states")
+    assert_aggregated(
+        lambda **o: ew.Solver(drawn.system, **o).solve(drawn.b, transpose=True), **NAMED
+    )
+
+
+@pytest.mark.parametrize("n", [3000, 40_000])
+def test_a_run_of_heads_is_right_or_refused(n):
+    """The mean number of tosses until n heads in a row. All spanning trees weigh the same."""
+    states = np.arange(n)
+    tosses = from_moves(n + 1, (states, states + 1, 0.5), (states, 0, 0.5))
+    ask = partial(ew.markov.mean_hitting_time, tosses, n, start=0, rates=True)
+    if n > 10_000:
+        with pytest.raises(ew.AccuracyError, match="aggregation stalled"):
+            ask(**NAMED)
+    times = ask() if n > 10_000 else ask(**NAMED)
+    assert abs(times.x.log() - (n + 1) * math.log(2)) <= 1e-6
 
 
 def test_the_least_eps_at_a_size_where_doubles_would_not_do():

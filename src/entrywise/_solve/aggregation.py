@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 import threading
 from collections.abc import Iterator
@@ -35,13 +36,15 @@ _SHARE_OF_X, _SHARE_OF_VISITS = 0.49, 0.25
 _AIM_STEP = 4
 # Rough cycles end once their factors span fewer bits.
 _SETTLED = 3
-# For the first four steps, the next four, and so on: the sweeps of a rough cycle, and the fall in
-# work that earns a level a second visit. A long slope is only put right if each level gets one.
-_EFFORTS = (2, 2.8), (4, 2.8), (4, 1.9), (8, 1.9)
+# For the first four steps, the next four, and so on: the sweeps of a rough cycle, and the price of
+# a visit to a level. Long slopes and long paths need more visits than linear work allows.
+_EFFORTS = (2, 1.4), (4, 1.4), (4, 0.95), (8, 0.95), (8, 0.95), (8, 0.8)
+# So the work is limited too: to these passes over the chain for each step, and a second in all.
+_PASSES_PER_STEP, _LEAST_WORK = 100, 2e8
 # The bound is seldom more than this many times the estimate, and a proof costs ten iterations.
 _UNDERESTIMATE = 10
-# One run of GMRES gains no more, as its flows have 24 bits.
-_GREATEST_REDUCTION = 1e-6
+# A run of GMRES that gains less needs new levels. None gains more, as its flows have 24 bits.
+_LEAST_GAIN, _GREATEST_GAIN = 10, 1e6
 # The exponents of flows must fit a packed number.
 _GREATEST_EXPONENT = 2**34
 # The peak on expanders, whose levels shrink the slowest.
@@ -131,29 +134,32 @@ def _stationary(
 
 def _refine(chain: Chain, x: Weights, goal: float, steps: int, monitor: Monitor) -> Iterator[None]:
     """Improves x in place. Pauses when its errors seem to sum to under the goal, and at the end."""
-    pulse, corrector, before = monitor.pulse, None, math.inf
-    for step in range(steps):
-        sweeps, shrinkage = _EFFORTS[min(step // 4, len(_EFFORTS) - 1)]
-        if corrector is None:
+    pulse, corrector, before, is_near = monitor.pulse, None, math.inf, False
+    limit = pulse.work + steps * _PASSES_PER_STEP * len(chain.tails) + _LEAST_WORK
+    for step in itertools.takewhile(lambda _: pulse.work < limit, range(steps)):
+        sweeps, price = _EFFORTS[min(step // 4, len(_EFFORTS) - 1)]
+        if not is_near:
             monitor.iterations += 1
-            if improve(chain, x, sweeps, shrinkage, pulse) <= _SETTLED:
-                corrector, before = Corrector(chain, x, shrinkage, pulse), math.inf
-        elif (error := corrector.estimate()) <= goal:
+            if not (is_near := improve(chain, x, sweeps, price, pulse) <= _SETTLED):
+                continue
+        if corrector is None:
+            corrector, before = Corrector(chain, x, price, pulse), math.inf
+        if (error := corrector.estimate()) <= goal:
             # The proof gets its memory, as it nearly always ends the search.
             corrector, goal = None, error / _UNDERESTIMATE
             yield
             if not goal:
                 return
-            corrector, before = Corrector(chain, x, shrinkage, pulse), math.inf
-        elif error < before / 2:
+        elif error < before / _LEAST_GAIN:
             # All entries are found at once, so progress is the share of the digits that are won.
             left = math.log(error / goal) / math.log(chain.ground / goal)
             pulse.solved = int(chain.ground * max(1 - left, 0))
-            count, serves = corrector.correct(max(goal / error / 2, _GREATEST_REDUCTION))
+            count, is_near = corrector.correct(max(goal / error / 2, 1 / _GREATEST_GAIN))
             monitor.iterations += count
-            corrector, before = corrector if serves else None, error
+            corrector, before = corrector if is_near else None, error
         else:
-            corrector = None
+            # A rough cycle would spoil all but seven digits.
+            corrector, is_near = None, error < 1
     yield
 
 

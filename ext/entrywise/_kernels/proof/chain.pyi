@@ -7,6 +7,7 @@ WIDE_PAIR: np.dtype[np.void]
 
 class Chain:
     ground: int
+    tails: memoryview
     def __init__(
         self,
         inward: Rows,

@@ -29,8 +29,8 @@ cdef double LAZINESS = 0.2
 
 ctypedef struct Effort:
     int sweeps
-    # The fall in work that earns a level a second visit.
-    double shrinkage
+    # Of a visit to a level, as in `visits_for`.
+    double price
 
 
 cdef inline packed_t limited(packed_t factor) noexcept nogil:
@@ -91,7 +91,7 @@ cdef packed_t[::1] cycle(Flows flows, Effort effort, double credit, Pulse pulse)
     cdef Flows coarse
     group, coarse = flows.coarser()
     pulse.tick(2 * flows.tails.shape[0])
-    cdef int visits = visits_for(&credit, size_of(flows) / size_of(coarse), effort.shrinkage)
+    cdef int visits = visits_for(&credit, size_of(flows) / size_of(coarse), effort.price)
     flows.tails = flows.values = None
     cdef packed_t[::1] of_groups = (twice if visits > 1 else cycle)(coarse, effort, credit, pulse)
     cdef packed_t farthest = 0
@@ -132,9 +132,9 @@ cdef double bits_spanned(const packed_t[::1] factors) noexcept:
     return (most - least) / <double>OCTAVE
 
 
-def improve(Chain chain, WidePair[::1] x, int sweeps, double shrinkage, Pulse pulse):
+def improve(Chain chain, WidePair[::1] x, int sweeps, double price, Pulse pulse):
     """One cycle, with so many sweeps on each side. Returns the bits that its factors span."""
-    cdef packed_t[::1] factors = cycle(flows_of(chain, x), Effort(sweeps, shrinkage), 1, pulse)
+    cdef packed_t[::1] factors = cycle(flows_of(chain, x), Effort(sweeps, price), 1, pulse)
     cdef Py_ssize_t j
     cdef packed_t unit
     with nogil:

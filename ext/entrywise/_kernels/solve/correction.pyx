@@ -101,7 +101,9 @@ cdef class Level:
         cdef const double* rhs = &self.rhs[0]
         cdef const Term* terms = self.balance.terms
         cdef const index_t* first = &self.balance.indptr[0]
-        cdef const index_t* cut = &self.balance.middle[0] if from_zero else first + 1
+        cdef const index_t* cut = first + 1
+        if from_zero:
+            cut = &self.balance.middle[0]
         for j in range(n):
             x[j] = plus_terms(rhs[j], terms, first[j], cut[j], x) * self.inverse_outflow[j]
         if not self.next.balance.size:
@@ -135,8 +137,8 @@ cdef class Corrector(Operator):
     cdef double[:, ::1] basis
     cdef Pulse pulse
 
-    def __init__(self, Chain chain, WidePair[::1] x, double shrinkage, Pulse pulse):
-        """`shrinkage` is the fall in work that earns a level a second visit."""
+    def __init__(self, Chain chain, WidePair[::1] x, double price, Pulse pulse):
+        """`price` is that of a visit to a level, as in `visits_for`."""
         cdef Flows flows = flows_of(chain, x), finest = flows
         cdef Level level = Level(flows)
         cdef double credit = 1, visits = 1, work = 0
@@ -146,7 +148,7 @@ cdef class Corrector(Operator):
             pulse.tick(3 * flows.tails.shape[0])
             group, flows = flows.coarser()
             noise, is_trap = level.join(Level(flows), group, noise)
-            level.visits = visits_for(&credit, level.size() / level.next.size(), shrinkage)
+            level.visits = visits_for(&credit, level.size() / level.next.size(), price)
             work, visits, level = work + visits * level.size(), visits * level.visits, level.next
             units.append(np.asarray(level.balance.units)[is_trap])
             groups.append(group)

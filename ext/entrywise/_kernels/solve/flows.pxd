@@ -105,10 +105,14 @@ cdef class Balance:
     cdef packed_t[::1] units
 
 
-cdef inline int visits_for(double* credit, double shrinkage, double due) noexcept nogil:
-    """A level is visited twice whenever the work has shrunk by the factor that is due."""
+cdef inline int visits_for(double* credit, double shrinkage, double price) noexcept nogil:
+    """To the next level, whose work is less by `shrinkage`. Each takes `price` of that saving.
+
+    So a cycle does linear work if the price is over 1. What is not spent goes to the level after.
+    """
+    cdef int visits = <int>min(credit[0] * shrinkage / price, 4)
     credit[0] *= shrinkage
-    if credit[0] < due:
+    if visits < 2:
         return 1
-    credit[0] = min(credit[0] / due, 1.5)
-    return 2
+    credit[0] = min(credit[0] / (price * visits), 1.5)
+    return visits
