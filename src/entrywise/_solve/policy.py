@@ -142,11 +142,15 @@ class Policy:
         ways, eliminate = self.ways(pulse), partial(self._eliminate, b, eps, monitor)
         has_factored = has_decayed = False
         reason = self._reason_to_eliminate(span, pulse)
-        reason = reason or (yield from self._iterate_plainly(run, b, eps, span, pulse))
+        difficulty = "" if reason else self._reason_for_specialist(eps, span, pulse)
+        if difficulty and ways.costs.is_quick(pulse):
+            reason = f"{difficulty}, and the factor is cheap"
+        elif not (reason or difficulty):
+            reason = yield from self._iterate_plainly(run, b, eps, span, pulse)
         if reason:
             has_factored = yield from eliminate(reason)
             reason = "elimination did not prove eps"
-        elif not (reason := self._reason_for_specialist(eps, span, pulse)):
+        elif not (reason := difficulty):
             reason, has_decayed = yield from self._decay(b, eps, span, monitor)
             if (ways.costs.is_quick if self._may_aggregate else ways.costs.is_way_out)(pulse):
                 has_factored = yield from eliminate(reason)
