@@ -7,12 +7,16 @@ import sys
 import tracemalloc
 from functools import partial
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
 from directed import column, wells
 from directed import error_of as ball_error_of
+from entrywise._kernels.proof.chain import Chain
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.solve.arborescence import tree_weights
 from markov_chains import from_moves, species
 from random_chains import SHAPES, draw, error_of, exact_solution
 from truth import assert_certified, rational_truth, split_matrix
@@ -21,6 +25,7 @@ from wild_chains import fates, game, wild, wild_expander
 import entrywise as ew
 from entrywise._base.method import best_of
 from entrywise._base.monitor import Monitor
+from entrywise._base.vectors import Vector
 from entrywise._proof.nearby import Dominant
 from entrywise._solve import aggregation
 
@@ -58,6 +63,25 @@ def test_no_random_system_is_wrong_or_refused(shape, pytestconfig):
         else:
             eliminating = ew.Solver(drawn.system, 1e-8, method="elimination")
             assert_agree(ours, eliminating.solve(drawn.b, transpose=transpose))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_guess_is_the_heaviest_tree_into_each_state(seed):
+    weights = wild_expander(14, 200, seed) if seed % 2 else wild(2 + seed // 8, 200, seed)
+    n = weights.shape[0]
+    system = ew.System.from_graph(weights, 1e-90 * (np.arange(n) == 3))
+    rates = Dominant.of(system._parts).visiting_chain()
+    rates = rates._replace(sources=Vector.of_floats(1.0 * (np.arange(n) == 0)))
+    guess = tree_weights(Chain(*rates), Pulse())
+    edges = [*zip(*weights.tocoo().coords, weights.data, strict=True), (3, n, 1e-90), (n, 0, 1)]
+
+    def heaviest(root):
+        graph = nx.DiGraph((j, i, {"weight": 999 + math.log2(w)}) for i, j, w in edges if i != root)
+        return nx.maximum_spanning_arborescence(graph).size("weight")
+
+    levels = np.array([heaviest(root) for root in range(n + 1)])
+    found = np.log2(guess["mantissa"]) + guess["exponent"]
+    np.testing.assert_allclose(found, levels - levels[n], rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("digits", [1, 30, 300])

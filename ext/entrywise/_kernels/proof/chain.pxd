@@ -48,3 +48,11 @@ cdef inline index_t root_of(index_t* leaders, index_t member) noexcept nogil:
             leaders[member] = leaders[leaders[member]]
         member = leaders[member]
     return member
+
+
+cdef inline index_t unite(index_t* leaders, index_t one, index_t other) noexcept nogil:
+    """Two different roots, whose leaders are minus their sizes. Returns the one that stays."""
+    if leaders[one] > leaders[other]:
+        one, other = other, one
+    leaders[one], leaders[other] = leaders[one] + leaders[other], one
+    return one

@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD, prefetch
 from entrywise._kernels.proof.arithmetic cimport index_t, power_of_two
-from entrywise._kernels.proof.chain cimport Chain, Departure, flow_of, root_of
+from entrywise._kernels.proof.chain cimport Chain, Departure, flow_of, root_of, unite
 from entrywise._kernels.proof.scalars cimport WidePair
 from entrywise._kernels.pulse cimport Pulse
 
@@ -142,9 +142,7 @@ cdef class Tour:
                 other = root_of(&leaders[0], heads[edge])
                 keys[edge] = 2 * place + (one != other)
                 if one != other:
-                    if leaders[one] > leaders[other]:
-                        one, other = other, one
-                    leaders[one], leaders[other] = leaders[one] + leaders[other], one
+                    unite(&leaders[0], one, other)
                 pulse.tick(1)
         self.chain, self.x, self.places = chain, x, keys
         self.running = np.zeros(place + LIMBS, np.uint64)

@@ -11,161 +11,167 @@ import numpy as np
 cimport cython
 from libc.math cimport exp2, floor, log2
 from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memmove
 
 from entrywise._kernels.proof.arithmetic cimport index_t, pair
-from entrywise._kernels.proof.chain cimport Chain, Departure, root_of
+from entrywise._kernels.proof.chain cimport Chain, Departure, root_of, unite
 from entrywise._kernels.proof.scalars cimport WidePair, rescale_pair
 from entrywise._kernels.pulse cimport Pulse
 
 from entrywise._kernels.proof.chain import WIDE_PAIR
 
 
-ctypedef struct Exit:
+ctypedef struct Entry:
+    # Of a binary heap. A state has one of its edges, by their heads. A set has one of its states,
+    # by the costs of their cheapest edges.
     double cost
-    index_t head
+    index_t state
 
 
-ctypedef struct Node:
-    # A state in the pairing heap of its set. The key is the reduced cost of its cheapest exit,
-    # less that of the node above it.
-    double key
-    index_t child
-    index_t sibling
-    # Its exits that are left, which are a binary heap.
-    index_t first
-    index_t count
+ctypedef struct Step:
+    # A set on the path. Their heaps lie one after another, each in a stretch from `floor`.
+    index_t set
+    index_t root
+    Entry* floor
+    Entry* heap
+    Py_ssize_t size
+    # This much of each cost in its heap is paid already.
+    double paid
 
 
-cdef inline void sift(Exit* heap, Py_ssize_t place, Py_ssize_t count) noexcept nogil:
-    cdef Exit moving = heap[place]
+cdef inline void sink(Entry* heap, Py_ssize_t place, Py_ssize_t size) noexcept nogil:
+    cdef Entry moving = heap[place]
     cdef Py_ssize_t child = 2 * place + 1
-    while child < count:
-        child += child + 1 < count and heap[child + 1].cost < heap[child].cost
+    while child < size:
+        child += heap[min(child + 1, size - 1)].cost < heap[child].cost
         if not heap[child].cost < moving.cost:
             break
         heap[place], place, child = heap[child], child, 2 * child + 1
     heap[place] = moving
 
 
-cdef inline index_t meld(Node* nodes, index_t one, index_t other) noexcept nogil:
-    if one < 0 or other < 0:
-        return max(one, other)
-    if nodes[other].key < nodes[one].key:
-        one, other = other, one
-    nodes[other].key -= nodes[one].key
-    nodes[other].sibling, nodes[one].child = nodes[one].child, other
-    return one
+cdef inline void push(Entry* heap, Py_ssize_t place, Entry entry) noexcept nogil:
+    while place and entry.cost < heap[(place - 1) // 2].cost:
+        heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
+    heap[place] = entry
 
 
-cdef inline index_t without_top(Node* nodes, index_t top) noexcept nogil:
-    """Melds its children in pairs, and then the pairs from the last to the first."""
-    cdef index_t one = nodes[top].child, other, rest, pairs = -1
-    while one >= 0:
-        other = nodes[one].sibling
-        rest = nodes[other].sibling if other >= 0 else -1
-        one = meld(nodes, one, other)
-        nodes[one].sibling, pairs, one = pairs, one, rest
-    while pairs >= 0:
-        rest = nodes[pairs].sibling
-        one, pairs = meld(nodes, one, pairs), rest
-    if one >= 0:
-        nodes[one].key += nodes[top].key
-    nodes[top].child = -1
-    return one
+cdef inline void absorb(Step* step, const Step* last) noexcept nogil:
+    """The smaller heap joins the larger. A stretch stays within twice the states of its set."""
+    cdef Step small = last[0]
+    cdef Py_ssize_t k
+    cdef Entry entry
+    if last.size > step.size:
+        small, step.heap, step.size, step.paid = step[0], last.heap, last.size, last.paid
+    for k in range(small.size):
+        entry = small.heap[k]
+        push(step.heap, step.size + k, Entry(entry.cost + (step.paid - small.paid), entry.state))
+    step.size += small.size
+    if step.heap - step.floor > step.size:
+        step.heap = <Entry*>memmove(step.floor, step.heap, step.size * sizeof(Entry))
 
 
 @cython.final
 cdef class Contraction:
-    cdef double[:, ::1] exit_memory
-    cdef double[:, ::1] node_memory
-    cdef Exit* exits
-    cdef Node* nodes
-    # By set. The states come first.
-    cdef index_t[::1] tops
+    cdef double[:, ::1] memory
+    # By state: the edges that are not yet known to lie inside its set.
+    cdef Entry* edges
+    cdef const index_t[::1] starts
+    cdef index_t[::1] counts
+    # The states of a set have one root.
     cdef index_t[::1] leaders
 
     def __init__(self, Chain chain, Pulse pulse):
         cdef Py_ssize_t i, k, n = chain.ground + 1
-        cdef const index_t[::1] starts
         cdef const int64_t[::1] rows
-        starts, rows = chain.departures()
+        self.starts, rows = chain.departures()
         cdef const Departure* out = <const Departure*>&rows[0]
-        cdef double rate
-        self.exit_memory, self.node_memory = np.empty((rows.shape[0], 2)), np.empty((n, 3))
-        self.exits, self.nodes = <Exit*>&self.exit_memory[0, 0], <Node*>&self.node_memory[0, 0]
-        self.tops, self.leaders = np.arange(2 * n, dtype=np.int32), np.full(2 * n, -1, np.int32)
+        cdef double rate, exponent
+        self.memory = np.empty((rows.shape[0], 2))
+        self.edges = <Entry*>&self.memory[0, 0]
+        self.counts, self.leaders = np.diff(self.starts), np.full(n, -1, np.int32)
         with nogil:
             for i in range(n):
-                for k in range(starts[i], starts[i + 1]):
-                    rate, self.exits[k].cost = chain.mantissa[out[k].edge], 0
+                for k in range(self.starts[i], self.starts[i + 1]):
+                    rate, exponent = chain.mantissa[out[k].edge], chain.exponent[out[k].edge]
                     if chain.scales is not None:
                         rate *= chain.scales[out[k].head].mantissa
-                        self.exits[k].cost = -chain.scales[out[k].head].exponent
-                    self.exits[k].cost -= log2(rate) + chain.exponent[out[k].edge]
-                    self.exits[k].head = out[k].head
-                self.nodes[i] = Node(0, -1, -1, starts[i], starts[i + 1] - starts[i])
-                for k in range(self.nodes[i].count // 2 - 1, -1, -1):
-                    sift(self.exits + starts[i], k, self.nodes[i].count)
-                self.nodes[i].key = self.exits[starts[i]].cost
-                pulse.tick(4 * self.nodes[i].count)
+                        exponent += chain.scales[out[k].head].exponent
+                    self.edges[k] = Entry(-log2(rate) - exponent, out[k].head)
+                for k in range(self.counts[i] // 2 - 1, -1, -1):
+                    sink(self.edges + self.starts[i], k, self.counts[i])
+                pulse.tick(4 * self.counts[i])
 
-    cdef index_t next_after(self, index_t inside) noexcept nogil:
-        """The set that the cheapest way out of this one leads to, or -1 if there is none."""
-        cdef index_t top, reached
-        cdef Node* node
-        cdef Exit* heap
+    cdef inline Step step_to(self, index_t state, Entry* room) noexcept nogil:
+        room[0] = Entry(self.edges[self.starts[state]].cost, state)
+        return Step(state, state, room, room, self.counts[state] > 0, 0)
+
+    cdef index_t next_after(self, Step* step) noexcept nogil:
+        """The root that the cheapest way out of a set leads to, or -1 if there is none."""
+        cdef index_t state, reached, count
+        cdef Entry* edges
         cdef double cost
-        while self.tops[inside] >= 0:
-            top = self.tops[inside]
-            node = &self.nodes[top]
-            heap = self.exits + node.first
-            reached, cost = root_of(&self.leaders[0], heap.head), heap.cost
-            if reached != inside:
+        while step.size:
+            state = step.heap.state
+            edges, count = self.edges + self.starts[state], self.counts[state]
+            reached, cost = root_of(&self.leaders[0], edges.state), edges.cost
+            if reached != step.root:
                 return reached
-            self.tops[inside] = without_top(self.nodes, top)
-            while node.count and root_of(&self.leaders[0], heap.head) == inside:
-                node.count -= 1
-                heap[0] = heap[node.count]
-                sift(heap, 0, node.count)
-            if node.count:
-                node.key += heap.cost - cost
-                self.tops[inside] = meld(self.nodes, self.tops[inside], top)
+            count -= 1
+            while count:
+                edges[0] = edges[count]
+                sink(edges, 0, count)
+                if root_of(&self.leaders[0], edges.state) != step.root:
+                    break
+                count -= 1
+            self.counts[state] = count
+            if count:
+                step.heap.cost += edges.cost - cost
+            else:
+                step.size -= 1
+                step.heap[0] = step.heap[step.size]
+            sink(step.heap, 0, step.size)
         return -1
 
 
 def tree_weights(Chain chain, Pulse pulse):
     """WidePairs, with 1 at the ground. Every state must reach every other."""
     cdef Contraction sets = Contraction(chain, pulse)
-    cdef index_t i, inside, reached, member, depth = 0, count = <index_t>chain.ground + 1
-    cdef index_t left = count
-    cdef index_t[::1] path = np.zeros(count, np.int32), parent = np.empty(2 * count, np.int32)
-    cdef uint8_t[::1] is_on_path = np.zeros(2 * count, np.uint8)
-    cdef double[::1] paid = np.zeros(2 * count)
-    result = np.empty(count, WIDE_PAIR)
+    cdef index_t i, reached, root, n = <index_t>chain.ground + 1, count = n, left = n
+    # By set. The states come first, and a set comes after its members.
+    cdef index_t[::1] parents = np.empty(2 * n, np.int32)
+    cdef uint8_t[::1] is_on_path = np.zeros(n, np.uint8)
+    cdef double[::1] paid = np.zeros(2 * n)
+    cdef double[:, ::1] path = np.empty((n, (sizeof(Step) + 7) // 8))
+    cdef double[:, ::1] heaps = np.empty((3 * <Py_ssize_t>n, 2))
+    cdef Step* step = <Step*>&path[0, 0]
+    with nogil:
+        step[0] = sets.step_to(0, <Entry*>&heaps[0, 0])
+        # The last set holds every state, and need not drop its edges one by one to know it.
+        while left > 1:
+            is_on_path[step.root], reached = True, sets.next_after(step)
+            if reached < 0:
+                raise ValueError("some state does not reach every other")
+            paid[step.set], step.paid = step.heap.cost - step.paid, step.heap.cost
+            pulse.tick(8)
+            if not is_on_path[reached]:
+                step[1] = sets.step_to(reached, step.heap + step.size)
+                step += 1
+                continue
+            parents[step.set], root = count, step.root
+            while step.root != reached:
+                step, left = step - 1, left - 1
+                absorb(step, step + 1)
+                parents[step.set], root = count, unite(&sets.leaders[0], root, step.root)
+            step.set, step.root, count = count, root, count + 1
+        for i in range(count - 2, -1, -1):
+            paid[i] += paid[parents[i]]
+    sets = path = heaps = None
+    result = np.empty(n, WIDE_PAIR)
     cdef WidePair[::1] x = result
     cdef double level
     with nogil:
-        # The last set holds every state, and need not drop its edges one by one to know it.
-        while left > 1:
-            inside = path[depth]
-            is_on_path[inside], reached = True, sets.next_after(inside)
-            if reached < 0:
-                with gil:
-                    raise ValueError("some state does not reach every other")
-            paid[inside], sets.nodes[sets.tops[inside]].key = sets.nodes[sets.tops[inside]].key, 0
-            if is_on_path[reached]:
-                member, sets.tops[count] = -1, -1
-                while member != reached:
-                    member, depth, left = path[depth], depth - 1, left - 1
-                    parent[member] = sets.leaders[member] = count
-                    sets.tops[count] = meld(sets.nodes, sets.tops[count], sets.tops[member])
-                reached, count, left = count, count + 1, left + 1
-            depth += 1
-            path[depth] = reached
-            pulse.tick(16)
-        for i in range(count - 2, -1, -1):
-            paid[i] += paid[parent[i]]
-        for i in range(chain.ground + 1):
+        for i in range(n):
             level = paid[i] - paid[chain.ground]
             x[i] = rescale_pair(pair(exp2(level - floor(level)), 0), <int64_t>floor(level))
     return result
