@@ -42,15 +42,15 @@ def tilted(side: int = 40, roughness: float = 5, force: float = 0.3, seed: int =
     return from_moves(cube.size, *moves)
 
 
-def queues(room: int = 50, load: float = 0.9) -> sp.csr_array:
+def queues(room: tuple[int, int, int] = (50, 50, 50), load: float = 0.9) -> sp.csr_array:
     """Three queues in a row, each served a tenth quicker than the last."""
-    lengths, moves = np.indices(3 * [room]).reshape(3, -1), []
+    lengths, moves = np.indices(room).reshape(3, -1), []
     steps = np.diff(np.eye(3, dtype=int), axis=0, prepend=0, append=0)
     for step, rate in zip(steps, (load, 1, 1.1, 1.2), strict=True):
         after = lengths + step[:, None]
-        able = ((after >= 0) & (after < room)).all(axis=0)
-        moves.append((np.flatnonzero(able), np.ravel_multi_index(after[:, able], 3 * [room]), rate))
-    return from_moves(room**3, *moves)
+        able = ((after >= 0) & (after < np.c_[list(room)])).all(axis=0)
+        moves.append((np.flatnonzero(able), np.ravel_multi_index(after[:, able], room), rate))
+    return from_moves(lengths.shape[1], *moves)
 
 
 def game(players: int = 4, strategies: int = 10, intensity: float = 100, seed: int = 0) -> tuple:

@@ -114,7 +114,7 @@ CASES = {
     "wild": _case(wild, (50,), (14,)),
     "wild_expander": _case(wild_expander, (100_000,), (3000,)),
     "tilted": _case(tilted, (40,), (12,)),
-    "queues": _case(queues, (50,), (12,)),
+    "queues": _case(queues, ((50, 50, 50),), ((12, 12, 12),)),
     **{f"game{k}": _case(game, (4, 10, k), (3, 6, k), 5000) for k in (1, 100, 10_000)},
     "committor": Case(timed(_committor, (40,), (12,)), _products(8000)),
     "fates": Case(timed(_fates, (48_000,), (1500,)), _products(3 * 8000)),

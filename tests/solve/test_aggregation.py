@@ -20,7 +20,7 @@ from entrywise._kernels.solve.arborescence import tree_weights
 from markov_chains import from_moves, species
 from random_chains import SHAPES, draw, error_of, exact_solution
 from truth import assert_certified, rational_truth, split_matrix
-from wild_chains import fates, game, wild, wild_expander
+from wild_chains import fates, game, queues, wild, wild_expander
 
 import entrywise as ew
 from entrywise._base.method import best_of
@@ -327,6 +327,14 @@ def test_auto_leaves_strong_decay_to_the_decay():
     weights = wild(30, 0.3)
     ours = ew.solve(ew.System.from_graph(weights, 30), np.arange(30**3) == 0)
     assert ours.stats.method == "frontier"
+
+
+def test_auto_leaves_a_long_queue_to_the_decay():
+    """Its stationary distribution falls through a thousand digits, and has no trap."""
+    rates = queues((900, 9, 9), 0.1)
+    ours = ew.markov.stationary_distribution(rates, rates=True)
+    assert ours.stats.method in ("frontier", "relaxation")
+    assert "aggregation" not in ours.stats.reason
 
 
 def test_the_command(tmp_path):

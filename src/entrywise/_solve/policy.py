@@ -142,15 +142,11 @@ class Policy:
         ways, eliminate = self.ways(pulse), partial(self._eliminate, b, eps, monitor)
         has_factored = has_decayed = False
         reason = self._reason_to_eliminate(span, pulse)
-        difficulty = "" if reason else self._reason_for_specialist(eps, span, pulse)
-        if difficulty and ways.costs.is_quick(pulse):
-            reason = f"{difficulty}, and the factor is cheap"
-        elif not (reason or difficulty):
-            reason = yield from self._iterate_plainly(run, b, eps, span, pulse)
+        reason = reason or (yield from self._iterate_plainly(run, b, eps, span, pulse))
         if reason:
             has_factored = yield from eliminate(reason)
             reason = "elimination did not prove eps"
-        elif not (reason := difficulty):
+        elif not (reason := self._reason_for_specialist(eps, span, pulse)):
             reason, has_decayed = yield from self._decay(b, eps, span, monitor)
             if (ways.costs.is_quick if self._may_aggregate else ways.costs.is_way_out)(pulse):
                 has_factored = yield from eliminate(reason)
@@ -240,12 +236,13 @@ class Policy:
     def _reason_for_specialist(self, eps: float, span: float, pulse: Pulse) -> str:
         """Empty if a decay should go first."""
         model = self._model
-        # As in a stationary distribution. Aggregation then takes one solve, and not two.
-        lasts_long = model.has_little_excess and not model.is_dominant_by_rows
-        is_hard = (model.is_stiff or lasts_long) and not self._is_local(span)
-        if not (is_hard and self._specialist(eps, pulse)):
+        if self._is_local(span):
             return ""
-        if lasts_long:
+        # As in a stationary distribution. Aggregation then takes one chain, and not two.
+        lasts_long = model.has_little_excess and not model.is_dominant_by_rows
+        if not ((model.is_stiff or lasts_long) and self._specialist(eps, pulse)):
+            return ""
+        if lasts_long and not self.ways(pulse).costs.is_long(pulse):
             return "there is little excess"
         return _difficulty(model) if model.parts.symmetric or self._has_trap(pulse) else ""
 
