@@ -30,8 +30,6 @@ _CHEAP_BYTES = 400
 _CHEAP_FRONT = 2200
 _WAY_OUT_FRONT = 6000
 _BEARABLE_FRONT = 30_000
-# A graph of so many breadth-first fronts has room for a strong decay.
-_LONG = 200
 # Beyond this, a factor in double-doubles takes longer than any other way.
 _TRIFLING_WORK = 1e7
 # Some minutes, as a last resort before a refusal.
@@ -72,9 +70,6 @@ class Costs:
 
     def is_forest(self, pulse: Pulse) -> bool:
         return self._entries < 2 * self._n and self._planner.quick(pulse).entries < 4 * self._n
-
-    def is_long(self, pulse: Pulse) -> bool:
-        return self._n > _LONG * self._planner.quick(pulse).largest_front
 
     def is_trifling(self, pulse: Pulse) -> bool:
         """Even in double-doubles."""

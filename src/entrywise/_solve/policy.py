@@ -7,11 +7,14 @@ from functools import partial
 from itertools import chain, repeat
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from entrywise._base.errors import TooLarge
 from entrywise._base.method import Method
 from entrywise._base.monitor import Monitor, Once, OverBudget
 from entrywise._base.vectors import Answer, Column
 from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.solve.plain_cg import layers_from
 from entrywise._proof.nearby import Dominant
 from entrywise._read.model import Model
 from entrywise._reduce.reductions import Reductions
@@ -38,6 +41,8 @@ _DEEPEST = 4
 FEWEST_IN_BLOCK = 4
 # From here on a residual proves what the a priori bound misses. Under it a factor may be wasted.
 _CERTIFIABLE_EPS = 1e-9
+# A graph of so many breadth-first layers has room for a decay that aggregation is slow to follow.
+_LONG = 400
 
 # Runs a method for a reason.
 _Run: TypeAlias = Callable[[Method, str], Iterator[Answer]]
@@ -242,7 +247,7 @@ class Policy:
         lasts_long = model.has_little_excess and not model.is_dominant_by_rows
         if not ((model.is_stiff or lasts_long) and self._specialist(eps, pulse)):
             return ""
-        if lasts_long and not self.ways(pulse).costs.is_long(pulse):
+        if lasts_long and not _is_long(model):
             return "there is little excess"
         return _difficulty(model) if model.parts.symmetric or self._has_trap(pulse) else ""
 
@@ -318,6 +323,10 @@ class Policy:
             monitor.reasons.append("its factor would exceed memory_limit")
             return True
         return patient
+
+
+def _is_long(model: Model) -> bool:
+    return len(layers_from(model.graph, np.zeros(1, np.int32), model.n, _LONG)) >= _LONG
 
 
 def _difficulty(model: Model) -> str:

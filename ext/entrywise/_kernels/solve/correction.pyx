@@ -36,7 +36,7 @@ cdef double TRAP_DEPTH = 2.0 ** 14
 # A constant on each group corrects a smooth error too little. More than this harms rough chains.
 cdef double OVERCORRECTION = 1.1
 # The levels serve while no weight has grown or shrunk by this factor since they were built.
-cdef double GREATEST_GROWTH = 500
+cdef double GREATEST_GROWTH = 1e4
 
 
 @cython.final
@@ -101,11 +101,14 @@ cdef class Level:
         cdef const double* rhs = &self.rhs[0]
         cdef const Term* terms = self.balance.terms
         cdef const index_t* first = &self.balance.indptr[0]
+        cdef const double* inverse = &self.inverse_outflow[0]
+        cdef const index_t* targets = &self.targets[0]
+        cdef const float* weights = &self.weights[0]
         cdef const index_t* cut = first + 1
         if from_zero:
             cut = &self.balance.middle[0]
         for j in range(n):
-            x[j] = plus_terms(rhs[j], terms, first[j], cut[j], x) * self.inverse_outflow[j]
+            x[j] = plus_terms(rhs[j], terms, first[j], cut[j], x) * inverse[j]
         if not self.next.balance.size:
             return
         memset(above, 0, self.next.rhs.shape[0] * sizeof(double))
@@ -113,15 +116,15 @@ cdef class Level:
         for j in range(n):
             residual = 0 if from_zero else rhs[j] - self.balance.outflow[j] * x[j]
             residual = plus_terms(residual, terms, cut[j], first[j + 1], x)
-            above[self.targets[j]] += self.weights[j] * residual
+            above[targets[j]] += weights[j] * residual
         for j in range(n + 1, self.rhs.shape[0]):
-            above[self.targets[j]] += rhs[j] + self.across(j, x)
+            above[targets[j]] += rhs[j] + self.across(j, x)
         for j in range(self.visits):
             self.next.cycle(j == 0)
         for j in range(n):
-            x[j] += OVERCORRECTION * self.next.x[self.targets[j]]
+            x[j] += OVERCORRECTION * self.next.x[targets[j]]
         for j in range(n - 1, -1, -1):
-            x[j] = plus_terms(rhs[j], terms, first[j], first[j + 1], x) * self.inverse_outflow[j]
+            x[j] = plus_terms(rhs[j], terms, first[j], first[j + 1], x) * inverse[j]
 
 
 @cython.final

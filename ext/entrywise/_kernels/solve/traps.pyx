@@ -8,7 +8,8 @@ import scipy.sparse as sp
 
 cimport cython
 
-from entrywise._kernels.proof.arithmetic cimport Pair, pair, pair_add, pair_scale, power_of_two
+from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD, prefetch
+from entrywise._kernels.proof.arithmetic cimport Pair, power_of_two, two_sum
 from entrywise._kernels.proof.chain cimport flow_of
 from entrywise._kernels.solve.flows cimport OCTAVE, unpacked
 
@@ -97,16 +98,24 @@ cdef class Traps:
         cdef WidePair flow
         cdef Crossing crossing
         cdef packed_t bits
+        cdef Pair total
+        cdef double scale
+        cdef index_t later
         with nogil:
             for j in range(chain.ground + 1):
                 for k in range(chain.indptr[j], chain.indptr[j + 1]):
+                    later = chain.tails[min(k + LOOK_AHEAD, chain.tails.shape[0] - 1)]
+                    prefetch(&x[later])
+                    prefetch(&sums[later])
+                    prefetch(&self.units[later])
+                    prefetch(&self.parents[later])
                     flow, crossing = flow_of(chain, k, j, x), Crossing(j, chain.tails[k], 0, 0)
                     while advance(&crossing, &self.parents[0]):
                         bits = flow.exponent - self.units[crossing.place] // OCTAVE
-                        if bits > -200:
-                            sums[crossing.place] = pair_add(sums[crossing.place], pair_scale(
-                                pair(flow.mantissa, flow.low), crossing.sign * power_of_two(bits)
-                            ))
+                        scale = crossing.sign * power_of_two(max(bits, -200))
+                        total = two_sum(sums[crossing.place].high, flow.mantissa * scale)
+                        sums[crossing.place].high = total.high
+                        sums[crossing.place].low += total.low + flow.low * scale
             for j in range(self.units.shape[0]):
-                net[j] = sums[j].high
+                net[j] = sums[j].high + sums[j].low
         return 0
