@@ -13,6 +13,7 @@ from libc.math cimport exp2, floor, log2
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memmove
 
+from entrywise._kernels.proof.adjacency cimport prefetch
 from entrywise._kernels.proof.arithmetic cimport index_t, pair
 from entrywise._kernels.proof.chain cimport Chain, Departure, root_of, unite
 from entrywise._kernels.proof.scalars cimport WidePair, rescale_pair
@@ -22,10 +23,11 @@ from entrywise._kernels.proof.chain import WIDE_PAIR
 
 
 ctypedef struct Entry:
-    # Of a binary heap. A state has one of its edges, by their heads. A set has one of its states,
-    # by the costs of their cheapest edges.
+    # Of a binary heap. A state has a heap of its edges, with their heads as the places. A set has
+    # one of its states: the cost of each one's cheapest edge, and the place and size of its heap.
     double cost
-    index_t state
+    index_t place
+    index_t size
 
 
 ctypedef struct Step:
@@ -43,6 +45,8 @@ cdef inline void sink(Entry* heap, Py_ssize_t place, Py_ssize_t size) noexcept n
     cdef Entry moving = heap[place]
     cdef Py_ssize_t child = 2 * place + 1
     while child < size:
+        prefetch(&heap[min(4 * child + 3, size - 1)])
+        prefetch(&heap[min(4 * child + 7, size - 1)])
         child += heap[min(child + 1, size - 1)].cost < heap[child].cost
         if not heap[child].cost < moving.cost:
             break
@@ -65,7 +69,8 @@ cdef inline void absorb(Step* step, const Step* last) noexcept nogil:
         small, step.heap, step.size, step.paid = step[0], last.heap, last.size, last.paid
     for k in range(small.size):
         entry = small.heap[k]
-        push(step.heap, step.size + k, Entry(entry.cost + (step.paid - small.paid), entry.state))
+        entry.cost += step.paid - small.paid
+        push(step.heap, step.size + k, entry)
     step.size += small.size
     if step.heap - step.floor > step.size:
         step.heap = <Entry*>memmove(step.floor, step.heap, step.size * sizeof(Entry))
@@ -77,19 +82,18 @@ cdef class Contraction:
     # By state: the edges that are not yet known to lie inside its set.
     cdef Entry* edges
     cdef const index_t[::1] starts
-    cdef index_t[::1] counts
     # The states of a set have one root.
     cdef index_t[::1] leaders
 
     def __init__(self, Chain chain, Pulse pulse):
-        cdef Py_ssize_t i, k, n = chain.ground + 1
+        cdef Py_ssize_t i, k, size, n = chain.ground + 1
         cdef const int64_t[::1] rows
         self.starts, rows = chain.departures()
         cdef const Departure* out = <const Departure*>&rows[0]
         cdef double rate, exponent
         self.memory = np.empty((rows.shape[0], 2))
         self.edges = <Entry*>&self.memory[0, 0]
-        self.counts, self.leaders = np.diff(self.starts), np.full(n, -1, np.int32)
+        self.leaders = np.full(n, -1, np.int32)
         with nogil:
             for i in range(n):
                 for k in range(self.starts[i], self.starts[i + 1]):
@@ -97,40 +101,45 @@ cdef class Contraction:
                     if chain.scales is not None:
                         rate *= chain.scales[out[k].head].mantissa
                         exponent += chain.scales[out[k].head].exponent
-                    self.edges[k] = Entry(-log2(rate) - exponent, out[k].head)
-                for k in range(self.counts[i] // 2 - 1, -1, -1):
-                    sink(self.edges + self.starts[i], k, self.counts[i])
-                pulse.tick(4 * self.counts[i])
+                    self.edges[k] = Entry(-log2(rate) - exponent, out[k].head, 0)
+                size = self.starts[i + 1] - self.starts[i]
+                for k in range(size // 2 - 1, -1, -1):
+                    sink(self.edges + self.starts[i], k, size)
+                pulse.tick(4 * size)
 
     cdef inline Step step_to(self, index_t state, Entry* room) noexcept nogil:
-        room[0] = Entry(self.edges[self.starts[state]].cost, state)
-        return Step(state, state, room, room, self.counts[state] > 0, 0)
+        cdef index_t first = self.starts[state]
+        room[0] = Entry(self.edges[first].cost, first, self.starts[state + 1] - first)
+        return Step(state, state, room, room, room.size > 0, 0)
 
     cdef index_t next_after(self, Step* step) noexcept nogil:
         """The root that the cheapest way out of a set leads to, or -1 if there is none."""
-        cdef index_t state, reached, count
+        cdef index_t reached
+        cdef Py_ssize_t k
+        cdef Entry* top = step.heap
         cdef Entry* edges
         cdef double cost
         while step.size:
-            state = step.heap.state
-            edges, count = self.edges + self.starts[state], self.counts[state]
-            reached, cost = root_of(&self.leaders[0], edges.state), edges.cost
+            for k in range(1, min(step.size, 7)):
+                prefetch(self.edges + top[k].place)
+                prefetch(self.edges + top[k].place + top[k].size - 1)
+            edges = self.edges + top.place
+            reached, cost = root_of(&self.leaders[0], edges.place), edges.cost
             if reached != step.root:
                 return reached
-            count -= 1
-            while count:
-                edges[0] = edges[count]
-                sink(edges, 0, count)
-                if root_of(&self.leaders[0], edges.state) != step.root:
+            top.size -= 1
+            while top.size:
+                edges[0] = edges[top.size]
+                sink(edges, 0, top.size)
+                if root_of(&self.leaders[0], edges.place) != step.root:
                     break
-                count -= 1
-            self.counts[state] = count
-            if count:
-                step.heap.cost += edges.cost - cost
+                top.size -= 1
+            if top.size:
+                top.cost += edges.cost - cost
             else:
                 step.size -= 1
-                step.heap[0] = step.heap[step.size]
-            sink(step.heap, 0, step.size)
+                top[0] = top[step.size]
+            sink(top, 0, step.size)
         return -1
 
 
