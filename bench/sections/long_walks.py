@@ -22,6 +22,7 @@ from cases import (
     timed,
     weighed,
 )
+from markov_chains import metropolis
 from settings import Record, Settings
 from solvers import EPS, OURS
 from verdicts import case_tables
@@ -71,15 +72,12 @@ def _absorbed(question: tuple[sp.csr_array, list[Any]]) -> ew.Solution:
     return formed(ew.markov.absorption_probabilities, *question, eps=EPS, rates=True)
 
 
-def _ends(question: tuple[sp.csr_array, list[Any]]) -> Trial:
+def _fates(cells: int) -> Trial:
+    question = fates(cells)
     return Trial(
         {OURS: partial(_absorbed, question)} | _product(question[0]),
         lambda answers: agrees(answers[OURS].x.sum(axis=1), 0.0),
     )
-
-
-def _fates(cells: int) -> Trial:
-    return _ends(fates(cells))
 
 
 def _committor(side: int) -> Trial:
@@ -88,14 +86,22 @@ def _committor(side: int) -> Trial:
     return Trial({OURS: ask} | _product(rates))
 
 
-def _undirected(n: int) -> Trial:
-    weights = workloads.pagerank(n).weights
-    P = sp.csr_array(sp.diags_array(1 / weights.sum(axis=1)) @ weights)
-    ask = partial(formed, ew.markov.mean_hitting_time, P, n // 2, eps=EPS)
+def _beside_default(ask: Callable[..., ew.Solution]) -> Trial:
     return Trial(
         {OURS: ask, OTHER: partial(ask, method="aggregation")},
         lambda answers: agrees(answers[OURS].x, answers[OTHER].x.log(), EPS),
     )
+
+
+def _undirected(n: int) -> Trial:
+    weights = workloads.pagerank(n).weights
+    P = sp.csr_array(sp.diags_array(1 / weights.sum(axis=1)) @ weights)
+    return _beside_default(partial(formed, ew.markov.mean_hitting_time, P, n // 2, eps=EPS))
+
+
+def _spins(count: int) -> Trial:
+    ask = partial(formed, ew.markov.stationary_distribution, metropolis(count)[0], rates=True)
+    return _beside_default(ask)
 
 
 def _products(most: float) -> list[Goal]:
@@ -110,6 +116,7 @@ def _pair(full: Sizes, quick: Sizes, goal: Goal) -> Case:
     return Case(timed(partial(_distributions, wild), full, quick), [goal])
 
 
+OVER_DEFAULT = Goal("aggregation / the default", None, against(OTHER, OURS))
 CASES = {
     "wild": _case(wild, (50,), (14,)),
     "wild_expander": _case(wild_expander, (100_000,), (3000,)),
@@ -132,10 +139,8 @@ CASES = {
         ((14, 300), (14, 30)),
         Goal("time, 300 digits / 30", 1.5, against(OURS, OTHER)),
     ),
-    "undirected": Case(
-        timed(_undirected, (150_000,), (2000,)),
-        [Goal("aggregation / symmetrising", None, against(OTHER, OURS))],
-    ),
+    "undirected": Case(timed(_undirected, (150_000,), (2000,)), [OVER_DEFAULT]),
+    "spins": Case(timed(_spins, (17,), (9,)), [OVER_DEFAULT]),
 }
 
 

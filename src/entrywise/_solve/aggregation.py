@@ -39,7 +39,7 @@ _SETTLED = 4
 # For the first four steps, the next four, and so on: the sweeps of a rough cycle, and the price of
 # a visit to a level. Long slopes and long paths need more visits than linear work allows.
 _EFFORTS = (4, 1.8), (4, 1.4), (4, 0.95), (8, 0.95), (8, 0.95), (8, 0.8)
-# So the work is limited too: to these passes over the chain for each step, and a second in all.
+# So the work is limited too: to these passes over the chain for each step, plus about a second.
 _PASSES_PER_STEP, _LEAST_WORK = 100, 2e8
 # The bound is seldom more than this many times the estimate, and a proof costs ten iterations.
 _UNDERESTIMATE = 10
