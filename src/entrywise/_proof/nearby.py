@@ -13,10 +13,8 @@ from entrywise._base.types import ROUNDOFF, Integers, Rows, Weights
 from entrywise._base.vectors import Answer, Column, Vector
 from entrywise._proof.bounds import total
 from entrywise._proof.parts import Parts
+from entrywise._proof.pieces import EXCESS_ROUNDING
 from entrywise._proof.wide_parts import WideParts, widened
-
-# By the lemma, for each row whose sum is stored to 100 bits.
-_SUM_ROUNDING = 2.0**-99
 
 
 class Rates(NamedTuple):
@@ -86,4 +84,4 @@ class Dominant:
         mantissa, exponent = found.weights["mantissa"][:-1], found.weights["exponent"][:-1]
         x = Vector(mantissa.copy(), np.where(mantissa == 0, 0, exponent + unit))
         # One roundoff for dropping the low part of x, and one for terms of second order.
-        return Answer(x, total(found.distance, inherited, self.n * _SUM_ROUNDING, 2 * ROUNDOFF))
+        return Answer(x, total(found.distance, inherited, self.n * EXCESS_ROUNDING, 2 * ROUNDOFF))

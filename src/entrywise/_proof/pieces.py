@@ -13,8 +13,8 @@ from entrywise._kernels.proof import pieces, structure
 from entrywise._proof.bounds import total
 from entrywise._proof.parts import Parts, exact_row_sums
 
-# By the lemma, for each row of a piece whose excess was rounded once more to 100 bits.
-_EXCESS_ROUNDING = 2.0**-99
+# By the lemma, for each row whose excess was rounded to 100 bits.
+EXCESS_ROUNDING = 2.0**-99
 
 
 class Piece(NamedTuple):
@@ -62,7 +62,7 @@ def transposed_system(parts: Parts) -> Parts:
     if parts.is_dominant:
         # The new sums follow from the old ones as they are stored.
         rounded = 0 if parts.excess_low is None else parts.excess.size
-        error = total(parts.data_error, rounded * _EXCESS_ROUNDING)
+        error = total(parts.data_error, rounded * EXCESS_ROUNDING)
         return transposed_parts(parts)._replace(data_error=error)
     if parts.has_exact_diagonal:
         high, low = exact_row_sums(SplitMatrix(*flipped, parts.diagonal))
@@ -103,7 +103,7 @@ def whole(answer: Answer, piece: Piece) -> Answer:
     """An answer for a piece's system, with a bound for that piece of the exact whole."""
     if answer.rows is not None:
         return NO_ANSWER
-    return Answer(answer.x, total(answer.bound, piece.rows.size * _EXCESS_ROUNDING))
+    return Answer(answer.x, total(answer.bound, piece.rows.size * EXCESS_ROUNDING))
 
 
 def places_of(inside: Mask) -> tuple[Indices, Indices]:

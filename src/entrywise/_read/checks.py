@@ -6,7 +6,7 @@ import numpy as np
 
 from entrywise._base.errors import InputError
 from entrywise._base.sparse import SplitMatrix, expand_indptr, transpose
-from entrywise._base.types import Floats, Mask
+from entrywise._base.types import Floats, Mask, Rows
 from entrywise._kernels.proof import structure
 from entrywise._read.positives import noise_share
 from entrywise._read.values import entry_name, not_finite
@@ -124,7 +124,7 @@ def require_positive(diagonal: Floats) -> None:
         )
 
 
-def draining(matrix: SplitMatrix, drains: Mask, symmetric: bool) -> Mask:
+def draining(matrix: SplitMatrix | Rows, drains: Mask, symmetric: bool) -> Mask:
     """The vertices that have a path to one of the drains, marked in place."""
     if not drains.all():
         indptr, indices, _ = matrix[:3] if symmetric else transpose(*matrix[:3])

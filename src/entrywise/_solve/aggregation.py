@@ -14,17 +14,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from entrywise._base.monitor import Monitor, Once, holding
-from entrywise._base.sparse import transpose
 from entrywise._base.types import Floats, Mask, Weights
 from entrywise._base.vectors import NO_ANSWER, Answer, Column, Vector
 from entrywise._kernels.proof.chain import WIDE_PAIR, Chain
 from entrywise._kernels.proof.nearby import distance_to_balance
-from entrywise._kernels.proof.structure import mark_reachable
 from entrywise._kernels.pulse import Pulse
 from entrywise._kernels.solve.aggregation import improve
 from entrywise._kernels.solve.arborescence import tree_weights
 from entrywise._kernels.solve.correction import Corrector
 from entrywise._proof.nearby import Dominant, Rates, Stationary
+from entrywise._read.checks import draining
 
 # The cycles and restarts after which it gives up: while other methods are left, and at last.
 _BRIEF, _PATIENT = 40, 400
@@ -165,10 +164,7 @@ def _refine(chain: Chain, x: Weights, goal: float, steps: int, monitor: Monitor)
 
 def _reached(rates: Rates) -> Mask:
     """The states to which a path leads from the ground, and the ground. The others weigh 0."""
-    reached = np.append(rates.sources.mantissa > 0, True)
-    if not reached.all():
-        mark_reachable(*transpose(*rates.inward)[:2], reached[:-1].view(np.uint8))
-    return reached
+    return np.append(draining(rates.inward, rates.sources.mantissa > 0, False), True)
 
 
 def _restricted(rates: Rates, reached: Mask) -> Rates:

@@ -12,7 +12,6 @@ def widest_tree(
 ) -> tuple[Indices, Indices, Indices]: ...
 
 class Clusters:
-    label: Indices
     cut: Floats
     conductance: Floats
     widest: Floats

@@ -85,8 +85,7 @@ cdef class Clusters:
     """
 
     cdef Graph graph
-    # For each vertex: its cluster, and the cut of that.
-    cdef readonly object label
+    # For each vertex: the cut of its cluster.
     cdef readonly object cut
     # For each vertex: a lower bound on its conductance to ground, and that weakest edge's level.
     cdef readonly object conductance
@@ -96,8 +95,7 @@ cdef class Clusters:
         cdef const index_t[::1] order, parent, edge
         cdef Py_ssize_t k, n = graph.n
         cdef index_t vertex, count = -1
-        self.label = np.zeros(n, np.int32)
-        cdef index_t[::1] label = self.label
+        cdef index_t[::1] label = np.zeros(n, np.int32)
         cdef double weight, beyond, weakest = INFINITY
         order, parent, edge = widest_tree(graph, None, None, None, pulse)
         self.graph = graph
@@ -122,7 +120,7 @@ cdef class Clusters:
                 for k in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
                     weight += graph.weights[k] if label[graph.indices[k]] != label[vertex] else 0
                 cuts[label[vertex]] += weight
-        self.cut = np.take(cuts, self.label)
+        self.cut = np.take(cuts, label)
 
     def capped(self, double factor):
         """The graph with each weight at most `factor` times its cut, and those caps by vertex.
