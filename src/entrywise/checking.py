@@ -7,11 +7,12 @@ from typing import Any
 from entrywise._base.adjustments import warn_of_matrix
 from entrywise._base.errors import InputError
 from entrywise._base.monitor import Monitor
-from entrywise._base.vectors import NO_ANSWER, Vector
+from entrywise._base.vectors import NO_ANSWER, Column, Vector
 from entrywise._proof.bounds import distance, total, with_input_error
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.residual import prove
 from entrywise._read.columns import EntryOutOfRange, read_columns
+from entrywise._read.options import read_eps
 from entrywise.solver import Solver
 from entrywise.system import WideSystem
 
@@ -19,20 +20,24 @@ from entrywise.system import WideSystem
 _RESOLUTION = 1e-10
 # The default eps of `solve`: an adjustment's effect up to this is counted without a warning.
 _QUIET_EFFECT = 1e-6
+# The share of a given eps that our own solution may use up. Less would rarely spare a second one.
+_OWN_SHARE = 0.1
 
 
 @in_standard_mode
-def certify(A: Any, b: Any, x: Any) -> float:
+def certify(A: Any, b: Any, x: Any, *, eps: float | None = None) -> float:
     """A proven bound on max |ln(x[i] / exact[i])| for any candidate x, or infinity.
 
     x is a dense or sparse array, a `WideArray` or a `Solution`, shaped like b. The bound is
     infinite if an entry is negative or not finite, or is zero where the exact one is not (or
     the other way round). Otherwise it normally lies within 2e-10 of the true error, which can
-    cost as much as a solve.
+    cost as much as a solve. With `eps`, the first bound that is at most eps is returned instead,
+    which for a good x mostly takes one pass over A. A result above eps is as tight as without it.
 
     If rounding noise is taken out of A, its effect is part of the bound. Where that would exceed
     both 1e-6 and the rest of the bound, an `AdjustmentWarning` reports it instead.
     """
+    eps = None if eps is None else read_eps(eps)
     solver = Solver(A, _RESOLUTION)
     system = solver.system
     b_columns, b_is_vector = read_columns(system._labels.aligned(b, "b"), system.n)
@@ -42,23 +47,36 @@ def certify(A: Any, b: Any, x: Any) -> float:
         return math.inf
     if (len(x_columns), x_is_vector) != (len(b_columns), b_is_vector):
         raise InputError("x and b differ in shape. Pass one column of x for each column of b.")
-    engine = solver._engine
-    worst = effect = 0.0
-    for b_column, x_column in zip(b_columns, x_columns, strict=True):
-        candidate = Vector.of(x_column, system.n)
-        # The certificate reads weights in float64.
-        answer = NO_ANSWER
-        if not isinstance(system, WideSystem):
-            answer = prove(system._model.graph, Vector.of(b_column, system.n), candidate, Monitor())
-        bound = with_input_error(answer.bound, engine.model.parts.data_error, b_column)
-        if bound > _RESOLUTION:
-            answer = engine.best_answer(b_column, _RESOLUTION, math.inf, Monitor())
-            if answer.bound < math.inf:
-                bound = min(bound, answer.bound + distance(x_column, answer.x.positive_entries()))
-        worst = max(worst, total(bound, x_column.error))
-        if worst < math.inf:
-            effect = max(effect, engine.effect_on(answer, math.inf, _RESOLUTION, Monitor()))
+    columns = list(zip(b_columns, x_columns, strict=True))
+    if eps is not None:
+        bound = total(*_bound_and_effect(solver, columns, _OWN_SHARE * eps, eps))
+        if bound <= eps:
+            return bound
+    worst, effect = _bound_and_effect(solver, columns, _RESOLUTION, _RESOLUTION)
     if effect <= max(worst, _QUIET_EFFECT):
         return total(worst, effect)
     warn_of_matrix(replace(system.adjustments, effect=effect))
     return worst
+
+
+def _bound_and_effect(
+    solver: Solver, columns: list[tuple[Column, Column]], resolution: float, enough: float
+) -> tuple[float, float]:
+    """For pairs of b and x. Unless one pass proves `enough`, x is compared with a solution."""
+    system, engine = solver.system, solver._engine
+    worst = effect = 0.0
+    for b, x in columns:
+        # The certificate reads weights in float64.
+        answer = NO_ANSWER
+        if not isinstance(system, WideSystem):
+            graph = system._model.graph
+            answer = prove(graph, Vector.of(b, system.n), Vector.of(x, system.n), Monitor())
+        bound = with_input_error(answer.bound, engine.model.parts.data_error, b)
+        if bound > enough:
+            answer = engine.best_answer(b, resolution, math.inf, Monitor())
+            if answer.bound < math.inf:
+                bound = min(bound, answer.bound + distance(x, answer.x.positive_entries()))
+        worst = max(worst, total(bound, x.error))
+        if worst < math.inf:
+            effect = max(effect, engine.effect_on(answer, math.inf, resolution, Monitor()))
+    return worst, effect

@@ -53,6 +53,10 @@ def spread(x: Vector, rows: Indices, n: int) -> Vector:
     return dense
 
 
+# Stands for the witness of the one-pass certificate, which is a function of x and is not stored.
+LIFT = Vector.of_floats(np.zeros(0))
+
+
 class Answer(NamedTuple):
     """One column of a solution, with the bound that was proved for it."""
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Mask
-from entrywise._base.vectors import Answer, Column, Vector, spread
+from entrywise._base.vectors import LIFT, Answer, Column, Vector, spread
 from entrywise._kernels.proof import residual
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.pulse import Pulse
@@ -138,7 +138,8 @@ class NoiseEffect:
         rows = self._noise.rows
         sizes = np.zeros(self._graph.n)
         sizes[rows] = residual.in_row_units(self._graph, rows, np.abs(self._noise.sums))
-        first = residual.relative_error(self._graph, answer.x, sizes, answer.witness, pulse)
+        z = residual.concave_lift(answer.x) if answer.witness is LIFT else answer.witness
+        first = residual.relative_error(self._graph, answer.x, sizes, z, pulse)
         return log_error(_series(first * math.exp(self._noise.averaging + 2 * error)))
 
     def _from_exposure(self, answer: Answer, error: float, span: float, solve: Solve) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from entrywise._base.monitor import Monitor
 from entrywise._base.threads import in_parts
 from entrywise._base.types import ROUNDOFF
-from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._base.vectors import LIFT, Answer, Column, Vector
 from entrywise._kernels.proof import residual
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.pulse import Pulse
@@ -33,25 +33,24 @@ def prove(
     """
     split = partial(in_parts, rows=graph.n, entries=len(graph.indices), workers=monitor.workers)
     with monitor.certifying():
-        bounds = residual.residual_bounds(graph, b, x, monitor.pulse, split)
-        if bounds is None:
-            return Answer(x, math.inf)
-        sizes, units = bounds
-
-        def witnessed_by(z: Vector) -> Answer:
-            bound = log_error(residual.relative_error(graph, x, sizes, z, monitor.pulse, split))
-            # One roundoff for dropping the low part of x, and one for terms of second order.
-            return Answer(x, total(bound, 2 * ROUNDOFF), witness=z)
-
-        first = witnessed_by(Vector(*residual.concave_lift(x)))
+        first = _answer(x, residual.lifted_error(graph, b, x, monitor.pulse, split), LIFT)
         monitor.certificate = "one pass"
         if first.bound <= enough or second_solve is None:
             return first
+        if (bounds := residual.residual_bounds(graph, b, x, monitor.pulse, split)) is None:
+            return first
         monitor.certificate = "second solve"
+        sizes, units = bounds
         rows = np.flatnonzero(x.mantissa).astype(np.int32)
-        z = second_solve(Column(rows, sizes[rows] + noise, units[rows]))
-        second = first if z is None else witnessed_by(z)
+        if (z := second_solve(Column(rows, sizes[rows] + noise, units[rows]))) is None:
+            return first
+        second = _answer(x, residual.relative_error(graph, x, sizes, z, monitor.pulse, split), z)
         return second if second.bound < first.bound else first
+
+
+def _answer(x: Vector, rho: float, witness: Vector) -> Answer:
+    # One roundoff for dropping the low part of x, and one for terms of second order.
+    return Answer(x, total(log_error(rho), 2 * ROUNDOFF), witness=witness)
 
 
 def shows_m_matrix(graph: Graph, z: Vector, pulse: Pulse) -> bool:

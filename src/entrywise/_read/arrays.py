@@ -137,13 +137,10 @@ def _split_triplets(
 def _split_rows(
     indptr: Indices, indices: Indices, data: Floats, original: NDArray[Any], sign: float
 ) -> SplitMatrix:
-    if not csr.rows_are_sorted(indptr, indices):
-        indptr, indices, data = transpose(*transpose(indptr, indices, data))
     may_round = largest_integer(original) * original.size > LARGEST_EXACT_INTEGER
-    split = SplitMatrix(
-        *csr.split_sparse(indptr, indices, data, sign, may_round),
-        roundoff=roundoff_of(original),
-    )
+    if (arrays := csr.split_sparse(indptr, indices, data, sign, may_round)) is None:
+        return _split_rows(*transpose(*transpose(indptr, indices, data)), original, sign)
+    split = SplitMatrix(*arrays, roundoff=roundoff_of(original))
     if original.dtype.kind == "b":
         # As in SciPy, True + True is True.
         np.sign(split.weights, out=split.weights)

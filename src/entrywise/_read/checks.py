@@ -14,13 +14,14 @@ from entrywise.wide import WideArray
 
 # Tools stop flipping edges at a cotangent weight near -1e-6, and a sliver has a small diagonal.
 _MESH_TOLERANCE = 1e-3
+_INFINITY_BITS = np.float64(np.inf).view(np.uint64)
 
 
 def is_finite_and_nonnegative(values: Floats) -> bool:
-    """Without a temporary array. argmin and argmax stop at a NaN, and start up quickly."""
-    return not values.size or bool(
-        values[values.argmin()] >= 0 and values[values.argmax()] < np.inf
-    )
+    """Without a temporary array, and in one pass unless there is a sign bit or worse."""
+    if not values.size or (bits := values.view(np.uint64))[bits.argmax()] < _INFINITY_BITS:
+        return True
+    return bool(values.min() >= 0 and values.max() < np.inf)
 
 
 def check_finite(matrix: SplitMatrix, name: str) -> None:

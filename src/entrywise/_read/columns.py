@@ -93,9 +93,15 @@ def _read_wide(b: Any, name: str) -> list[Column]:
     mantissa, exponent = b.frexp()
     columns = []
     for index in _column_indices(b.shape):
-        rows = np.flatnonzero(mantissa.T[index] != 0)
-        column = _column(rows, mantissa.T[index][rows], name, index)
-        columns.append(column._replace(exponent=column.exponent + exponent.T[index][rows]))
+        entries, exponents = mantissa.T[index], exponent.T[index]
+        if (is_stored := entries != 0).all():
+            rows = np.arange(entries.size, dtype=np.int32)
+        else:
+            rows = np.flatnonzero(is_stored).astype(np.int32)
+            entries, exponents = entries[rows], exponents[rows]
+        column = _column(rows, entries, name, index)
+        np.add(column.exponent, exponents, out=column.exponent)
+        columns.append(column)
     return columns
 
 

@@ -48,6 +48,11 @@ cdef inline int64_t row_exponent(double diagonal) noexcept nogil:
     return min(exponent_of(diagonal), 1022)
 
 
+cdef inline bint is_scattered(index_t first, index_t last) noexcept nogil:
+    """Whether a row from this column to that one is too wide for the cache to hold its values."""
+    return last - first > 50_000
+
+
 cdef inline void prefetch_rows(
     Graph graph, const index_t* vertices, Py_ssize_t remaining, bint with_weights
 ) noexcept nogil:

@@ -20,12 +20,17 @@ ctypedef struct Wide:
     int64_t exponent
 
 
-cdef inline double power_of_two(int64_t exponent) noexcept nogil:
-    """2^exponent; 0 below the normal range and infinity above it."""
-    cdef uint64_t bits = <uint64_t>min(max(exponent + 1023, 0), 2047) << 52
+cdef inline double normal_power_of_two(int64_t exponent) noexcept nogil:
+    """2^exponent, for an exponent from -1022 to 1023."""
+    cdef uint64_t bits = <uint64_t>(exponent + 1023) << 52
     cdef double value
     memcpy(&value, &bits, 8)
     return value
+
+
+cdef inline double power_of_two(int64_t exponent) noexcept nogil:
+    """2^exponent; 0 below the normal range and infinity above it."""
+    return normal_power_of_two(min(max(exponent, -1023), 1024))
 
 
 cdef inline int64_t exponent_of(double value) noexcept nogil:

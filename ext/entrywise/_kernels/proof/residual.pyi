@@ -7,6 +7,9 @@ from entrywise._base.types import Floats, Indices, Integers
 
 _Parts: TypeAlias = tuple[Floats, Integers, Floats | None]
 
+def lifted_error(
+    graph: Graph, b_parts: _Parts, x_parts: _Parts, pulse: Pulse, split: Any = None
+) -> float: ...
 def residual_bounds(
     graph: Graph, b_parts: _Parts, x_parts: _Parts, pulse: Pulse, split: Any = None
 ) -> tuple[Floats, Integers] | None: ...

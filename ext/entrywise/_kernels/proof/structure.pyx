@@ -4,8 +4,9 @@ import numpy as np
 
 from libc.math cimport fabs
 from libc.stdint cimport uint8_t
+from libc.string cimport memcmp
 
-from entrywise._kernels.proof.adjacency cimport prefetch
+from entrywise._kernels.proof.adjacency cimport is_scattered, prefetch
 from entrywise._kernels.proof.arithmetic cimport index_t
 
 
@@ -32,15 +33,18 @@ def group_by_row(
 
 cdef inline void fetch_mirrors(
     const index_t[::1] indptr, const index_t[::1] indices, const double[::1] weights,
-    const index_t[::1] cursor, Py_ssize_t i,
+    const index_t[::1] cursor, Py_ssize_t i, Py_ssize_t done,
 ) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(cursor[i], indptr[i + 1]):
-        prefetch(&indices[0] + cursor[indices[k]])
-        prefetch(&weights[0] + cursor[indices[k]])
+    cdef Py_ssize_t k, end = indptr[i + 1]
+    if end > indptr[i] and is_scattered(indices[indptr[i]], indices[end - 1]):
+        for k in range(indptr[i], end):
+            if indices[k] >= done:
+                break
+            prefetch(&indices[0] + cursor[indices[k]])
+            prefetch(&weights[0] + cursor[indices[k]])
 
 
-cdef Py_ssize_t match_mirrors(
+cdef inline Py_ssize_t match_mirrors(
     const index_t[::1] indptr,
     const index_t[::1] indices,
     double[::1] weights,
@@ -49,20 +53,19 @@ cdef Py_ssize_t match_mirrors(
     bint average,
 ) noexcept nogil:
     """The number of unequal mirror pairs, or -1 if one is incomplete or beyond the tolerance."""
-    cdef Py_ssize_t i, j, k, mirror, unequal = 0
+    cdef Py_ssize_t i, j, k, end, mirror, unequal = 0, n = cursor.shape[0]
     cdef double smaller, gap
-    for i in range(cursor.shape[0]):
-        cursor[i] = indptr[i]
-    for i in range(cursor.shape[0]):
-        if i + 8 < cursor.shape[0]:
-            fetch_mirrors(indptr, indices, weights, cursor, i + 4)
-        # Earlier rows have moved the cursor past the entries that they mirror.
-        for k in range(cursor[i], indptr[i + 1]):
+    # Each entry under the diagonal takes the next one above it from an earlier row.
+    for i in range(n):
+        if i + 8 < n:
+            fetch_mirrors(indptr, indices, weights, cursor, i + 8, i)
+        k, end = indptr[i], indptr[i + 1]
+        while k < end and indices[k] < i:
             j = indices[k]
             mirror = cursor[j]
-            if j < i or mirror == indptr[j + 1] or indices[mirror] != i:
+            if indices[mirror] != i:
                 return -1
-            cursor[j] += 1
+            cursor[j] = <index_t>(mirror + 1)
             if weights[k] != weights[mirror]:
                 smaller = min(weights[k], weights[mirror])
                 gap = fabs(weights[k] - weights[mirror])
@@ -71,7 +74,10 @@ cdef Py_ssize_t match_mirrors(
                 unequal += 1
                 if average:
                     weights[k] = weights[mirror] = smaller + gap / 2
-    return unequal
+            k += 1
+        cursor[i] = <index_t>k
+    # No row may have entries left over, or have lent those of the next.
+    return unequal if memcmp(&cursor[0], &indptr[1], n * sizeof(index_t)) == 0 else -1
 
 
 def symmetrize(
@@ -83,6 +89,8 @@ def symmetrize(
     """
     cdef index_t[::1] cursor = np.empty(indptr.shape[0] - 1, np.int32)
     cdef Py_ssize_t unequal
+    if indices.shape[0] == 0:
+        return 0
     with nogil:
         unequal = match_mirrors(indptr, indices, weights, cursor, tolerance, False)
         if unequal > 0:

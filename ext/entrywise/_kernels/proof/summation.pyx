@@ -89,21 +89,40 @@ cdef Pair exact_sum(
     return expansion_sum(start, sign, values, count)
 
 
+cdef inline Pair exact_rest(double start, const double *values, Py_ssize_t count) noexcept nogil:
+    """start - sum(values), in a third of the operations where the row is dominant and even."""
+    cdef double previous, rest = start, carry = 0, least = INFINITY
+    cdef Py_ssize_t k
+    for k in range(count):
+        previous, rest = rest, rest - values[k]
+        carry += (previous - rest) - values[k]
+        least = min(least, values[k])
+    # Each step took a value from a larger one, or from one so near that nothing was rounded. So
+    # its error was found exactly. The errors are multiples of least's ulp, and sum to under least.
+    if least > 0 and rest >= -0.25 * least and start * (count * 2.0 ** -52) < least < INFINITY:
+        return two_sum(rest, carry)
+    return exact_sum(start, -1, values, count)
+
+
 def row_sums(
     const double[::1] start, double sign, const index_t[::1] indptr, const double[::1] values
 ):
     """start[i] + sign * sum(row i) for each i, as (high, low). low is None if high is exact."""
     cdef Py_ssize_t i, n = start.shape[0]
-    high_array, low_array = np.empty(n), np.zeros(n)
-    cdef double[::1] high = high_array, low = low_array
+    high_array, low_array = np.empty(n), None
+    cdef double[::1] high = high_array, low = None
     cdef const double *first = &values[0] if values.shape[0] else NULL
-    cdef bint rounded = False
     cdef Pair total
     with nogil:
         for i in range(n):
-            total = exact_sum(start[i], sign, first + indptr[i], indptr[i + 1] - indptr[i])
+            if sign < 0:
+                total = exact_rest(start[i], first + indptr[i], indptr[i + 1] - indptr[i])
+            else:
+                total = exact_sum(start[i], sign, first + indptr[i], indptr[i + 1] - indptr[i])
             high[i] = total.high
             if total.low != 0:
+                if low is None:
+                    with gil:
+                        low = low_array = np.zeros(n)
                 low[i] = total.low
-                rounded = True
-    return high_array, low_array if rounded else None
+    return high_array, low_array

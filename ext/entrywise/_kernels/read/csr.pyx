@@ -14,19 +14,6 @@ cdef enum:
     TILE = 32
 
 
-def rows_are_sorted(const index_t[::1] indptr, const index_t[::1] indices):
-    """Whether no row's indices ever descend."""
-    cdef Py_ssize_t i, k
-    cdef bint descends = False
-    with nogil:
-        for i in range(indptr.shape[0] - 1):
-            for k in range(<Py_ssize_t>indptr[i] + 1, indptr[i + 1]):
-                descends |= indices[k] < indices[k - 1]
-            if descends:
-                break
-    return not descends
-
-
 def split_sparse(
     const index_t[::1] indptr,
     const index_t[::1] indices,
@@ -38,48 +25,59 @@ def split_sparse(
 
     Returns indptr, indices, sign * off-diagonal entries, the diagonal, the duplicates in each
     row, and what rounding took from the off-diagonal and diagonal entries (None unless kept).
+    Returns None if a row is not sorted.
     """
     cdef Py_ssize_t n = indptr.shape[0] - 1, count = indices.shape[0]
     cdef Py_ssize_t i, k, first, end, terms, kept = 0
-    cdef index_t j
+    cdef index_t j, previous
     cdef Pair entry
+    cdef bint descends = False
     arrays = [
-        np.zeros(n + 1, np.int32),
+        np.empty(n + 1, np.int32),
         np.empty(count, np.int32),
         np.empty(count),
-        np.zeros(n),
-        np.zeros(n, np.int32),
-        np.empty(count) if keep_low else None,
+        np.empty(n),
+        None,
+        np.zeros(count) if keep_low else None,
         np.zeros(n) if keep_low else None,
     ]
     cdef index_t[::1] starts = arrays[0], columns = arrays[1], duplicates = arrays[4]
     cdef double[::1] weights = arrays[2], diagonal = arrays[3]
     cdef double[::1] weights_low = arrays[5], diagonal_low = arrays[6]
     with nogil:
+        starts[0] = 0
         for i in range(n):
-            k, end = indptr[i], indptr[i + 1]
+            k, end, previous, diagonal[i] = indptr[i], indptr[i + 1], -1, 0
             while k < end:
-                first, j = k, indices[k]
-                entry = pair(data[k], 0)
+                j, entry = indices[k], pair(data[k], 0)
                 k += 1
+                descends |= j < previous
+                previous = j
                 if k < end and indices[k] == j:
-                    terms = data[first] != 0
+                    first, terms = k - 1, entry.high != 0
                     while k < end and indices[k] == j:
                         terms += data[k] != 0
                         k += 1
                     entry = exact_sum(0, 1, &data[first], k - first)
+                    if duplicates is None:
+                        with gil:
+                            duplicates = arrays[4] = np.zeros(n, np.int32)
                     duplicates[i] += <index_t>max(terms - 1, 0)
+                    if keep_low and j == i:
+                        diagonal_low[i] = entry.low
+                    elif keep_low and entry.high != 0:
+                        weights_low[kept] = sign * entry.low
                 if j == i:
                     diagonal[i] = entry.high
-                    if keep_low:
-                        diagonal_low[i] = entry.low
                 elif entry.high != 0:
                     columns[kept] = j
                     weights[kept] = sign * entry.high
-                    if keep_low:
-                        weights_low[kept] = sign * entry.low
                     kept += 1
             starts[i + 1] = <index_t>kept
+            if descends:
+                break
+    if descends:
+        return None
     for k in (1, 2, 5):
         if arrays[k] is not None:
             arrays[k] = arrays[k][:kept]
