@@ -69,6 +69,7 @@ def summarize(monitor: Monitor, custom_inner: bool) -> Stats:
         history["active"], history["frozen"] = table[:, :2].T
         history["threshold"], history["norm"] = table[:, 2:].T * math.log10(2)
         inner = "sampled" if monitor.sampled else "amg" if monitor.hierarchies else "krylov"
+        inner = "sliding" if monitor.slid and inner == "krylov" else inner
         inner = "custom" if custom_inner else inner
     return Stats(
         method=monitor.method,

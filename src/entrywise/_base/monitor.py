@@ -56,6 +56,7 @@ class Monitor:
         self.iterations = 0
         self.hierarchies = 0
         self.sampled = False
+        self.slid = False
         self.certificate_seconds = 0.0
         self.histories: list[Floats] = []
 

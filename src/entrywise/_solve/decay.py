@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from entrywise._base.monitor import Monitor
 from entrywise._base.types import Floats
-from entrywise._base.vectors import Column
+from entrywise._base.vectors import Column, Vector
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.solve.decay import Decay
 from entrywise._kernels.solve.frontier import FrontierRule, Rule
@@ -66,10 +66,12 @@ class ThresholdDecay:
         span: float = math.inf,
         ceiling: float = math.inf,
         guess: Column | None = None,
+        frozen: Vector | None = None,
     ) -> Iterator[Ledger | None]:
         """Solve down to `span` bits under the largest entry, or under 2^ceiling if lower.
 
-        Lends out the result, which is None if the inner solver stalled.
+        The positive entries of `frozen` are kept. Lends out the result, which is None if the inner
+        solver stalled.
         """
         try:
             space = self._idle.pop()
@@ -78,6 +80,8 @@ class ThresholdDecay:
         space.ledger.reset(b.rows, b.mantissa, b.exponent)
         if guess is not None:
             space.ledger.suggest(guess.rows, guess.mantissa, guess.exponent)
+        if frozen is not None:
+            space.ledger.adopt(frozen.mantissa, frozen.exponent)
         try:
             options = effort._asdict() | {"precise": effort.precise}
             with ThreadPoolExecutor(1) if monitor.workers > 1 else nullcontext() as helper:

@@ -29,7 +29,8 @@ from entrywise._solve.decay import (
     Effort,
     ThresholdDecay,
 )
-from entrywise._solve.inner import InnerChoice
+from entrywise._solve.inner import InnerChoice, is_named
+from entrywise._solve.sliding import can_slide, slide
 
 # Below this, the rounding of a float64 x~ is usually more than the certificate can absorb.
 _TIGHTEST_FLOAT_EPS = 1e-10
@@ -54,6 +55,7 @@ class IterativeMethod:
         self._graph = model.graph
         self._decay = ThresholdDecay(model.graph, inner, cover_rule or FrontierRule)
         self._name = "cover" if cover_rule else "frontier"
+        self._is_free = cover_rule is None and is_named(inner, "auto")
         self._lifetime: float | None = None
 
     def attempts(self, b: Column, eps: float, span: float, monitor: Monitor) -> Iterator[Answer]:
@@ -120,17 +122,22 @@ class IterativeMethod:
         guess: Column | None,
         monitor: Monitor,
     ) -> Answer:
-        reach = span
+        reach, x, is_whole = span, None, False
         if span < math.inf:
             reach += self._lifetime_bits(monitor) - math.log2(effort.eps) + _SPILL_BITS
-        decay = self._decay_for(eps, effort, monitor.pulse)
-        with decay.run(b, effort, monitor, span=reach, guess=guess) as ledger:
-            if ledger is None:
-                monitor.reasons.append("the inner solver stalled")
-                return NO_ANSWER
-            if span < math.inf and not (ledger.finished and ledger.frozen_count == self._graph.n):
-                return self._prove_above_floor(b, ledger, eps, span, effort, monitor)
-            x = Vector(*ledger.answer(effort.precise, compact=False))
+        elif self._is_free and not effort.precise and effort.caution == 1 and can_slide(self._model):
+            x, is_whole = slide(self._graph, b, eps, monitor)
+            monitor.slid |= is_whole
+        if x is None or not is_whole:
+            decay = self._decay_for(eps, effort, monitor.pulse)
+            with decay.run(b, effort, monitor, span=reach, guess=guess, frozen=x) as ledger:
+                if ledger is None:
+                    monitor.reasons.append("the inner solver stalled")
+                    return NO_ANSWER
+                is_all = ledger.finished and ledger.frozen_count == self._graph.n
+                if span < math.inf and not is_all:
+                    return self._prove_above_floor(b, ledger, eps, span, effort, monitor)
+                x = Vector(*ledger.answer(effort.precise, compact=False))
         b_dense = Vector.of(b, self._graph.n)
         return self._prove(self._graph, None, b_dense, x, eps, effort, monitor)
 

@@ -67,7 +67,7 @@ cdef class Decay:
         self.span = span
         self.ceiling = ceiling
         self.source_margin = 0
-        self.top_level = self.halo_top_level = -INFINITY
+        self.top_level, self.halo_top_level = self.ledger.adopted_level, -INFINITY
         self.rounds = self.failures = 0
         self.refiner.restart(effort, pulse)
         with nogil:

@@ -31,6 +31,8 @@ cdef class Ledger:
     cdef NormTree sources
     cdef index_t[::1] frozen
     cdef readonly Py_ssize_t frozen_count
+    # The level of the largest entry that was frozen before the first round.
+    cdef double adopted_level
     cdef unsigned char[::1] flags
     # The vertices that `reset` has to clean.
     cdef index_t[::1] touched

@@ -5,6 +5,7 @@ Only `__init__` and `answer` cost O(n), so a reused ledger serves local queries.
 
 import numpy as np
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport level_of, wide_divide, wide_multiply, widen
@@ -41,6 +42,7 @@ cdef class Ledger:
                 self.flags[vertex] = 0
                 self.slot[vertex] = 0
             self.touched_count = self.frozen_count = 0
+            self.adopted_level = -INFINITY
             for k in range(rows.shape[0]):
                 vertex = rows[k]
                 self.touch(vertex, HAS_B | IS_SOURCE)
@@ -59,6 +61,18 @@ cdef class Ledger:
                 self.touch(rows[k], HAS_ESTIMATE)
                 self.x[rows[k]] = widen(mantissa[k], exponent[k])
                 self.level[rows[k]] = level_of(self.x[rows[k]])
+
+    def adopt(self, const double[::1] mantissa, const int64_t[::1] exponent):
+        """Freeze the positive entries of a vector."""
+        cdef index_t vertex
+        with nogil:
+            for vertex in range(self.graph.n):
+                if mantissa[vertex] > 0:
+                    self.touch(vertex, 0)
+                    self.x[vertex] = Wide(mantissa[vertex], exponent[vertex])
+                    self.adopted_level = max(self.adopted_level, level_of(self.x[vertex]))
+                    self.freeze(vertex)
+            self.push_flux(0)
 
     cdef void freeze(self, index_t vertex) noexcept nogil:
         self.frozen[self.frozen_count] = vertex

@@ -1,0 +1,12 @@
+from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.solve.partner import Partner
+from entrywise._kernels.solve.rim import Rim
+
+from entrywise._base.types import Floats
+
+class Slide:
+    steps: int
+    frozen: int
+    def __init__(self, rim: Rim, eps: float, pulse: Pulse) -> None: ...
+    def history(self) -> Floats: ...
+    def run(self, partner: Partner | None) -> bool: ...

@@ -1,0 +1,56 @@
+"""Threshold decay on a sliding window, for as long as that beats a Krylov method."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from entrywise._base.monitor import Monitor
+from entrywise._base.threads import in_parts
+from entrywise._base.vectors import Column, Vector
+from entrywise._kernels.proof.adjacency import Graph
+from entrywise._kernels.solve.partner import Partner
+from entrywise._kernels.solve.rim import Rim
+from entrywise._kernels.solve.sliding import Slide
+from entrywise._read.model import Model
+
+# With less excess in the diagonal, on the whole and in any row, relaxation cannot keep up.
+_LEAST_MEAN_SHARE, _LEAST_SHARE = 0.03, 1e-3
+
+
+def can_slide(model: Model) -> bool:
+    return (
+        model.is_dominant_by_rows
+        and model.excess_share >= _LEAST_MEAN_SHARE
+        and model.least_excess_share >= _LEAST_SHARE
+    )
+
+
+def slide(graph: Graph, b: Column, eps: float, monitor: Monitor) -> tuple[Vector, bool]:
+    """The frozen entries, with 0 for the others, and whether that is all of x."""
+    rim = Rim(graph, b.rows, *Vector.of(b, graph.n)[:2])
+    loop = Slide(rim, eps, monitor.pulse)
+    try:
+        with _partner(monitor.workers) as partner:
+            is_whole = loop.run(partner)
+    finally:
+        monitor.add_rounds(loop.history(), loop.steps, 0)
+    x = Vector(np.empty(graph.n), np.empty(graph.n, np.int64))
+    in_parts(partial(rim.write_frozen, *x[:2]), graph.n, graph.n, monitor.workers)
+    return x, is_whole
+
+
+@contextmanager
+def _partner(workers: int) -> Iterator[Partner | None]:
+    if workers <= 1:
+        yield None
+        return
+    partner = Partner()
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(partner.serve)
+            yield partner
+        finally:
+            partner.dismiss()
