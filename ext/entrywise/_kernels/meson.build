@@ -34,7 +34,7 @@ kernels = {
     'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'krylov', 'ledger',
     'aggregation', 'arborescence', 'coarsening', 'correction', 'flows', 'multigrid',
     'minimum_degree', 'norm_tree', 'plain_cg', 'preconditioners', 'queue', 'refiner', 'relaxation',
-    'partner', 'rim', 'ring', 'sampling', 'scales', 'sliding', 'traps', 'tree', 'weighted', 'window',
+    'packed', 'partner', 'rim', 'ring', 'sampling', 'scales', 'sliding', 'traps', 'tree', 'weighted', 'window',
   ],
   'proof': [
     'adjacency', 'balance', 'chain', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow',

@@ -9,4 +9,8 @@ cdef class Pulse:
     cdef public Py_ssize_t rounds
     cdef object listener
 
-    cdef int tick(self, int64_t work) except -1 nogil
+    cdef inline int tick(self, int64_t work) except -1 nogil:
+        self.work += work
+        return self.beat_with_gil() if self.work >= self.next_beat else 0
+
+    cdef int beat_with_gil(self) except -1 nogil

@@ -13,11 +13,9 @@ cdef class Pulse:
         self.listener = listener
         self.next_beat = WORK_BETWEEN_BEATS
 
-    cdef int tick(self, int64_t work) except -1 nogil:
-        self.work += work
-        if self.work >= self.next_beat:
-            with gil:
-                self.beat()
+    cdef int beat_with_gil(self) except -1 nogil:
+        with gil:
+            self.beat()
         return 0
 
     def beat(self):

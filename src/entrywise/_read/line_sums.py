@@ -23,6 +23,7 @@ class LineSums(NamedTuple):
     high: Floats
     low: Floats | None
     noisy: Indices
+    is_dominant: bool
 
     @classmethod
     def of(cls, matrix: SplitMatrix, roundoff: float, dropped: Dropped | None = None) -> LineSums:
@@ -32,11 +33,8 @@ class LineSums(NamedTuple):
             # As far as a deficit comes from dropping positive entries, it is noise like them.
             rest = np.minimum(high + dropped.row_sums(high.size), -math.ulp(0.0))
             judged = np.where(high < 0, rest, high)
-        return cls(matrix, high, low, _noisy_rows(matrix, judged, roundoff))
-
-    @property
-    def is_dominant(self) -> bool:
-        return bool(self.high.min(initial=0) >= 0)
+        is_dominant = bool(high.min(initial=0) >= 0)
+        return cls(matrix, high, low, _noisy_rows(matrix, judged, roundoff), is_dominant)
 
     @property
     def real(self) -> Floats:

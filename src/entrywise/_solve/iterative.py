@@ -122,24 +122,28 @@ class IterativeMethod:
         guess: Column | None,
         monitor: Monitor,
     ) -> Answer:
-        reach, x, is_whole = span, None, False
+        reach, frozen = span, None
         if span < math.inf:
             reach += self._lifetime_bits(monitor) - math.log2(effort.eps) + _SPILL_BITS
-        elif self._is_free and not effort.precise and effort.caution == 1 and can_slide(self._model):
-            x, is_whole = slide(self._graph, b, eps, monitor)
-            monitor.slid |= is_whole
-        if x is None or not is_whole:
-            decay = self._decay_for(eps, effort, monitor.pulse)
-            with decay.run(b, effort, monitor, span=reach, guess=guess, frozen=x) as ledger:
-                if ledger is None:
-                    monitor.reasons.append("the inner solver stalled")
-                    return NO_ANSWER
-                is_all = ledger.finished and ledger.frozen_count == self._graph.n
-                if span < math.inf and not is_all:
-                    return self._prove_above_floor(b, ledger, eps, span, effort, monitor)
-                x = Vector(*ledger.answer(effort.precise, compact=False))
+        elif self._may_slide(effort):
+            b_dense = Vector.of(b, self._graph.n)
+            frozen, monitor.slid = slide(self._graph, b_dense, b.rows, eps, monitor)
+            if monitor.slid:
+                return self._prove(self._graph, None, b_dense, frozen, eps, effort, monitor)
+        decay = self._decay_for(eps, effort, monitor.pulse)
+        with decay.run(b, effort, monitor, span=reach, guess=guess, frozen=frozen) as ledger:
+            if ledger is None:
+                monitor.reasons.append("the inner solver stalled")
+                return NO_ANSWER
+            if span < math.inf and not (ledger.finished and ledger.frozen_count == self._graph.n):
+                return self._prove_above_floor(b, ledger, eps, span, effort, monitor)
+            x = Vector(*ledger.answer(effort.precise, compact=False))
         b_dense = Vector.of(b, self._graph.n)
         return self._prove(self._graph, None, b_dense, x, eps, effort, monitor)
+
+    def _may_slide(self, effort: Effort) -> bool:
+        is_first = effort.caution == _CAUTIONS[0] and not effort.precise
+        return self._is_free and is_first and can_slide(self._model)
 
     def _prove_above_floor(
         self, b: Column, ledger: Ledger, eps: float, span: float, effort: Effort, monitor: Monitor

@@ -9,7 +9,8 @@ import numpy as np
 
 from entrywise._base.monitor import Monitor
 from entrywise._base.threads import in_parts
-from entrywise._base.vectors import Column, Vector
+from entrywise._base.types import Indices
+from entrywise._base.vectors import Vector
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.solve.partner import Partner
 from entrywise._kernels.solve.rim import Rim
@@ -17,7 +18,7 @@ from entrywise._kernels.solve.sliding import Slide
 from entrywise._read.model import Model
 
 # With less excess in the diagonal, on the whole and in any row, relaxation cannot keep up.
-_LEAST_MEAN_SHARE, _LEAST_SHARE = 0.03, 1e-3
+_LEAST_MEAN_SHARE, _LEAST_SHARE = 0.02, 1e-3
 
 
 def can_slide(model: Model) -> bool:
@@ -28,9 +29,11 @@ def can_slide(model: Model) -> bool:
     )
 
 
-def slide(graph: Graph, b: Column, eps: float, monitor: Monitor) -> tuple[Vector, bool]:
+def slide(
+    graph: Graph, b: Vector, sources: Indices, eps: float, monitor: Monitor
+) -> tuple[Vector, bool]:
     """The frozen entries, with 0 for the others, and whether that is all of x."""
-    rim = Rim(graph, b.rows, *Vector.of(b, graph.n)[:2])
+    rim = Rim(graph, sources, b.mantissa, b.exponent)
     loop = Slide(rim, eps, monitor.pulse)
     try:
         with _partner(monitor.workers) as partner:

@@ -57,14 +57,16 @@ cdef inline void prefetch_rows(
     Graph graph, const index_t* vertices, Py_ssize_t remaining, bint with_weights
 ) noexcept nogil:
     """Call at each step along a list of vertices, whose rows lie all over memory."""
-    cdef index_t start
-    if remaining > 16:
-        prefetch(&graph.indptr[vertices[16]])
-        start = graph.indptr[vertices[8]]
-        if start < graph.indices.shape[0]:
+    cdef index_t start, end
+    if remaining > 40:
+        prefetch(&graph.indptr[vertices[40]])
+        start, end = graph.indptr[vertices[20]], graph.indptr[vertices[20] + 1]
+        if start < end:
             prefetch(&graph.indices[start])
+            prefetch(&graph.indices[end - 1])
             if with_weights:
                 prefetch(&graph.weights[start])
+                prefetch(&graph.weights[end - 1])
 
 
 cdef inline void prefetch_neighbours(

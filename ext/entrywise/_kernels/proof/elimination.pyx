@@ -405,9 +405,9 @@ cdef class Factor:
         self.values = numbers(plan.entries + self.second_side, width)
         cdef Fronts fronts = Fronts(plan, graph, width, self.shift, pulse)
         cdef Py_ssize_t done = 0
-        starts, ahead = front_starts(plan), {}
+        starts, ahead = [0], {}
         if team is not None:
-            shares = plan.subtrees(team.size)
+            starts, shares = front_starts(plan), plan.subtrees(team.size)
             team.run(partial(work_ahead, self, graph, starts, shares, ahead), len(shares), pulse)
             fronts.team = team
         for first in sorted(ahead):
@@ -547,8 +547,8 @@ cdef int require_range(const double[::1] values, int64_t shift) except -1:
     cdef double least = INFINITY, most = 0
     with nogil:
         for k in range(values.shape[0]):
-            least = min(least, fabs(values[k]) if values[k] != 0 else INFINITY)
-            most = max(most, fabs(values[k]))
+            if not least <= fabs(values[k]) <= most and values[k] != 0:
+                least, most = min(least, fabs(values[k])), max(most, fabs(values[k]))
     if most and (widen(least, shift).exponent < -1000 or widen(most, shift).exponent > 1000):
         raise OutOfRange()
     return 0

@@ -9,7 +9,6 @@ cimport cython
 from libc.math cimport INFINITY, exp2, floor, log2
 from libc.stdint cimport int64_t
 
-from entrywise._kernels.proof.adjacency cimport prefetch
 from entrywise._kernels.proof.arithmetic cimport Wide, index_t, level_of, widen
 from entrywise._kernels.pulse cimport Pulse
 from entrywise._kernels.solve.audit cimport Audit, prominence
@@ -18,7 +17,7 @@ from entrywise._kernels.solve.ledger cimport Ledger
 from entrywise._kernels.solve.refiner cimport (
     DEPTH, SOLVED, STALLED, TOO_SMALL, Effort, Refiner, Round,
 )
-from entrywise._kernels.solve.window cimport Window
+from entrywise._kernels.solve.window cimport Triangle, Window
 
 # After this many windows in a row were too small, they grow quickly, until one has no rim.
 cdef int PATIENCE = 4
@@ -95,7 +94,7 @@ cdef class Decay:
         # 4. They are frozen, and their flux becomes the next sources.
         if outcome != STALLED:
             self.freeze_above(threshold, reach)
-            self.ledger.push_flux(frozen_before)
+            self.push_flux(threshold)
         self.failures = self.failures + 1 if outcome == TOO_SMALL else 0
         self.record(self.ledger.frozen_count - frozen_before, threshold, norm)
         return outcome
@@ -140,7 +139,7 @@ cdef class Decay:
             vertex = self.window.members[i]
             x = max(self.window.x[i], 0.0)
             if i + 12 < self.window.size:
-                prefetch(&self.ledger.x[self.window.members[i + 12]])
+                self.ledger.fetch_x(self.window.members[i + 12])
             self.ledger.estimate(vertex, x, self.window.x_low[i] if precise else 0, unit, precise)
             if x >= threshold:
                 self.ledger.freeze(vertex)
@@ -159,6 +158,19 @@ cdef class Decay:
         self.halo_top_level = log2(halo_top) + unit
         self.rule.learn(log2(found.top / mark), last)
 
+    cdef void push_flux(self, double threshold) noexcept nogil:
+        """The window tells which of the newly frozen rows have an unsolved neighbour."""
+        cdef Py_ssize_t i
+        cdef const double* x = &self.window.x[0]
+        for i in range(self.window.size if self.ledger.frozen_count < self.window.graph.n else 0):
+            if x[i] >= threshold and (
+                self.window.leak[i] > 0
+                or refers_under(self.window.upper, i, x, threshold)
+                or refers_under(self.window.lower, i, x, threshold)
+            ):
+                self.ledger.push_flux(self.window.members[i])
+        self.ledger.sources.refresh()
+
     cdef int record(self, Py_ssize_t frozen, double threshold, Wide norm) except -1 nogil:
         if self.rounds == self.records.shape[0]:
             with gil:
@@ -171,3 +183,13 @@ cdef class Decay:
         self.pulse.rounds += 1
         self.pulse.solved = self.ledger.frozen_count
         return 0
+
+
+cdef inline bint refers_under(
+    Triangle triangle, Py_ssize_t i, const double* x, double threshold
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(triangle.indptr[i], triangle.indptr[i + 1]):
+        if not x[triangle.indices[k]] >= threshold:
+            return True
+    return False

@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport Wide, exponent_of, index_t, power_of_two, widen
-from entrywise._kernels.proof.adjacency cimport Graph
+from entrywise._kernels.proof.adjacency cimport Graph, prefetch
 from entrywise._kernels.solve.norm_tree cimport NormTree
 
 
@@ -20,7 +20,8 @@ cdef class Ledger:
     # Valid where HAS_B.
     cdef Wide[::1] b
     # The answer at a frozen vertex, or else the last estimate. Valid where HAS_ESTIMATE.
-    cdef Wide[::1] x
+    cdef double[::1] mantissa
+    cdef int64_t[::1] exponent
     # The second half of a double-double answer, on the scale of its mantissa.
     cdef double[::1] x_low
     # The level that the last window measured at a vertex. Valid where HAS_ESTIMATE.
@@ -44,14 +45,24 @@ cdef class Ledger:
             self.touched_count += 1
         self.flags[vertex] |= TOUCHED | flags
 
+    cdef inline Wide x(self, index_t vertex) noexcept nogil:
+        return Wide(self.mantissa[vertex], self.exponent[vertex])
+
+    cdef inline void set_x(self, index_t vertex, Wide x) noexcept nogil:
+        self.mantissa[vertex], self.exponent[vertex] = x.mantissa, x.exponent
+
+    cdef inline void fetch_x(self, index_t vertex) noexcept nogil:
+        prefetch(&self.mantissa[vertex])
+        prefetch(&self.exponent[vertex])
+
     cdef inline void estimate(
         self, index_t vertex, double x, double low, int64_t unit, bint precise
     ) noexcept nogil:
-        self.x[vertex] = widen(x, unit)
+        self.set_x(vertex, widen(x, unit))
         if precise:
             self.x_low[vertex] = low * power_of_two(-exponent_of(x))
         self.flags[vertex] &= ~HAS_ESTIMATE
         self.flags[vertex] |= HAS_ESTIMATE if x > 0 else 0
 
     cdef void freeze(self, index_t vertex) noexcept nogil
-    cdef void push_flux(self, Py_ssize_t first) noexcept nogil
+    cdef void push_flux(self, index_t vertex) noexcept nogil

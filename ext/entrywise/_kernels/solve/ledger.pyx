@@ -9,7 +9,6 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport level_of, wide_divide, wide_multiply, widen
-from entrywise._kernels.proof.adjacency cimport prefetch_rows
 
 from entrywise._kernels.solve.norm_tree import WIDE
 
@@ -21,8 +20,7 @@ cdef class Ledger:
         self.graph = graph
         self.slot = np.zeros(n, np.int32)
         self.b = np.empty(n, WIDE)
-        self.x = np.empty(n, WIDE)
-        self.x_low = np.empty(n)
+        self.mantissa, self.exponent, self.x_low = blank_x(n)
         self.level = np.empty(n)
         self.sources = NormTree(n)
         self.frozen = np.empty(n, np.int32)
@@ -59,8 +57,8 @@ cdef class Ledger:
         with nogil:
             for k in range(rows.shape[0]):
                 self.touch(rows[k], HAS_ESTIMATE)
-                self.x[rows[k]] = widen(mantissa[k], exponent[k])
-                self.level[rows[k]] = level_of(self.x[rows[k]])
+                self.set_x(rows[k], widen(mantissa[k], exponent[k]))
+                self.level[rows[k]] = level_of(self.x(rows[k]))
 
     def adopt(self, const double[::1] mantissa, const int64_t[::1] exponent):
         """Freeze the positive entries of a vector."""
@@ -69,10 +67,13 @@ cdef class Ledger:
             for vertex in range(self.graph.n):
                 if mantissa[vertex] > 0:
                     self.touch(vertex, 0)
-                    self.x[vertex] = Wide(mantissa[vertex], exponent[vertex])
-                    self.adopted_level = max(self.adopted_level, level_of(self.x[vertex]))
+                    self.set_x(vertex, Wide(mantissa[vertex], exponent[vertex]))
+                    self.adopted_level = max(self.adopted_level, level_of(self.x(vertex)))
                     self.freeze(vertex)
-            self.push_flux(0)
+            for vertex in range(self.graph.n):
+                if mantissa[vertex] > 0:
+                    self.push_flux(vertex)
+            self.sources.refresh()
 
     cdef void freeze(self, index_t vertex) noexcept nogil:
         self.frozen[self.frozen_count] = vertex
@@ -81,25 +82,21 @@ cdef class Ledger:
         if self.flags[vertex] & IS_SOURCE:
             self.sources.clear(vertex)
 
-    cdef void push_flux(self, Py_ssize_t first) noexcept nogil:
-        """Add the flux out of frozen[first:] to the right-hand side of unsolved neighbours."""
-        cdef Py_ssize_t place, k
-        cdef index_t vertex, other
+    cdef void push_flux(self, index_t vertex) noexcept nogil:
+        """Add a frozen vertex's flux to its unsolved neighbours. `sources` then needs a refresh."""
+        cdef Py_ssize_t k
+        cdef index_t other
         cdef Wide flux
         cdef double conductance
-        for place in range(first, self.frozen_count if self.frozen_count < self.graph.n else 0):
-            vertex = self.frozen[place]
-            prefetch_rows(self.graph, &self.frozen[place], self.frozen_count - place, False)
-            for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
-                other = self.graph.indices[k]
-                if self.slot[other] >= 0 and self.graph.mirror[k] > 0:
-                    flux = wide_multiply(widen(self.graph.mirror[k], 0), self.x[vertex])
-                    self.touch(other, IS_SOURCE)
-                    conductance = self.conductance[other]
-                    if self.graph.dominant:
-                        conductance = max(conductance, self.graph.mirror[k])
-                    self.sources.add(other, wide_divide(flux, widen(conductance, 0)))
-        self.sources.refresh()
+        for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
+            other = self.graph.indices[k]
+            if self.slot[other] >= 0 and self.graph.mirror[k] > 0:
+                flux = wide_multiply(widen(self.graph.mirror[k], 0), self.x(vertex))
+                self.touch(other, IS_SOURCE)
+                conductance = self.conductance[other]
+                if self.graph.dominant:
+                    conductance = max(conductance, self.graph.mirror[k])
+                self.sources.add(other, wide_divide(flux, widen(conductance, 0)))
 
     @property
     def finished(self):
@@ -111,26 +108,31 @@ cdef class Ledger:
         return np.array(self.frozen[:self.frozen_count])
 
     def answer(self, bint precise, bint compact):
-        """(mantissa, exponent, low) for all vertices, or for just the frozen ones in order."""
-        cdef Py_ssize_t place, size = self.frozen_count if compact else self.graph.n
+        """(mantissa, exponent, low) of just the frozen vertices in order, or else of all.
+
+        Those of all are handed over, so they can be asked for once.
+        """
         cdef index_t vertex
-        result = np.zeros(size), np.zeros(size, np.int64), np.zeros(size) if precise else None
-        cdef double[::1] mantissa = result[0], low = result[2]
-        cdef int64_t[::1] exponent = result[1]
+        x = self.mantissa.base, self.exponent.base, self.x_low.base if precise else None
+        if compact:
+            frozen = self.frozen_vertices()
+            return x[0][frozen], x[1][frozen], x[2][frozen] if precise else None
         with nogil:
-            for place in range(size):
-                vertex = self.frozen[place] if compact else <index_t>place
-                if self.slot[vertex] < 0:
-                    mantissa[place] = self.x[vertex].mantissa
-                    exponent[place] = self.x[vertex].exponent
+            for vertex in range(self.graph.n if self.frozen_count < self.graph.n else 0):
+                if self.slot[vertex] >= 0:
+                    self.set_x(vertex, Wide(0, 0))
                     if precise:
-                        low[place] = self.x_low[vertex]
-        return result
+                        self.x_low[vertex] = 0
+        self.mantissa, self.exponent, self.x_low = blank_x(self.graph.n)
+        return x
 
     def estimates(self):
         """(rows, mantissa, exponent) of the last estimates at vertices that are not frozen."""
         touched = np.asarray(self.touched[:self.touched_count])
         known = (np.asarray(self.flags)[touched] & HAS_ESTIMATE) != 0
         rows = touched[known & (np.asarray(self.slot)[touched] >= 0)]
-        values = self.x.base[rows]
-        return rows, values["mantissa"].copy(), values["exponent"].copy()
+        return rows, self.mantissa.base[rows], self.exponent.base[rows]
+
+
+def blank_x(n):
+    return np.empty(n), np.empty(n, np.int64), np.empty(n)

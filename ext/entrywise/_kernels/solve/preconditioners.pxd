@@ -1,3 +1,4 @@
+from entrywise._kernels.solve.packed cimport PackedTriangle
 from entrywise._kernels.solve.window cimport Window
 
 
@@ -19,5 +20,8 @@ cdef class IncompleteFactor(Operator):
     cdef double[::1] pivot_weight
     cdef double[::1] remainder
     cdef double[::1] scratch
+    # The window's triangles, with each row over its pivot.
+    cdef PackedTriangle lower
+    cdef PackedTriangle upper
 
     cdef int factorize(self) except -1 nogil

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD
+from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD, prefetch
+from entrywise._kernels.proof.arithmetic cimport index_t
+from entrywise._kernels.solve.packed cimport GROUP, RAGGED
 from entrywise._kernels.solve.window cimport row_flux, row_product
 
 # The share of the fill that is dropped. The rest moves to the diagonal, which keeps the row
@@ -51,6 +53,7 @@ cdef class IncompleteFactor(Operator):
     def __init__(self, Window window):
         Operator.__init__(self, window)
         self.scratch = np.empty(0)
+        self.lower, self.upper = PackedTriangle(), PackedTriangle()
 
     cdef int factorize(self) except -1 nogil:
         cdef Py_ssize_t i, j, k
@@ -86,6 +89,9 @@ cdef class IncompleteFactor(Operator):
             self.scratch[i] = (ground + dropped * onward) * self.inverse_pivot[i]
             self.remainder[i] = 2 - self.window.diagonal[i] * self.inverse_pivot[i]
             self.pivot_weight[i] = pivot * self.window.row_weight[i]
+        cdef bint may_pad = not self.window.scattered
+        self.lower.pack(self.window.lower, self.window.size, &self.inverse_pivot[0], False, may_pad)
+        self.upper.pack(self.window.upper, self.window.size, &self.inverse_pivot[0], True, may_pad)
         self.metric = &self.pivot_weight[0]
         self.cost = self.window.entries + 4 * self.window.size
         return 0
@@ -104,27 +110,74 @@ cdef class IncompleteFactor(Operator):
             )
 
     cdef double multiply(self, const double* vector, double* product) noexcept nogil:
-        if self.window.scattered:
-            return both_sweeps(self, vector, product, LOOK_AHEAD)
-        return both_sweeps(self, vector, product, 0)
+        cdef Sweep state = Sweep(
+            NULL, NULL, vector, product, &self.scratch[0], &self.remainder[0], self.metric, 0
+        )
+        # Padding reads these, which may hold anything.
+        product[0] = self.scratch[self.window.size - 1] = 0
+        sweep(self.lower, &state, self.window.size, self.window.scattered, False)
+        sweep(self.upper, &state, self.window.size, self.window.scattered, True)
+        return state.total
 
 
-cdef inline double both_sweeps(
-    IncompleteFactor factor, const double* vector, double* product, Py_ssize_t ahead
+ctypedef struct Sweep:
+    # The entries of the next row.
+    const index_t* indices
+    const double* weights
+    const double* vector
+    double* product
+    double* uphill
+    const double* remainder
+    const double* metric
+    double total
+
+
+cdef inline void sweep(
+    PackedTriangle packed, Sweep* state, Py_ssize_t size, bint scattered, bint is_upper
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double* uphill = &factor.scratch[0]
-    cdef double total = 0
-    for i in range(factor.window.size):
-        product[i] = (
-            vector[i]
-            + row_product(factor.window.lower, i, product, ahead) * factor.inverse_pivot[i]
-        )
-    for i in range(factor.window.size - 1, -1, -1):
-        uphill[i] = (
-            vector[i] - factor.remainder[i] * product[i]
-            + row_product(factor.window.upper, i, uphill, -ahead) * factor.inverse_pivot[i]
-        )
-        product[i] += uphill[i]
-        total += factor.pivot_weight[i] * vector[i] * product[i]
-    return total
+    cdef Py_ssize_t group, step, i, width
+    state.indices, state.weights = &packed.indices[0], &packed.weights[0]
+    for group in range((size + GROUP - 1) // GROUP):
+        i = size - 1 - group * GROUP if is_upper else group * GROUP
+        width = packed.widths[group]
+        # With a constant width, the compiler unrolls the rows.
+        if width == 2:
+            sweep_group(state, i, 2, is_upper)
+        elif width == 3:
+            sweep_group(state, i, 3, is_upper)
+        elif width != RAGGED:
+            sweep_group(state, i, width, is_upper)
+        else:
+            for step in range(group * GROUP, min((group + 1) * GROUP, size)):
+                i = size - 1 - step if is_upper else step
+                width = packed.triangle.indptr[i + 1] - packed.triangle.indptr[i]
+                sweep_row(state, i, width, scattered, is_upper)
+
+
+cdef inline void sweep_group(
+    Sweep* state, Py_ssize_t first, Py_ssize_t width, bint is_upper
+) noexcept nogil:
+    cdef Py_ssize_t step
+    for step in range(GROUP):
+        sweep_row(state, first - step if is_upper else first + step, width, False, is_upper)
+
+
+cdef inline void sweep_row(
+    Sweep* state, Py_ssize_t i, Py_ssize_t width, bint scattered, bint is_upper
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double* x = state.uphill if is_upper else state.product
+    cdef double total = state.vector[i]
+    if is_upper:
+        total -= state.remainder[i] * state.product[i]
+    for k in range(width):
+        if scattered:
+            prefetch(x + state.indices[k + LOOK_AHEAD])
+        total += state.weights[k] * x[state.indices[k]]
+    state.indices += width
+    state.weights += width
+    x[i] = total
+    if is_upper:
+        total += state.product[i]
+        state.product[i] = total
+        state.total += state.metric[i] * state.vector[i] * total

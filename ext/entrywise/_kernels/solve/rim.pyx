@@ -8,7 +8,9 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, exp2, fabs, floor, log2
 
-from entrywise._kernels.proof.adjacency cimport is_scattered, prefetch
+from entrywise._kernels.proof.adjacency cimport (
+    is_scattered, prefetch, prefetch_neighbours, prefetch_rows,
+)
 from entrywise._kernels.proof.arithmetic cimport narrow, wide_add, wide_divide, widen
 from entrywise._kernels.solve.ring cimport FIRST_PLACE, LANES, ONE, ZERO, Slice
 
@@ -51,14 +53,17 @@ cdef class Rim:
         cdef Py_ssize_t e
         cdef Edge* edges = &self.edges[0]
         cdef double weight, top = 0
+        for e in range(self.weighed):
+            top = max(top, flux_of(self.ring, edges[e]))
         for e in range(self.weighed, self.count):
+            if e + 64 < self.count:
+                prefetch(&self.graph.diagonal[edges[e + 64].vertex])
             weight = edges[e].share
             edges[e].share = weight / self.graph.diagonal[edges[e].vertex]
             if edges[e].share < LEAST_SHARE and weight > 0:
                 self.is_stuck = True
-        self.weighed = self.count
-        for e in range(self.count):
             top = max(top, flux_of(self.ring, edges[e]))
+        self.weighed = self.count
         return max(log2(top) + self.ring.unit, self.sources.peak())
 
     cdef Intake admit(self, double level) noexcept nogil:
@@ -155,20 +160,14 @@ cdef Py_ssize_t choose(Rim rim, double level) noexcept nogil:
     return rows
 
 
-cdef inline void fetch_ahead(Graph graph, const index_t* batch, const index_t* places) noexcept nogil:
-    """Rows lie all over memory, and each read tells the address of the next."""
-    cdef Py_ssize_t k, start = graph.indptr[batch[24]], end = graph.indptr[batch[24] + 1]
-    prefetch(&graph.indptr[batch[48]])
-    prefetch(&graph.diagonal[batch[24]])
-    if start < end:
-        prefetch(&graph.indices[start])
-        prefetch(&graph.indices[end - 1])
-        prefetch(&graph.weights[start])
-        prefetch(&graph.weights[end - 1])
-    start, end = graph.indptr[batch[8]], graph.indptr[batch[8] + 1]
-    if start < end and is_scattered(graph.indices[start], graph.indices[end - 1]):
-        for k in range(start, end):
-            prefetch(places + graph.indices[k])
+cdef inline void fetch_ahead(Rim rim, Py_ssize_t number, Py_ssize_t rows) noexcept nogil:
+    cdef Py_ssize_t start, end
+    prefetch_rows(rim.graph, &rim.batch[number], rows - number, True)
+    if number + 20 < rows:
+        start = rim.graph.indptr[rim.batch[number + 6]]
+        end = rim.graph.indptr[rim.batch[number + 6] + 1]
+        if start < end and is_scattered(rim.graph.indices[start], rim.graph.indices[end - 1]):
+            prefetch_neighbours(rim.graph, rim.batch[number + 6], &rim.places[0])
 
 
 cdef inline bint copy_block(
@@ -191,9 +190,8 @@ cdef inline bint copy_block(
     for number in range(BLOCK):
         rows = rim.ring.slices[(head + first) // LANES + (number & 1)]
         entry, stop = rows.start + (number >> 1), rows.start + rows.width * LANES
-        if first + number + 48 < intake.rows:
-            fetch_ahead(rim.graph, &rim.batch[first + number], &rim.places[0])
         if first + number < end:
+            fetch_ahead(rim, first + number, intake.rows)
             entry = copy_row(
                 rim, rim.batch[first + number], head + first + dealt(number), entry, has_sources,
                 intake,

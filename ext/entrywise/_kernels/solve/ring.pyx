@@ -12,6 +12,7 @@ from entrywise._kernels.proof.adjacency cimport Graph
 from entrywise._kernels.proof.arithmetic cimport narrow, power_of_two, widen
 
 SLICE = np.dtype([("start", np.int32), ("width", np.int32)])
+cdef double TINY = 1e-300
 # Places and entries are counted in 32 bits.
 cdef Py_ssize_t MOST = 2 ** 31 - 2 * PAGE
 
@@ -66,20 +67,23 @@ cdef class Ring:
         cdef Py_ssize_t number, lane
         cdef double sums[LANES]
         cdef double* x = &self.x[0]
-        cdef double step, total = 0
+        cdef double changes[LANES]
+        cdef double least[LANES]
+        cdef double step
         cdef Survey found = Survey(0, INFINITY)
+        for lane in range(LANES):
+            changes[lane], least[lane] = 0, INFINITY
         for number in range(first // LANES, end // LANES):
             sum_slice(self, self.slices[number], sums)
             for lane in range(LANES):
                 step = sums[lane] - x[number * LANES + lane]
                 x[number * LANES + lane] += omega * step
-                total += step
-                if fabs(step) > found.change * sums[lane]:
-                    found.change = fabs(step) / sums[lane] if sums[lane] > 0 else INFINITY
-                if sums[lane] < found.least and sums[lane] > 0:
-                    found.least = sums[lane]
-        # The comparisons above are blind to a NaN.
-        return found if fabs(total) < INFINITY else Survey(INFINITY, 0)
+                # Padding sums to 0.
+                changes[lane] = max(changes[lane], fabs(step) / max(TINY, sums[lane]))
+                least[lane] = min(least[lane], sums[lane] if sums[lane] != 0 else INFINITY)
+        for lane in range(LANES):
+            found = Survey(max(found.change, changes[lane]), min(found.least, least[lane]))
+        return found
 
     cdef Wide rescale(self, int64_t unit) noexcept nogil:
         """Move the flux from frozen rows to the right-hand side, and change the unit.

@@ -22,7 +22,7 @@ from entrywise._kernels.solve.ring cimport FIRST_PLACE, Ring, Survey
 cdef double GATE = 5
 # The share of the classical over-relaxation that is used. All of it would be unstable where x
 # falls steeply.
-cdef double DARING = 0.95
+cdef double DARING = 0.85
 # The levels of a round, and the most that a window may span in doubles.
 cdef double ROUND_DEPTH = 100
 cdef double GREATEST_DEPTH = 400

@@ -96,7 +96,7 @@ cdef class WeightedRule(Rule):
             vertex = self.window.members[i]
             if self.ledger.slot[vertex] < 0:
                 hops = self.hops[vertex]
-                surplus += hops * (self.expected[vertex] - level_of(self.ledger.x[vertex]))
+                surplus += hops * (self.expected[vertex] - level_of(self.ledger.x(vertex)))
                 squares += hops * hops
         if squares:
             self.rate = 0 if self.is_guessing else self.rate

@@ -170,7 +170,7 @@ cdef inline void fetch_ahead(Window window, Py_ssize_t i) noexcept nogil:
         vertex = window.members[i + 12]
         prefetch(&window.graph.diagonal[vertex])
         prefetch(&window.graph.excess[vertex])
-        prefetch(&window.ledger.x[vertex])
+        window.ledger.fetch_x(vertex)
         prefetch(&window.ledger.flags[vertex])
         prefetch_neighbours(window.graph, window.members[i + 3], &window.ledger.slot[0])
 
@@ -185,7 +185,7 @@ cdef inline void copy_vertex(Window window, Py_ssize_t i) noexcept nogil:
     if window.ledger.flags[vertex] & HAS_B:
         window.own_rhs[i] = narrow(window.ledger.b[vertex], window.unit + exponent)
     if window.ledger.flags[vertex] & HAS_ESTIMATE:
-        window.x[i] = narrow(window.ledger.x[vertex], window.unit)
+        window.x[i] = narrow(window.ledger.x(vertex), window.unit)
 
 
 cdef inline Py_ssize_t copy_edges(
@@ -237,7 +237,7 @@ cdef inline Py_ssize_t copy_edges(
 
 cdef inline Pair add_flux(Window window, Pair rhs, Wide weight, index_t frozen) noexcept nogil:
     """The weight is wide, since it can underflow just where the frozen value overflows."""
-    cdef Wide x = window.ledger.x[frozen]
+    cdef Wide x = window.ledger.x(frozen)
     cdef double scale = power_of_two(weight.exponent + x.exponent - window.unit)
     if not window.precise:
         return pair(rhs.high + x.mantissa * weight.mantissa * scale, 0)
