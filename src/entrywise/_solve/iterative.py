@@ -30,7 +30,7 @@ from entrywise._solve.decay import (
     ThresholdDecay,
 )
 from entrywise._solve.inner import InnerChoice, is_named
-from entrywise._solve.sliding import can_slide, slide
+from entrywise._solve.sliding import may_slide, slide
 
 # Below this, the rounding of a float64 x~ is usually more than the certificate can absorb.
 _TIGHTEST_FLOAT_EPS = 1e-10
@@ -125,7 +125,7 @@ class IterativeMethod:
         reach, frozen = span, None
         if span < math.inf:
             reach += self._lifetime_bits(monitor) - math.log2(effort.eps) + _SPILL_BITS
-        elif self._may_slide(effort):
+        elif self._is_first_and_free(effort) and may_slide(self._model, b):
             b_dense = Vector.of(b, self._graph.n)
             frozen, monitor.slid = slide(self._graph, b_dense, b.rows, eps, monitor)
             if monitor.slid:
@@ -141,9 +141,9 @@ class IterativeMethod:
         b_dense = Vector.of(b, self._graph.n)
         return self._prove(self._graph, None, b_dense, x, eps, effort, monitor)
 
-    def _may_slide(self, effort: Effort) -> bool:
-        is_first = effort.caution == _CAUTIONS[0] and not effort.precise
-        return self._is_free and is_first and can_slide(self._model)
+    def _is_first_and_free(self, effort: Effort) -> bool:
+        """Whether this is a first attempt in float64, with no rule or inner solver prescribed."""
+        return self._is_free and effort.caution == _CAUTIONS[0] and not effort.precise
 
     def _prove_above_floor(
         self, b: Column, ledger: Ledger, eps: float, span: float, effort: Effort, monitor: Monitor

@@ -10,23 +10,23 @@ import numpy as np
 from entrywise._base.monitor import Monitor
 from entrywise._base.threads import in_parts
 from entrywise._base.types import Indices
-from entrywise._base.vectors import Vector
+from entrywise._base.vectors import Column, Vector
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.solve.partner import Partner
 from entrywise._kernels.solve.rim import Rim
 from entrywise._kernels.solve.sliding import Slide
 from entrywise._read.model import Model
 
-# With less excess in the diagonal, on the whole and in any row, relaxation cannot keep up.
-_LEAST_MEAN_SHARE, _LEAST_SHARE = 0.02, 1e-3
+# The share of excess in every diagonal entry from which relaxation may keep up. It needs more if
+# sources lie all over the graph, as a Krylov method then takes few windows.
+_LEAST_SHARE, _LEAST_SHARE_IF_LOADED = 0.022, 0.15
+_LOADED_SHARE = 0.1
 
 
-def can_slide(model: Model) -> bool:
-    return (
-        model.is_dominant_by_rows
-        and model.excess_share >= _LEAST_MEAN_SHARE
-        and model.least_excess_share >= _LEAST_SHARE
-    )
+def may_slide(model: Model, b: Column) -> bool:
+    is_loaded = b.rows.size > _LOADED_SHARE * model.n
+    least = _LEAST_SHARE_IF_LOADED if is_loaded else _LEAST_SHARE
+    return model.is_dominant_by_rows and model.least_excess_share >= least
 
 
 def slide(

@@ -20,14 +20,16 @@ from entrywise._kernels.solve.ring cimport FIRST_PLACE, Ring, Survey
 # The levels that a batch spans. Fewer would take more sweeps a vertex, and more would order the
 # rows worse.
 cdef double GATE = 5
-# The share of the classical over-relaxation that is used. All of it would be unstable where x
-# falls steeply.
+# The share of the classical over-relaxation that is used where all rows are alike, and the most.
+# More is unstable where x falls steeply.
 cdef double DARING = 0.85
+cdef double GREATEST_OMEGA = 1.5
 # The levels of a round, and the most that a window may span in doubles.
 cdef double ROUND_DEPTH = 100
 cdef double GREATEST_DEPTH = 400
-# A Krylov method on windows costs about as much as this many sweeps.
-cdef double KRYLOV_SWEEPS = 100
+# What a Krylov method on windows costs for each row and for each entry, in entries swept.
+cdef double KRYLOV_ROW_COST = 540
+cdef double KRYLOV_ENTRY_COST = 60
 # The passes over the whole matrix that sliding may lose against that. Handing over costs as much.
 cdef double BEARABLE_LOSS = 2
 # Fewer sweeps do not show how quickly a batch converges.
@@ -35,12 +37,10 @@ cdef int64_t TELLING_SWEEPS = 12
 # In entries swept: what a step costs however small it is, and each edge across the rim.
 cdef double STEP_COST = 300
 cdef double EDGE_COST = 4
+# An entry swept, in the work that a pulse counts.
+cdef double PULSE_SHARE = 0.25
 # Fewer rows are relaxed in less time than it takes to pass them to a second thread.
 cdef Py_ssize_t WORTH_SHARING = 2000
-
-def tune(gate, daring, sweeps):
-    global GATE, DARING, KRYLOV_SWEEPS
-    GATE, DARING, KRYLOV_SWEEPS = gate, daring, sweeps
 
 cdef enum:
     # A longer window would have lost long before.
@@ -68,8 +68,9 @@ cdef class Slide:
     cdef int64_t oldest
     cdef int64_t newest
     cdef readonly int64_t steps
-    # The level of the largest source, and the one that the last step found outside the window.
+    # The levels of the largest source, of the lowest batch, and of what lies outside the window.
     cdef double first_level
+    cdef double last_level
     cdef double rim_level
     cdef Py_ssize_t admitted
 
@@ -95,7 +96,7 @@ cdef class Slide:
         self.rim, self.ring = rim, rim.ring
         self.eps = eps
         self.pulse = pulse
-        self.first_level = self.rim_level = rim.sources.peak()
+        self.first_level = self.last_level = self.rim_level = rim.sources.peak()
         self.threshold = INFINITY
         self.norm = rim.sources.total()
         self.records = []
@@ -116,29 +117,24 @@ cdef class Slide:
         return goes_on
 
     cdef int step(self) except -1 nogil:
-        if self.is_within_reach(self.rim_level) and self.rim_level < self.ring.unit - ROUND_DEPTH:
+        cdef double lowest = self.lowest_in_reach()
+        if lowest < self.rim_level < self.ring.unit - ROUND_DEPTH:
             self.end_round(<int64_t>floor(self.rim_level))
-        # The one-pass bound grows with the levels that x will span, at the pace so far.
-        cdef double fall = self.first_level - self.batch(self.newest - 1).level if self.newest else 0
-        self.tolerance = 0.5 * self.eps / (3 + fall * self.rim.graph.n / max(self.admitted, 1))
-        cdef double highest = self.batch(self.oldest).level if self.oldest < self.newest else -INFINITY
-        cdef Py_ssize_t inner_end = self.start_sweep()
-        cdef bint is_shared = self.partner is not None and inner_end > self.ring.tail + WORTH_SHARING
         # The inner batches have no edge across the rim, so admission may run beside their sweep.
+        cdef bint is_shared = self.start_sweep() > WORTH_SHARING and self.partner is not None
         if is_shared:
             self.partner.start(sweep, <void*>self)
         else:
-            sweep(<void*>self)
+            self.relax_batches()
         cdef double level = self.rim.level()
-        if level >= max(self.ring.unit - ROUND_DEPTH, highest - GREATEST_DEPTH):
+        if level > max(lowest, self.ring.unit - ROUND_DEPTH - GATE):
             self.admit(level)
         if is_shared:
             self.partner.finish()
         if not self.rim.is_stuck:
             self.stop = self.newest
-            sweep(<void*>self)
-        if self.oldest:
-            self.ring.tail = self.batch(self.oldest - 1).end
+            self.relax_batches()
+        self.ring.tail = self.start_of(self.oldest)
         self.rim_level = level
         self.steps += 1
         self.pulse.solved = self.frozen
@@ -150,27 +146,32 @@ cdef class Slide:
     cdef inline Py_ssize_t start_of(self, int64_t number) noexcept nogil:
         return self.batch(number - 1).end if number else FIRST_PLACE
 
-    cdef bint is_within_reach(self, double level) noexcept nogil:
+    cdef double lowest_in_reach(self) noexcept nogil:
+        """What lies under this level has to wait until the oldest batch is frozen."""
         if self.oldest == self.newest:
-            return level > -INFINITY
-        return level >= self.batch(self.oldest).level - GREATEST_DEPTH
+            return -INFINITY
+        return self.batch(self.oldest).level - GREATEST_DEPTH
 
     cdef Py_ssize_t start_sweep(self) noexcept nogil:
-        """Aim at the inner batches, and return where they end."""
+        """Aim at the inner batches, and return how many places they have."""
         cdef Py_ssize_t place = self.rim.first_open_place()
+        # The one-pass bound grows with the levels that x will span, at the pace so far.
+        cdef double fall = self.first_level - self.last_level
+        self.tolerance = 0.5 * self.eps / (3 + fall * self.rim.graph.n / max(self.admitted, 1))
         self.next, self.stop, self.is_freezing, self.outlook = self.oldest, self.newest, True, 1
         while self.start_of(self.stop) > place:
             self.stop -= 1
-        return self.start_of(self.stop)
+        return self.start_of(self.stop) - self.ring.tail
 
     cdef void admit(self, double level) noexcept nogil:
         cdef Intake intake = self.rim.admit(level - GATE)
-        cdef double radius = 1 - min(max(intake.mean_share, 0.0), 1.0)
-        cdef double omega = 1 + DARING * (2 / (1 + sqrt(1 - radius * radius)) - 1)
         if not self.rim.is_stuck:
-            self.batch(self.newest)[0] = Batch(intake, self.ring.head, self.steps, level, omega)
+            self.batch(self.newest)[0] = Batch(
+                intake, self.ring.head, self.steps, level, omega_for(intake)
+            )
             self.newest += 1
             self.admitted += intake.rows
+            self.last_level = min(self.last_level, level)
 
     cdef void relax_batches(self) noexcept nogil:
         cdef int64_t number
@@ -202,13 +203,17 @@ cdef class Slide:
         """Count the step's work. Will the window be frozen without too great a loss?"""
         cdef int64_t number
         cdef double coming = 0, sweeps = 0, work = STEP_COST + EDGE_COST * self.rim.count
+        cdef double seen = self.admitted / <double>self.rim.graph.n
+        cdef Batch* batch
         self.loss += work
         if self.oldest < self.newest:
             sweeps = self.outlook * (self.steps - self.batch(self.oldest).step)
         for number in range(self.oldest, self.newest):
-            coming += lost_on(self.batch(number), sweeps)
-            work += self.batch(number).intake.padded_size / 4
-        self.pulse.tick(<int64_t>work)
+            batch = self.batch(number)
+            # Sweeps that are done matter only as they will be needed again, on the rest.
+            coming += lost_on(batch, sweeps - seen * (self.steps - batch.step))
+            work += batch.intake.padded_size
+        self.pulse.tick(<int64_t>(PULSE_SHARE * work))
         return self.newest - self.oldest < MOST_BATCHES - 2 and self.loss + coming <= (
             BEARABLE_LOSS * (self.rim.graph.n + self.rim.graph.indices.shape[0])
         )
@@ -233,5 +238,14 @@ cdef void sweep(void* slide) noexcept nogil:
     (<Slide>slide).relax_batches()
 
 
+cdef double omega_for(Intake intake) noexcept nogil:
+    """The less alike the rows are, the less over-relaxation they bear."""
+    cdef double radius = 1 - intake.mean_share
+    cdef double daring = DARING * sqrt(intake.least_share / intake.mean_share)
+    return min(1 + daring * (2 / (1 + sqrt(1 - radius * radius)) - 1), GREATEST_OMEGA)
+
+
 cdef inline double lost_on(const Batch* batch, double sweeps) noexcept nogil:
-    return sweeps * batch.intake.padded_size - KRYLOV_SWEEPS * batch.intake.size
+    return sweeps * batch.intake.padded_size - (
+        KRYLOV_ROW_COST * batch.intake.rows + KRYLOV_ENTRY_COST * batch.intake.size
+    )
