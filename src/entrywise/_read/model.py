@@ -1,13 +1,14 @@
 """A system as the solvers see it: its graph, and cheap evidence of how hard it is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from entrywise._base.types import Floats
 from entrywise._kernels.proof.adjacency import Graph
+from entrywise._kernels.proof.elimination import Factor
 from entrywise._proof.noise import Noise
 from entrywise._proof.parts import Parts, graph_of
 
@@ -29,6 +30,8 @@ class Model:
 
     parts: Parts
     noise: Noise | None = None
+    # What the proof that A is an M-matrix left for the first solve, which takes it out.
+    spare_factor: list[Factor] = field(default_factory=list)
 
     @property
     def n(self) -> int:

@@ -99,6 +99,14 @@ class ThresholdDecay:
         self._idle.append(space)
 
 
+def solve_roughly(
+    decay: ThresholdDecay, effort: Effort, monitor: Monitor, b: Column
+) -> Vector | None:
+    """Just well enough for a witness."""
+    with decay.run(b, effort._replace(eps=0.0, of_rhs=WITNESS_RESIDUAL), monitor) as ledger:
+        return None if ledger is None else Vector(*ledger.answer(effort.precise, compact=False))
+
+
 class _Workspace:
     def __init__(self, decay: ThresholdDecay) -> None:
         self.ledger = Ledger(decay.graph, decay.conductance)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 from entrywise._base.errors import TooLarge
@@ -58,10 +59,12 @@ class EliminationMethod:
             width = PRECISE if precise else DOUBLE
             while self.bad_pivot is None:
                 self._check_memory(plan, width)
-                self._factor = None
+                self._factor = self._take_spare(plan, width)
                 try:
                     with team_of(self._threads_for(plan, width, workers)) as team:
-                        self._factor = Factor(plan, self._eliminated, width, pulse, team)
+                        self._factor = self._factor or Factor(
+                            plan, self._eliminated, width, pulse, team
+                        )
                     return self._factor
                 except OutOfRange:
                     if width != DOUBLE:
@@ -72,6 +75,20 @@ class EliminationMethod:
                         self.bad_pivot = breakdown.args[0]
                     width = PRECISE
             return None
+
+    def _take_spare(self, plan: Plan, width: int) -> Factor | None:
+        """Only the very factor that would be made, so that no answer depends on it."""
+        with suppress(IndexError):
+            spare = self._model.spare_factor.pop()
+            return spare if spare.plan is plan and spare.width == width else None
+        return None
+
+    def solve_and_pass_on(self, b: Column, monitor: Monitor) -> Vector | None:
+        """An answer without a bound. The factor is left with the model."""
+        if (factor := self.factor(monitor.pulse)) is None:
+            return None
+        self._model.spare_factor.append(factor)
+        return self._substitute(factor, monitor, b)
 
     def _threads_for(self, plan: Plan, width: int, workers: int) -> int:
         threads = min(workers, plan.entries // _ENTRIES_PER_THREAD)

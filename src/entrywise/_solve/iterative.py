@@ -22,13 +22,7 @@ from entrywise._proof.floor import (
 )
 from entrywise._proof.residual import prove
 from entrywise._read.model import Model
-from entrywise._solve.decay import (
-    FLOAT_NOISE,
-    PRECISE_NOISE,
-    WITNESS_RESIDUAL,
-    Effort,
-    ThresholdDecay,
-)
+from entrywise._solve.decay import FLOAT_NOISE, PRECISE_NOISE, Effort, ThresholdDecay, solve_roughly
 from entrywise._solve.inner import InnerChoice, is_named
 from entrywise._solve.sliding import may_slide, slide
 
@@ -108,9 +102,7 @@ class IterativeMethod:
         decay = self._decay if rows is None else ThresholdDecay(graph, self._decay.inner)
         # A part leaves some of eps to what lies outside it.
         enough = eps if rows is None else 0.7 * eps
-        again = partial(
-            _solve_roughly, decay, effort._replace(eps=0.0, of_rhs=WITNESS_RESIDUAL), monitor
-        )
+        again = partial(solve_roughly, decay, effort, monitor)
         return prove(graph, b, x, monitor, enough=enough, second_solve=again, noise=effort.noise)
 
     def _attempt(
@@ -173,10 +165,3 @@ class IterativeMethod:
                 bits = next(filter(math.isfinite, solved), bits)
             self._lifetime = bits
         return self._lifetime
-
-
-def _solve_roughly(
-    decay: ThresholdDecay, effort: Effort, monitor: Monitor, b: Column
-) -> Vector | None:
-    with decay.run(b, effort, monitor) as ledger:
-        return None if ledger is None else Vector(*ledger.answer(effort.precise, compact=False))

@@ -146,7 +146,7 @@ class Policy:
 
         ways, eliminate = self.ways(pulse), partial(self._eliminate, b, eps, monitor)
         has_factored = has_decayed = False
-        reason = self._reason_to_eliminate(span, pulse)
+        reason = self.reason_to_eliminate(span, pulse)
         reason = reason or (yield from self._iterate_plainly(run, b, eps, span, pulse))
         if reason:
             has_factored = yield from eliminate(reason)
@@ -218,7 +218,7 @@ class Policy:
             and not _difficulty(model)
         )
 
-    def _reason_to_eliminate(self, span: float, pulse: Pulse) -> str:
+    def reason_to_eliminate(self, span: float, pulse: Pulse) -> str:
         """Empty if a decay should go first."""
         model, (_, _, elimination, costs) = self._model, self.ways(pulse)
         if not self._is_free:

@@ -6,6 +6,7 @@ z > 0 has A z > 0.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,20 +14,23 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from entrywise._base.errors import InputError
+from entrywise._base.errors import InputError, TooLarge
 from entrywise._base.memory import default_memory_limit
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, OverBudget
 from entrywise._base.sparse import SplitMatrix
 from entrywise._base.types import Floats
-from entrywise._base.vectors import Vector
+from entrywise._base.vectors import Column, Vector
 from entrywise._proof.residual import shows_m_matrix
 from entrywise._read.checks import draining
 from entrywise._read.model import Model
 from entrywise._reduce.blocks import Blocks
+from entrywise._solve.decay import Effort, ThresholdDecay, solve_roughly
 from entrywise._solve.policy import Policy
 
 _POWER_STEPS = 16
 _POWER_ROUNDS = 6
+# More passes for the rough solve would delay the refusal of a matrix just past the limit.
+_ROUGH_PASSES = 500
 # A radius is only said to exceed 1 if rounding cannot explain it.
 _MARGIN = 1 + 1e-9
 # This close to the limit, an iteration would only stall.
@@ -51,24 +55,27 @@ def require_m_matrix(model: Model) -> None:
 
 
 def _prove_status(model: Model, refuse: Callable[[str], InputError]) -> None:
-    graph, monitor = model.graph, Monitor()
     if model.is_dominant_by_rows:
         if not draining(
             SplitMatrix(*model.parts[:3], model.parts.diagonal), model.parts.excess > 0, False
         ).all():
             raise refuse("is exactly 1")
         return
-    diagonal = np.asarray(graph.diagonal)
-    arrays = np.asarray(graph.weights), np.asarray(graph.indices), np.asarray(graph.indptr)
+    graph, monitor, diagonal = model.graph, Monitor(), model.parts.diagonal
+    arrays = model.parts.weights, model.parts.indices, model.parts.indptr
     weights = sp.csr_array(arrays, shape=(graph.n, graph.n))
+    steps = Vector.of_floats(diagonal).positive_entries()
 
     method = Policy(model, "auto", default_memory_limit(), in_doubt=True)
     _, _, elimination, costs = method.ways(monitor.pulse)
 
-    # Power iteration settles the clear cases, of either kind.
+    # Power iteration settles the clear cases, of either kind, and a rough solve most valid ones.
     y, radius = np.ones(graph.n), 0.0
     with np.errstate(all="ignore"):
         for done in range(2 * _POWER_ROUNDS):
+            z = _rough_solution(model, method, steps, monitor) if done == 1 else None
+            if z is not None and shows_m_matrix(graph, z, monitor.pulse):
+                return
             if done == _POWER_ROUNDS:
                 if costs.is_cheap(monitor.pulse):
                     break
@@ -91,12 +98,22 @@ def _prove_status(model: Model, refuse: Callable[[str], InputError]) -> None:
             raise refuse(f"is 1 or more, to within {_HOPELESS_GAP:g}")
         attempts = elimination.attempts
     # A finite bound for any solve comes with a z that proves the status.
-    steps = Vector.of_floats(diagonal).positive_entries()
     if any(answer.bound < math.inf for answer in attempts(steps, 0.1, math.inf, monitor)):
         return
     if elimination.bad_pivot is not None:
         raise refuse("is 1 or more, to within rounding (a pivot is not positive)")
     raise refuse("could not be proved to be: A is past that limit or too close to it")
+
+
+def _rough_solution(model: Model, method: Policy, b: Column, monitor: Monitor) -> Vector | None:
+    """By the method that a solve will take, which then gets the factor if there is one."""
+    _, _, elimination, costs = method.ways(monitor.pulse)
+    if method.reason_to_eliminate(math.inf, monitor.pulse):
+        with suppress(TooLarge):
+            return elimination.solve_and_pass_on(b, monitor)
+    with suppress(OverBudget), monitor.budget([(costs.work_of(_ROUGH_PASSES), lambda: True)]):
+        return solve_roughly(ThresholdDecay(model.graph, "auto"), Effort(0.0), monitor, b)
+    return None
 
 
 def _refusal(excess: Floats, rows: NDArray[Any], finding: str) -> InputError:
