@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from scipy.spatial import Delaunay
 
 
 class Problem(NamedTuple):
@@ -129,6 +130,20 @@ def wells(side: int = 300, beta: float = 30.0) -> Problem:
         outgoing @ absorbing.astype(np.float64),
         outgoing @ highest.astype(np.float64),
     )
+
+
+def triangles(n: int = 400_000, seed: int = 0) -> Problem:
+    """A heat step on the Delaunay mesh of random points, which are numbered at random."""
+    corners = Delaunay(np.random.default_rng(seed).random((n, 2))).simplices
+    sides = corners.ravel(), corners[:, [2, 0, 1]].ravel()
+    return Problem(undirected(n, *sides, 0.5), np.ones(n), unit(n))
+
+
+def uneven2d(side: int = 700, spread: float = 1.0, seed: int = 0) -> Problem:
+    """A heat step on a square whose conductances are log-normal."""
+    n, (tails, heads) = side**2, lattice_edges(side, side)
+    logs = spread * np.random.default_rng(seed).normal(size=tails.size)
+    return Problem(undirected(n, tails, heads, np.exp(logs)), np.ones(n), unit(n))
 
 
 WORKLOADS: dict[str, Callable[..., Problem]] = {

@@ -35,7 +35,7 @@ import entrywise as ew
 TWO, AMG, SHUFFLED = f"{OURS}, workers=2", f'{OURS}, inner="amg"', f"{OURS}, shuffled"
 SMALL, REUSED = f"{OURS}, small", f"{OURS}, reused"
 ELIMINATION, FRONTIER = f"{OURS}, elimination", f"{OURS}, frontier"
-JACOBI, PYAMG, APXCHOL = "Jacobi-CG", "PyAMG", "apxchol"
+JACOBI, PYAMG, APXCHOL, CHOLMOD = "Jacobi-CG", "PyAMG", "apxchol", "CHOLMOD"
 SPLU, SPSOLVE, INV = "splu", "spsolve", "numpy.linalg.inv"
 OPTIONS = {OURS: {}, TWO: {"workers": 2}, AMG: {"inner": "amg"}}
 COLUMNS, STEPS, TIME_STEP, FLOOR = 64, 30, 1000.0, 1e-12
@@ -202,11 +202,13 @@ def _growth_case(full: tuple[Any, ...], quick: tuple[Any, ...], most: float) -> 
 
 
 CASES = {
-    "heat2d": _race("heat2d", (60,), [JACOBI], {TWO: 1, OURS: 1.4}),
-    "heat3d": _race("heat3d", (14,), [JACOBI], {TWO: 1, OURS: 1.4}),
+    "heat2d": _race("heat2d", (60,), [JACOBI], {TWO: 1, OURS: 1}),
+    "heat3d": _race("heat3d", (14,), [JACOBI], {TWO: 1, OURS: 1}),
     "pagerank": _race("pagerank", (2000,), [JACOBI], {TWO: 1.5}),
-    "tube": _race("tube", (40, 50), [JACOBI], {TWO: 2.5}),
+    "tube": _race("tube", (40, 50), [JACOBI], {TWO: 1, OURS: 1}),
     "slow2d": _race("slow2d", (60,), [PYAMG, APXCHOL], {OURS: 0.6}),
+    "heat2d_cholmod": _race("heat2d", (60,), [CHOLMOD], {OURS: 0.33}),
+    "slow2d_cholmod": _race("slow2d", (60,), [CHOLMOD], {OURS: 1}),
     "slow2d_amg": _race("slow2d", (60,), [PYAMG], {AMG: 1.2}),
     "heat2d_amg": _race("heat2d", (60,), [PYAMG], {AMG: 1.2}),
     "shuffled": Case(

@@ -28,7 +28,8 @@ class Stats:
     """Why that method ran, and what was tried before it."""
 
     inner: str
-    """The inner solver: "krylov", "amg" if it built a hierarchy, "sampled", "custom" or "none"."""
+    """The inner solver: "sliding" if a sliding window found all, "krylov", "amg" if that built a
+    hierarchy, "sampled", "custom" or "none"."""
 
     certificate: str
     """How the bound was proved: "one pass", "second solve", "flows", "nearby chain" or
@@ -44,7 +45,7 @@ class Stats:
     """The sum of |H| over all windows that were solved."""
 
     iterations: int
-    """Iterations of the built-in inner solvers, and cycles of aggregation."""
+    """Iterations or sweeps of the built-in inner solvers, and cycles of aggregation."""
 
     seconds: float
     """The time of the whole call."""

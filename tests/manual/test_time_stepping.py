@@ -20,6 +20,7 @@ from truth import true_error
 from workloads import heat2d, screened
 
 import entrywise as ew
+from entrywise._solve.demand import History
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -74,14 +75,18 @@ def test_the_example_conserves_heat(capsys):
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(1, abs=1e-6)
 
 
-def test_a_step_from_a_dense_wide_b_is_no_more_work_than_the_first():
+@pytest.mark.parametrize(("slides", "most"), [(False, 1.25), (True, 1.5)])
+def test_a_step_from_a_dense_wide_b_is_little_more_work_than_the_first(slides, most, monkeypatch):
+    monkeypatch.setattr("entrywise._solve.iterative.may_slide", lambda *_: slides)
+    work = []
+    monkeypatch.setattr(History, "record", lambda _, columns, counted: work.append(counted))
     problem = heat2d(100)
     solver = ew.Solver(system_of(problem), method="frontier")
-    first = b = solver.solve(problem.b)
+    b = solver.solve(problem.b)
     for _ in range(10):
         b = solver.solve(b)
         assert b.stats.attempts == 1
-        assert b.stats.active_total <= 1.25 * first.stats.active_total
+        assert work[-1] <= most * work[0]
 
 
 @pytest.mark.parametrize("shape", [(500,), (500, 1)])

@@ -1,5 +1,7 @@
 """`certify` never reports less than the true error, and is not needlessly large either."""
 
+import math
+
 import numpy as np
 import pytest
 import workloads
@@ -9,6 +11,7 @@ from solving import EPS, system_of
 from truth import ball_truth, rational_truth, rounded, true_error
 
 import entrywise as ew
+from entrywise._solve.engine import Engine
 
 # Relative damage, from a single ulp to far beyond any use.
 SIZES = [2.0**-52, 1e-14, 1e-11, 1e-7, 1e-3, 0.3, 5.0]
@@ -34,7 +37,9 @@ def assert_damage_is_seen(problem, truth, rng, sizes):
     for name, shape in shapes_of_damage(rng, exponent).items():
         for size in rng.choice(SIZES, sizes, replace=False) * rng.choice([-1, 1], sizes):
             x = ew.WideArray(mantissa * np.exp(size * shape), exponent)
-            assert ew.certify(system, problem.b, x) >= true_error(x, truth), (name, size)
+            for eps in (None, 10 ** rng.uniform(-12, -0.1)):
+                bound = ew.certify(system, problem.b, x, eps=eps)
+                assert bound >= true_error(x, truth), (name, size, eps)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -102,3 +107,57 @@ def test_an_answer_of_the_wrong_length_is_refused():
     problem = workloads.chain(5)
     with pytest.raises(ew.InputError):
         ew.certify(system_of(problem), problem.b, np.ones(4))
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """The eps of each solve that `certify` makes."""
+    asked, best_answer = [], Engine.best_answer
+
+    def noted(engine, b, eps, *rest):
+        asked.append(eps)
+        return best_answer(engine, b, eps, *rest)
+
+    monkeypatch.setattr(Engine, "best_answer", noted)
+    return asked
+
+
+def scaled_truth(problem, error):
+    truth = ball_truth(*problem)
+    mantissa, exponent = rounded(truth)
+    return ew.WideArray(mantissa * math.exp(error), exponent), truth
+
+
+def test_with_eps_a_good_answer_needs_no_solve(solves):
+    problem = workloads.heat2d(25)
+    x, truth = scaled_truth(problem, 1e-9)
+    assert true_error(x, truth) <= ew.certify(system_of(problem), problem.b, x, eps=1e-6) <= 1e-6
+    assert not solves
+    assert ew.certify(system_of(problem), problem.b, x) <= 1.2e-9
+    assert len(solves) == 1
+
+
+@pytest.mark.parametrize("eps", [1e-3, 1e-6, 1e-11])
+@pytest.mark.parametrize("share", [0.01, 0.7, 0.999, 1.01, 100])
+@pytest.mark.parametrize("name", ["heat2d", "contrast2d"])
+def test_eps_is_met_where_it_can_be_and_else_the_bound_is_tight(name, share, eps):
+    problem = workloads.WORKLOADS[name](19)
+    x, truth = scaled_truth(problem, share * eps)
+    bound, error = ew.certify(system_of(problem), problem.b, x, eps=eps), true_error(x, truth)
+    assert error <= bound <= max(eps, error + 2e-10)
+    if share <= 0.7:
+        assert bound <= eps
+
+
+def test_with_eps_every_column_counts():
+    problem = workloads.heat2d(12)
+    x = np.asarray(scaled_truth(problem, 0)[0])
+    b = np.column_stack([problem.b] * 3)
+    bound = ew.certify(system_of(problem), b, np.column_stack([x, x * 1.01, x]), eps=1e-6)
+    assert bound == pytest.approx(math.log(1.01), abs=2e-10)
+
+
+@pytest.mark.parametrize("eps", [0, -1, 1, math.nan, "1e-6", True])
+def test_a_bad_eps_is_named(eps):
+    with pytest.raises(ew.InputError, match="eps is"):
+        ew.certify([[1.0]], [1.0], [1.0], eps=eps)

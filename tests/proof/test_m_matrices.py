@@ -211,3 +211,43 @@ def test_random_z_matrices(digits, request):
             solution, limit = error.solution, np.inf
         assert_certified(solution, rational_truth(weights, excess, b), limit)
     assert outcomes == {"refused", "solved"}
+
+
+# The price of the proof
+
+
+def near_the_limit(shape, share):
+    """I - a W on a grid, with a at this share of its limit."""
+    radius = sum(2 * np.cos(np.pi / (side + 1)) for side in shape)
+    weights = lattice(*shape) * (share / radius)
+    return weights, 1 - weights.sum(axis=1), np.ones(weights.shape[0])
+
+
+def test_a_rough_solve_proves_what_a_few_powers_do_not(monkeypatch):
+    monkeypatch.setattr(_status, "_POWER_ROUNDS", 1)
+    monkeypatch.setattr(_status.Policy, "reason_to_eliminate", lambda *_: "")
+    monkeypatch.setattr(_status.Policy, "attempts", lambda *_: iter(()))
+    monkeypatch.setattr(_status, "_sharpened", lambda _, __, y, ___: y)
+    weights, excess, _ = near_the_limit((60, 50), 0.9999)
+    assert ew.System.from_graph(weights, excess).excess.min() < 0
+    with pytest.raises(ew.InputError, match="spectral"):
+        ew.System.from_graph(*near_the_limit((60, 50), 1.0001)[:2])
+
+
+def test_the_factor_of_the_proof_serves_the_first_solve_and_changes_no_bit(monkeypatch):
+    made, factor = [], _elimination.Factor
+
+    class Counted(factor):
+        def __init__(self, *arguments):
+            made.append(self)
+            super().__init__(*arguments)
+
+    monkeypatch.setattr(_elimination, "Factor", Counted)
+    weights, excess, b = near_the_limit((70, 12), 0.9999)
+    system = ew.System.from_graph(weights, excess)
+    first = ew.solve(system, b)
+    assert (first.stats.method, len(made)) == ("elimination", 1)
+    second = ew.solve(system, b)
+    assert len(made) == 2
+    np.testing.assert_array_equal(first.x.frexp(), second.x.frexp())
+    assert_certified(first, ball_truth(weights, excess, b), EPS)

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from entrywise._kernels.proof import summation
 from numpy.testing import assert_array_equal
 from scipy.sparse.csgraph import shortest_path
 
@@ -482,3 +483,32 @@ def test_a_laplacian_that_was_scaled_after_assembly(factor):
     excess = System.from_matrix(factor * laplacian).excess
     assert excess[0] == pytest.approx(factor, rel=1e-14)
     assert not excess[1:].any()
+
+
+@pytest.mark.parametrize("spread", [0, 8, 15, 16, 17, 30])
+def test_row_sums_are_exact_on_both_sides_of_dominance(spread):
+    """Around the limits of the quick sum: a rest near zero, a light weight, a wrong sign."""
+    rng = np.random.default_rng(spread)
+    rows, count = 3000, 5
+    values = rng.uniform(1, 2, (rows, count)) * 10.0 ** -rng.integers(0, spread + 1, (rows, count))
+    values[::7, 0] *= -1
+    shares = rng.choice([0, 1e-17, -1e-17, 0.2, -0.2, -0.6, -3, 1e3, 1e17], rows)
+    start = values.sum(axis=1) + shares * np.abs(values).min(axis=1)
+    start[::11] *= 1e-3
+    indptr = np.arange(0, values.size + 1, count, dtype=np.int32)
+    high, low = summation.row_sums(start, -1.0, indptr, values.ravel())
+    for first, row, *pair in zip(start, values, high, low, strict=True):
+        truth = Fraction(first) - sum(map(Fraction, row))
+        assert abs(sum(map(Fraction, pair)) - truth) <= abs(truth) / 2**100
+        assert pair[1] or pair[0] == truth
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_symmetry_is_found_exactly_where_it_holds(seed):
+    """Sparse patterns, in which a row that has run out of entries borders on a likely match."""
+    rng = np.random.default_rng(seed)
+    for n in rng.integers(2, 7, 250):
+        upper = np.triu(rng.random((n, n)) < 0.4, 1)
+        pattern = (upper | upper.T) ^ (rng.random((n, n)) < 0.08) & ~np.eye(n, dtype=bool)
+        system = System.from_graph(sp.csr_array(1.0 * pattern), 1.0)
+        assert system.symmetric == np.array_equal(pattern, pattern.T)

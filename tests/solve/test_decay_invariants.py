@@ -136,7 +136,8 @@ def test_the_window_is_the_unsolved_part_of_the_expanded_set(name):
     assert solved_in_the_union > 0
 
 
-def test_a_solve_reports_these_rounds(rule):
+def test_a_solve_reports_these_rounds(rule, monkeypatch):
+    monkeypatch.setattr("entrywise._solve.iterative.may_slide", lambda *_: False)
     run = record("strip", rule)
     stats = ew.solve(system_of(run.problem), run.problem.b, method=rule, cover=run.cover).stats
     np.testing.assert_array_equal(stats.history, run.history)

@@ -33,7 +33,7 @@ def test_coarsening_stops_at_a_dominant_level(monkeypatch):
     assert 0 < len(splittings) <= stats.rounds
 
 
-@pytest.mark.parametrize(("shift", "expected"), [(1e-6, "amg"), (0.5, "krylov")])
+@pytest.mark.parametrize(("shift", "expected"), [(1e-6, "amg"), (0.05, "krylov")])
 def test_auto_builds_a_hierarchy_where_plain_iterations_are_slow(shift, expected):
     assert solve(workloads.screened((420, 380), shift), "frontier").stats.inner == expected
 

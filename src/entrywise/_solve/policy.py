@@ -43,6 +43,8 @@ FEWEST_IN_BLOCK = 4
 _CERTIFIABLE_EPS = 1e-9
 # A graph of so many breadth-first layers has room for a decay that aggregation is slow to follow.
 _LONG = 400
+# With this share of excess everywhere, a decay is done before it would need multigrid.
+_SHORT_WALKS = 0.02
 
 # Runs a method for a reason.
 _Run: TypeAlias = Callable[[Method, str], Iterator[Answer]]
@@ -278,7 +280,9 @@ class Policy:
 
         def is_trapped() -> bool:
             # One window of an uneven graph: multigrid would fill in, and cost more than one chain.
-            is_flat = not (self._model.is_dominant_by_rows or self._model.is_even or pulse.solved)
+            model = self._model
+            is_flat = not (model.is_dominant_by_rows or model.is_even or pulse.solved)
+            is_flat = is_flat and model.least_excess_share < _SHORT_WALKS
             return (is_flat or self._has_trap(pulse)) and bool(self._specialist(eps, pulse))
 
         def has_way_out() -> bool:

@@ -18,15 +18,18 @@ from entrywise._kernels.solve.sliding import Slide
 from entrywise._read.model import Model
 
 # The share of excess in every diagonal entry from which relaxation may keep up. It needs more if
-# sources lie all over the graph, as a Krylov method then takes few windows.
+# large sources lie all over the graph, as a Krylov method then takes few windows.
 _LEAST_SHARE, _LEAST_SHARE_IF_LOADED = 0.022, 0.15
-_LOADED_SHARE = 0.1
+# The share of the vertices that make a graph loaded, with sources within these bits of the largest.
+_LOADED_SHARE, _LOAD_BITS = 0.1, 100
 
 
 def may_slide(model: Model, b: Column) -> bool:
-    is_loaded = b.rows.size > _LOADED_SHARE * model.n
-    least = _LEAST_SHARE_IF_LOADED if is_loaded else _LEAST_SHARE
-    return model.is_dominant_by_rows and model.least_excess_share >= least
+    if not (b.rows.size and model.is_dominant_by_rows):
+        return False
+    large = np.count_nonzero(b.exponent > b.exponent.max() - _LOAD_BITS)
+    is_loaded = large > _LOADED_SHARE * model.n
+    return model.least_excess_share >= (_LEAST_SHARE_IF_LOADED if is_loaded else _LEAST_SHARE)
 
 
 def slide(

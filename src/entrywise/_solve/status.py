@@ -63,7 +63,7 @@ def _prove_status(model: Model, refuse: Callable[[str], InputError]) -> None:
         return
     graph, monitor, diagonal = model.graph, Monitor(), model.parts.diagonal
     arrays = model.parts.weights, model.parts.indices, model.parts.indptr
-    weights = sp.csr_array(arrays, shape=(graph.n, graph.n))
+    weights: Any = sp.csr_array(arrays, shape=(graph.n, graph.n))
     steps = Vector.of_floats(diagonal).positive_entries()
 
     method = Policy(model, "auto", default_memory_limit(), in_doubt=True)

@@ -144,11 +144,11 @@ cdef inline bint plain_balls(
     cdef double excess = graph.excess[i] * scale
     cdef double diagonal = excess + weights, size = fabs(excess) + weights
     # Nothing is rounded over terms + 1 times, storing the excess included. The rest of `rounding`
-    # covers the second order, and these lines.
-    cdef double rounding = 2 * U * terms, lost = UNDERFLOW * terms
-    residual[0] = Ball(inflow - diagonal * own, rounding * (inflow + size * own) + lost)
+    # covers the second order, these lines, and underflow, as size * own is at least 2^-54.
+    cdef double rounding = 2 * U * terms
+    residual[0] = Ball(inflow - diagonal * own, rounding * (inflow + size * own))
     image[0] = Ball(
-        diagonal * own_lift - lifted_inflow, rounding * (lifted_inflow + size * own_lift) + lost
+        diagonal * own_lift - lifted_inflow, rounding * (lifted_inflow + size * own_lift)
     )
     return least > 0 and offsets < 2 * NEAR
 

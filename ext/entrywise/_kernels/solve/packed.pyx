@@ -13,7 +13,7 @@ cdef class PackedTriangle:
         self, Triangle triangle, Py_ssize_t size, const double* factors, bint is_upper, bint may_pad
     ) except -1 nogil:
         """An upper triangle starts with its last row. Padding refers to the first row swept."""
-        cdef Py_ssize_t group, step, i, k, end, width, count = 0
+        cdef Py_ssize_t group, step, i, k, _pad, end, width, count = 0
         cdef index_t first = <index_t>(size - 1 if is_upper else 0)
         cdef double factor
         if triangle is not self.triangle:
@@ -35,7 +35,7 @@ cdef class PackedTriangle:
                 self.widths[group] = <uint8_t>width
             for step in range(group * GROUP, end):
                 i = first - step if is_upper else step
-                for k in range(triangle.indptr[i + 1] - triangle.indptr[i], width):
+                for _pad in range(triangle.indptr[i + 1] - triangle.indptr[i], width):
                     indices[count], weights[count] = first, 0
                     count += 1
                 factor = factors[i]

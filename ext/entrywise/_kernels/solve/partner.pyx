@@ -1,4 +1,4 @@
-"""A second thread for tasks of some microseconds, which an executor would take longer to pass on."""
+"""A second thread for tasks of some microseconds, which an executor takes longer to pass on."""
 
 cimport cython
 from cpython.pythread cimport (

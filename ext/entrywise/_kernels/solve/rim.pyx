@@ -34,7 +34,7 @@ cdef inline Py_ssize_t dealt(Py_ssize_t number) noexcept nogil:
 @cython.final
 cdef class Rim:
     def __init__(self, Graph graph, const index_t[::1] rows, b_mantissa, b_exponent):
-        """b has all its entries, and the positive ones are in `rows`."""
+        """b has all its entries, and the positive ones are in `rows`. There is at least one."""
         cdef Py_ssize_t k
         self.graph = graph
         self.b_mantissa, self.b_exponent = b_mantissa, b_exponent
@@ -46,7 +46,7 @@ cdef class Rim:
             for k in range(rows.shape[0]):
                 self.sources.add(rows[k], source_at(self, rows[k]))
             self.sources.refresh()
-        self.ring = Ring(graph, <int64_t>floor(self.sources.peak()) if rows.shape[0] else 0)
+        self.ring = Ring(graph, <int64_t>floor(self.sources.peak()))
 
     cdef double level(self) noexcept nogil:
         """The highest level that one edge or source gives a vertex outside the window."""
@@ -86,6 +86,8 @@ cdef class Rim:
         self.sources.refresh()
         self.ring.head = end
         intake.mean_share /= intake.rows
+        # The inverse of a diagonal entry may overflow.
+        self.is_stuck |= not intake.mean_share > 0
         return intake
 
     cdef Py_ssize_t first_open_place(self) noexcept nogil:

@@ -37,8 +37,9 @@ cdef int64_t TELLING_SWEEPS = 12
 # In entries swept: what a step costs however small it is, and each edge across the rim.
 cdef double STEP_COST = 300
 cdef double EDGE_COST = 4
-# An entry swept, in the work that a pulse counts.
-cdef double PULSE_SHARE = 0.25
+# The work that a pulse counts for an entry that is swept, and for one that is admitted.
+cdef double SWEEP_WORK = 0.5
+cdef int64_t ADMISSION_WORK = 10
 # Fewer rows are relaxed in less time than it takes to pass them to a second thread.
 cdef Py_ssize_t WORTH_SHARING = 2000
 
@@ -171,6 +172,7 @@ cdef class Slide:
             )
             self.newest += 1
             self.admitted += intake.rows
+            self.pulse.work += ADMISSION_WORK * intake.size
             self.last_level = min(self.last_level, level)
 
     cdef void relax_batches(self) noexcept nogil:
@@ -213,7 +215,7 @@ cdef class Slide:
             # Sweeps that are done matter only as they will be needed again, on the rest.
             coming += lost_on(batch, sweeps - seen * (self.steps - batch.step))
             work += batch.intake.padded_size
-        self.pulse.tick(<int64_t>(PULSE_SHARE * work))
+        self.pulse.tick(<int64_t>(SWEEP_WORK * work))
         return self.newest - self.oldest < MOST_BATCHES - 2 and self.loss + coming <= (
             BEARABLE_LOSS * (self.rim.graph.n + self.rim.graph.indices.shape[0])
         )
