@@ -91,7 +91,7 @@ class System:
         """The system of a dense, SciPy sparse or pandas matrix, whose row sums are taken exactly.
 
         A must be a nonsingular M-matrix; otherwise this raises `InputError`. If it is dominant
-        neither by rows nor by columns, proving that can cost as much as a solve.
+        neither by rows nor by columns, proving that takes a rough solve.
 
         A float matrix that is dominant only but for rounding noise is adjusted: row sums within
         degree x unit roundoff x diagonal count as zero, and mirror entries a few ulps apart are
