@@ -132,3 +132,35 @@ def test_the_lift_is_near_its_smooth_form():
     x = x._replace(exponent=x.exponent.astype(np.int64))
     lifts = np.exp2(Vector(*residual.concave_lift(x)).levels() - x.levels())
     np.testing.assert_allclose(lifts, 2 / math.log(2) - x.levels(), atol=0.15)
+
+
+def test_the_diagonal_and_the_inflow_may_round_apart():
+    weights = np.r_[1.0, np.full(3000, 0.99 * U)]
+    assert_covered(weights, 0.0, 1.0, vector(np.r_[1 + 1e-9, 1e-30, np.full(3000, 1.03)]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_negative_excess_counts_in_the_residual(seed):
+    rng = np.random.default_rng(seed)
+    weights, x = rng.uniform(0.5, 1, 4), np.r_[rng.uniform(0.5, 1), np.full(4, 1e-30)]
+    assert_covered(weights, 1e-8 - weights.sum(), 1.001e-8 * x[0], vector(x))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_rounding_of_a_careful_witness_counts(seed):
+    x = vector([0.75, 0.55, 0.9])._replace(low=np.zeros(3))
+    z = np.ldexp(*residual.concave_lift(x)[:2])
+    down = np.random.default_rng(seed).uniform(0.5, 1)
+    assert_covered([down, down * (z[0] - z[1]) / (z[2] - z[0])], 1e-11, 1e3, x)
+
+
+@pytest.mark.parametrize(("excess", "error"), [(1e-14, 1.0), (1.0, 0.0)])
+def test_skipping_rows_changes_nothing(excess, error):
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        excesses, x = excess * rng.uniform(1, 2, 6), np.full(6, 0.7)
+        graph = graph_of(rng.uniform(0.5, 1, (6, 6)), excesses)
+        b = excesses * x + error * excesses * 1e14 * rng.uniform(1, 1.01, 6)
+        given = graph, residual.Vector(vector(b)), residual.Vector(vector(x)), 0, PULSE
+        alone = [residual.lift_rows(*given, i, i + 1)[0] for i in range(6)]
+        assert residual.lift_rows(*given, 0, 6)[0] == max(alone)

@@ -512,3 +512,18 @@ def test_symmetry_is_found_exactly_where_it_holds(seed):
         pattern = (upper | upper.T) ^ (rng.random((n, n)) < 0.08) & ~np.eye(n, dtype=bool)
         system = System.from_graph(sp.csr_array(1.0 * pattern), 1.0)
         assert system.symmetric == np.array_equal(pattern, pattern.T)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"])
+def test_a_sparse_array_without_entries_is_read(form):
+    empty = sp.csr_array((2, 2)).asformat(form)
+    assert System.from_graph(empty, 1.0).weights.nnz == 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_errors_of_a_long_row_sum_are_added_exactly(seed):
+    values = 2.0**-51 * np.random.default_rng(seed).uniform(1.2, 1.21, 20000)
+    values = np.r_[values, 0.99, 0.99 - values.sum() - 1e-9]
+    sums = summation.row_sums(np.array([1.98]), -1.0, np.array([0, values.size], np.int32), values)
+    exact = Fraction(1.98) - sum(map(Fraction, values))
+    assert abs(sum(Fraction(part[0]) for part in sums) - exact) <= exact / 2**100

@@ -201,3 +201,13 @@ def test_an_interruption_leaves_no_thread_behind():
         slide(graph, b, b.positive_entries().rows, EPS, monitor)
     assert 0 < monitor.pulse.solved < problem.b.size
     assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_frozen_entries_that_lead_to_no_bound_are_dropped(is_whole, monkeypatch):
+    def wrong(graph, *_):
+        return Vector.of_floats(1.0 + 1e9 * (np.arange(graph.n) % 2)), is_whole
+
+    monkeypatch.setattr("entrywise._solve.iterative.slide", wrong)
+    stats = solve_and_check(strip(), "frontier").stats
+    assert (stats.inner, stats.attempts) == ("krylov", 1)

@@ -163,8 +163,7 @@ def _array(array: Any, part: str, name: str, ndim: int = 1, integer: bool = Fals
 def _in_range(indices: NDArray[Any], stop: int, part: str, name: str) -> Indices:
     # Read as unsigned, a negative index is larger than any other, so one pass finds both faults.
     unsigned = indices.view(indices.dtype.str.replace("i", "u"))
-    limit = min(stop, np.iinfo(indices.dtype).max + 1)
-    if indices.size and int(unsigned.max()) >= limit:
+    if indices.size and int(unsigned.max()) >= min(stop, np.iinfo(indices.dtype).max + 1):
         k = np.argmax((indices < 0) | (indices >= stop))
         raise _corrupt(name, f"{part}[{k}] is {indices[k]}, outside the range 0 to {stop - 1}")
     return _as_indices(indices)

@@ -114,14 +114,32 @@ class IterativeMethod:
         guess: Column | None,
         monitor: Monitor,
     ) -> Answer:
-        reach, frozen = span, None
+        if span == math.inf and self._is_first_and_free(effort) and may_slide(self._model, b):
+            b_dense = Vector.of(b, self._graph.n)
+            x, is_whole = slide(self._graph, b_dense, b.rows, eps, monitor)
+            if is_whole:
+                answer = self._prove(self._graph, None, b_dense, x, eps, effort, monitor)
+            else:
+                answer = self._on_windows(b, eps, span, effort, monitor, frozen=x)
+            # Other windows from the start may succeed where stricter attempts would stall.
+            if answer.bound < math.inf or not x.mantissa.any():
+                monitor.slid |= is_whole
+                return answer
+        return self._on_windows(b, eps, span, effort, monitor, guess=guess)
+
+    def _on_windows(
+        self,
+        b: Column,
+        eps: float,
+        span: float,
+        effort: Effort,
+        monitor: Monitor,
+        guess: Column | None = None,
+        frozen: Vector | None = None,
+    ) -> Answer:
+        reach = span
         if span < math.inf:
             reach += self._lifetime_bits(monitor) - math.log2(effort.eps) + _SPILL_BITS
-        elif self._is_first_and_free(effort) and may_slide(self._model, b):
-            b_dense = Vector.of(b, self._graph.n)
-            frozen, monitor.slid = slide(self._graph, b_dense, b.rows, eps, monitor)
-            if monitor.slid:
-                return self._prove(self._graph, None, b_dense, frozen, eps, effort, monitor)
         decay = self._decay_for(eps, effort, monitor.pulse)
         with decay.run(b, effort, monitor, span=reach, guess=guess, frozen=frozen) as ledger:
             if ledger is None:

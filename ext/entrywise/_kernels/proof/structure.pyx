@@ -55,7 +55,8 @@ cdef inline Py_ssize_t match_mirrors(
     """The number of unequal mirror pairs, or -1 if one is incomplete or beyond the tolerance."""
     cdef Py_ssize_t i, j, k, end, mirror, unequal = 0, n = cursor.shape[0]
     cdef double smaller, gap
-    # Each entry under the diagonal takes the next one above it from an earlier row.
+    # Each entry under the diagonal takes the next one above it from an earlier row. No row
+    # holds its own diagonal, so no cursor overtakes k, even if it runs out of its row.
     for i in range(n):
         if i + 8 < n:
             fetch_mirrors(indptr, indices, weights, cursor, i + 8, i)

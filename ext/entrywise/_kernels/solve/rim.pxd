@@ -36,6 +36,7 @@ cdef class Rim:
     cdef Py_ssize_t weighed
     # Leaf i is b_i / diagonal_i, until vertex i is admitted.
     cdef NormTree sources
+    cdef double lowest_source
     cdef const double[::1] b_mantissa
     cdef const int64_t[::1] b_exponent
     cdef index_t[::1] batch

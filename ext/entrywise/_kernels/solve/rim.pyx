@@ -36,15 +36,19 @@ cdef class Rim:
     def __init__(self, Graph graph, const index_t[::1] rows, b_mantissa, b_exponent):
         """b has all its entries, and the positive ones are in `rows`. There is at least one."""
         cdef Py_ssize_t k
+        cdef Wide source
         self.graph = graph
         self.b_mantissa, self.b_exponent = b_mantissa, b_exponent
         self.places = np.zeros(graph.n, np.int32)
         self.edges = np.empty(graph.indices.shape[0] // 2 + 1, EDGE)
         self.batch = np.empty(graph.n + 1, np.int32)
         self.sources = NormTree(graph.n)
+        self.lowest_source = INFINITY
         with nogil:
             for k in range(rows.shape[0]):
-                self.sources.add(rows[k], source_at(self, rows[k]))
+                source = source_at(self, rows[k])
+                self.sources.add(rows[k], source)
+                self.lowest_source = min(self.lowest_source, <double>source.exponent)
             self.sources.refresh()
         self.ring = Ring(graph, <int64_t>floor(self.sources.peak()))
 

@@ -156,9 +156,12 @@ cdef class Slide:
     cdef Py_ssize_t start_sweep(self) noexcept nogil:
         """Aim at the inner batches, and return how many places they have."""
         cdef Py_ssize_t place = self.rim.first_open_place()
-        # The one-pass bound grows with the levels that x will span, at the pace so far.
-        cdef double fall = self.first_level - self.last_level
-        self.tolerance = 0.5 * self.eps / (3 + fall * self.rim.graph.n / max(self.admitted, 1))
+        # The one-pass bound grows with the levels that x will span, at the pace so far or like b.
+        cdef double fall = max(
+            (self.first_level - self.last_level) * self.rim.graph.n / max(self.admitted, 1),
+            self.first_level - self.rim.lowest_source,
+        )
+        self.tolerance = 0.5 * self.eps / (3 + fall)
         self.next, self.stop, self.is_freezing, self.outlook = self.oldest, self.newest, True, 1
         while self.start_of(self.stop) > place:
             self.stop -= 1
