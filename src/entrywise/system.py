@@ -105,7 +105,7 @@ class System:
 
     @classmethod
     def _read(cls, A: Any, adjust: bool, workers: int) -> System:
-        return cls._of_split(*read_system_matrix(A), adjust, workers)
+        return cls._of_split(*read_system_matrix(A, workers), adjust, workers)
 
     @classmethod
     def _of_split(cls, matrix: SplitMatrix, labels: Labels, adjust: bool, workers: int) -> System:

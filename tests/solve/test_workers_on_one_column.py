@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import entrywise as ew
+from entrywise._read.arrays import read_system_matrix
 
 
 @pytest.mark.parametrize("drift", [0.0, 0.3])
@@ -17,3 +18,19 @@ def test_the_answer_does_not_depend_on_the_workers(drift):
     alone, shared = (ew.solve(A, b, method="frontier", workers=count) for count in (1, 3))
     assert np.array_equal(alone.x.frexp(), shared.x.frexp())
     assert alone.error_bound == shared.error_bound
+
+
+@pytest.mark.parametrize("kind", ["floats", "large integers", "unsorted at the end"])
+def test_the_matrix_that_is_read_does_not_depend_on_the_workers(kind):
+    """Rows with duplicates and zeros, so that every part shrinks by another amount."""
+    rng, n, degree = np.random.default_rng(0), 60_000, 6
+    indices = np.sort((np.arange(n)[:, None] + rng.integers(-4, 5, (n, degree))) % n)
+    data = -rng.integers(0, 4, (n, degree)) * (2**55 + 1 if kind == "large integers" else 1.1)
+    if kind == "unsorted at the end":
+        indices[-9] = indices[-9, ::-1].copy()
+    A = sp.csr_array((data.ravel(), indices.ravel(), np.arange(0, data.size + 1, degree)))
+    alone, shared = (read_system_matrix(A, workers)[0] for workers in (1, 3))
+    for one, other in zip(alone, shared, strict=True):
+        np.testing.assert_array_equal(one, other)
+    read = sp.diags_array(shared.diagonal) - sp.csr_array(shared[2::-1], shape=A.shape)
+    assert abs(read - A.astype(float)).max() <= 1e-14 * abs(data).max()

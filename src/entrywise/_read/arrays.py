@@ -1,5 +1,6 @@
 """Any square matrix of the caller's, as clean CSR arrays of our own."""
 
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +17,7 @@ from entrywise._base.sparse import (
     row_of,
     transpose,
 )
+from entrywise._base.threads import in_parts
 from entrywise._base.types import Floats, Indices
 from entrywise._kernels.proof import structure
 from entrywise._kernels.read import csr
@@ -35,10 +37,10 @@ from entrywise._read.values import (
 from entrywise._read.wide_matrix import is_coordinate_form, read_coordinate_form
 
 
-def read_system_matrix(A: Any) -> tuple[SplitMatrix, Labels]:
+def read_system_matrix(A: Any, workers: int = 1) -> tuple[SplitMatrix, Labels]:
     """A itself, whose off-diagonal entries are minus its weights."""
     A, labels = read_table(A, "A")
-    return read_matrix(A, "A", sign=-1.0), labels
+    return read_matrix(A, "A", sign=-1.0, workers=workers), labels
 
 
 def with_positive_diagonal(matrix: SplitMatrix) -> tuple[SplitMatrix, Floats]:
@@ -56,12 +58,12 @@ def with_positive_diagonal(matrix: SplitMatrix) -> tuple[SplitMatrix, Floats]:
     ), by_row
 
 
-def read_matrix(matrix: Any, name: str, sign: float) -> SplitMatrix:
+def read_matrix(matrix: Any, name: str, sign: float, workers: int = 1) -> SplitMatrix:
     """Split a matrix, with weights = sign * its off-diagonal entries. Values are not judged."""
     if is_coordinate_form(matrix):
         matrix = read_coordinate_form(matrix, name).as_floats(name)
     if sp.issparse(matrix):
-        return _read_sparse(matrix, name, sign)
+        return _read_sparse(matrix, name, sign, workers)
     array = as_array(matrix, name)
     split = _read_dense(array, name, sign)
     if array.dtype.kind == "O" and all(isinstance(item, Integral) for item in array.flat):
@@ -109,7 +111,7 @@ def _read_dense(array: NDArray[Any], name: str, sign: float) -> SplitMatrix:
     )
 
 
-def _read_sparse(matrix: Any, name: str, sign: float) -> SplitMatrix:
+def _read_sparse(matrix: Any, name: str, sign: float, workers: int) -> SplitMatrix:
     n = _order(matrix.shape, name)
     if matrix.format != "csr":
         return _split_triplets(n, *read_real_triplets(matrix, name), name, sign)
@@ -117,7 +119,7 @@ def _read_sparse(matrix: Any, name: str, sign: float) -> SplitMatrix:
     values = as_real(values, name, lambda k: entry_name(name, row_of(indptr, k), columns[k]))
     if largest_integer(values) > LARGEST_EXACT_INTEGER:
         return _split_triplets(n, expand_indptr(indptr), columns, values, name, sign)
-    return _split_rows(indptr, columns, as_floats(values), values, sign)
+    return _split_rows(indptr, columns, as_floats(values), values, sign, workers)
 
 
 def _split_triplets(
@@ -135,11 +137,17 @@ def _split_triplets(
 
 
 def _split_rows(
-    indptr: Indices, indices: Indices, data: Floats, original: NDArray[Any], sign: float
+    indptr: Indices,
+    indices: Indices,
+    data: Floats,
+    original: NDArray[Any],
+    sign: float,
+    workers: int = 1,
 ) -> SplitMatrix:
     may_round = largest_integer(original) * original.size > LARGEST_EXACT_INTEGER
-    if (arrays := csr.split_sparse(indptr, indices, data, sign, may_round)) is None:
-        return _split_rows(*transpose(*transpose(indptr, indices, data)), original, sign)
+    parts = partial(in_parts, rows=indptr.size - 1, entries=indices.size, workers=workers)
+    if (arrays := csr.split_sparse(indptr, indices, data, sign, may_round, parts)) is None:
+        return _split_rows(*transpose(*transpose(indptr, indices, data)), original, sign, workers)
     split = SplitMatrix(*arrays, roundoff=roundoff_of(original))
     if original.dtype.kind == "b":
         # As in SciPy, True + True is True.

@@ -3,6 +3,8 @@
 Callers have checked that every index is in range and that every count fits an index_t.
 """
 
+from functools import partial
+
 import numpy as np
 
 from libc.math cimport fabs
@@ -14,39 +16,51 @@ cdef enum:
     TILE = 32
 
 
-def split_sparse(
-    const index_t[::1] indptr,
-    const index_t[::1] indices,
-    const double[::1] data,
-    double sign,
-    bint keep_low,
-):
+def split_sparse(indptr, indices, data, double sign, bint keep_low, split):
     """Add up the duplicates of sorted rows, drop zeros and take out the diagonal.
 
     Returns indptr, indices, sign * off-diagonal entries, the diagonal, the duplicates in each
     row, and what rounding took from the off-diagonal and diagonal entries (None unless kept).
-    Returns None if a row is not sorted.
+    Returns None if a row is not sorted. `split` runs work(first, end) on parts of the rows.
     """
-    cdef Py_ssize_t n = indptr.shape[0] - 1, count = indices.shape[0]
-    cdef Py_ssize_t i, k, first, end, terms, kept = 0
-    cdef index_t j, previous
-    cdef Pair entry
-    cdef bint descends = False
+    n, count, kept = len(indptr) - 1, len(indices), 0
     arrays = [
         np.empty(n + 1, np.int32),
         np.empty(count, np.int32),
         np.empty(count),
         np.empty(n),
-        None,
+        np.zeros(n, np.int32),
         np.zeros(count) if keep_low else None,
         np.zeros(n) if keep_low else None,
     ]
+    starts, by_entry = arrays[0], (1, 2, 5)[: 2 + keep_low]
+    starts[0] = 0
+    if None in (parts := split(partial(split_rows, indptr, indices, data, sign, arrays))):
+        return None
+    # Each part was written from where its input starts, and moves up to the one before.
+    for first, end, size in parts:
+        if gap := int(indptr[first]) - kept:
+            starts[first + 1:end + 1] -= gap
+            for k in by_entry:
+                arrays[k][kept:kept + size] = arrays[k][kept + gap:kept + gap + size]
+        kept += size
+    for k in by_entry:
+        arrays[k] = arrays[k][:kept]
+    return tuple(arrays)
+
+
+def split_rows(const index_t[::1] indptr, const index_t[::1] indices, const double[::1] data,
+               double sign, arrays, Py_ssize_t first_row, Py_ssize_t end_row):
+    """Returns the range of the rows and the number of their entries, or None."""
+    cdef Py_ssize_t i, k, first, end, terms, kept = indptr[first_row]
+    cdef index_t j, previous
+    cdef Pair entry
+    cdef bint descends = False, keep_low = arrays[5] is not None
     cdef index_t[::1] starts = arrays[0], columns = arrays[1], duplicates = arrays[4]
     cdef double[::1] weights = arrays[2], diagonal = arrays[3]
     cdef double[::1] weights_low = arrays[5], diagonal_low = arrays[6]
     with nogil:
-        starts[0] = 0
-        for i in range(n):
+        for i in range(first_row, end_row):
             k, end, previous, diagonal[i] = indptr[i], indptr[i + 1], -1, 0
             while k < end:
                 j, entry = indices[k], pair(data[k], 0)
@@ -59,9 +73,6 @@ def split_sparse(
                         terms += data[k] != 0
                         k += 1
                     entry = exact_sum(0, 1, &data[first], k - first)
-                    if duplicates is None:
-                        with gil:
-                            duplicates = arrays[4] = np.zeros(n, np.int32)
                     duplicates[i] += <index_t>max(terms - 1, 0)
                     if keep_low and j == i:
                         diagonal_low[i] = entry.low
@@ -76,12 +87,7 @@ def split_sparse(
             starts[i + 1] = <index_t>kept
             if descends:
                 break
-    if descends:
-        return None
-    for k in (1, 2, 5):
-        if arrays[k] is not None:
-            arrays[k] = arrays[k][:kept]
-    return tuple(arrays)
+    return None if descends else (first_row, end_row, kept - indptr[first_row])
 
 
 def split_dense(const double[:, ::1] matrix, double sign):
