@@ -187,6 +187,8 @@ def test_certify_counts_or_announces_the_worst_effect(effects):
     effects(1e-7, 0.0)
     assert ew.certify(NOISY, np.eye(2), x) >= 1e-7
     effects(1e-3, 0.0)
+    assert 1e-3 <= ew.certify(NOISY, np.eye(2), x, eps=0.01) <= 0.01
+    effects(1e-3, 0.0)
     with pytest.warns(ew.AdjustmentWarning):
         ew.certify(NOISY, np.eye(2), x)
 

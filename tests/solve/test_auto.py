@@ -110,3 +110,17 @@ def test_a_decay_that_was_left_in_vain_is_taken_up_again(monkeypatch):
     assert solution.stats.reason.endswith(
         "memory_limit; sampled factor: the decay was left as it was slow"
     )
+
+
+@pytest.mark.parametrize(("damping", "method"), [(0.85, "frontier"), (0.999, "aggregation")])
+def test_an_uneven_digraph_goes_to_aggregation_only_if_walks_are_long(damping, method, monkeypatch):
+    monkeypatch.setattr(_auto, "TRAP_PASSES", -np.inf)
+    rng, n = np.random.default_rng(0), 60_000
+    tails = np.arange(n).repeat(5)
+    heads = np.where(
+        np.arange(5 * n) % 5, (n * rng.random(5 * n) ** 3).astype(int), (tails + 1) % n
+    )
+    steps = sp.csr_array((np.full(5 * n, damping / 5), (heads, tails)), shape=(n, n))
+    solution = ew.solve(sp.eye_array(n) - steps, np.ones(n), 1e-11)
+    assert solution.stats.method == method
+    assert float(solution.x.sum()) == pytest.approx(n / (1 - damping), rel=1e-10)

@@ -1,6 +1,6 @@
 """The state of one threshold decay: which entries are frozen, and what drives the rest.
 
-Only `__init__` and `answer` cost O(n), so a reused ledger serves local queries.
+Only `__init__`, `adopt` and `answer` cost O(n), so a reused ledger serves local queries.
 """
 
 import numpy as np
