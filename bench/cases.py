@@ -18,6 +18,8 @@ LIMIT, PATIENCE = 2.5, 0.3
 # The closed forms that are evaluated in doubles are no better than this.
 TRUTH_ERROR = 1e-9
 
+PRODUCT = "product"
+
 Sizes = tuple[Any, ...]
 
 
@@ -123,6 +125,12 @@ def is_ours(name: str) -> bool:
 def optional(module: str, name: str, action: Callable[..., Any], *arguments: Any) -> Actions:
     """The peer, if it is installed."""
     return {name: partial(action, *arguments)} if find_spec(module) else {}
+
+
+def product_with(matrix: Any) -> Actions:
+    """The unit in which costs are given."""
+    vector = np.ones(matrix.shape[1])
+    return {PRODUCT: lambda: matrix @ vector}
 
 
 def formed(call: Callable[..., ew.Solution], *arguments: Any, **options: Any) -> ew.Solution:

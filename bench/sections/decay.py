@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cases import Case, Goal, Trial, against, formed, run_cases, timed
+from cases import PRODUCT, Case, Goal, Trial, against, formed, product_with, run_cases, timed
 from settings import Record, Settings
 from solvers import EPS, OURS
 from verdicts import case_tables
@@ -17,7 +17,7 @@ from entrywise._base.monitor import Monitor
 from entrywise._base.vectors import Vector
 from entrywise._proof.residual import prove
 
-PRODUCT, READING, PROOF, CERTIFY = "product", "from_matrix", "the one-pass certificate", "certify"
+READING, PROOF, CERTIFY = "from_matrix", "the one-pass certificate", "certify"
 TWO, FACE, SCATTERED = (f"{OURS}, {what}" for what in ("workers=2", "a face", "scattered"))
 READY = f"{OURS}, given the System"
 SOURCES = 100
@@ -25,15 +25,10 @@ SOURCES = 100
 _solve = partial(formed, ew.solve, eps=EPS)
 
 
-def _product(matrix: Any) -> dict[str, Callable[[], object]]:
-    vector = np.ones(matrix.shape[0])
-    return {PRODUCT: lambda: matrix @ vector}
-
-
 def _system(build: Callable[..., Problem], *sizes: Any) -> Trial:
     weights, excess, b = build(*sizes)
     matrix = assemble(weights, excess)
-    return Trial({OURS: partial(_solve, matrix, b)} | _product(matrix))
+    return Trial({OURS: partial(_solve, matrix, b)} | product_with(matrix))
 
 
 def _fixed(side: int) -> Trial:
@@ -47,7 +42,7 @@ def _fixed(side: int) -> Trial:
         PROOF: lambda: prove(system._model.graph, *vectors, Monitor()).bound,
         CERTIFY: partial(ew.certify, matrix, b, x, eps=EPS),
     }
-    return Trial(actions | _product(matrix), lambda got: max(got[PROOF], got[CERTIFY]) <= EPS)
+    return Trial(actions | product_with(matrix), lambda got: max(got[PROOF], got[CERTIFY]) <= EPS)
 
 
 def _fronts(shape: tuple[int, ...]) -> Trial:
@@ -57,7 +52,7 @@ def _fronts(shape: tuple[int, ...]) -> Trial:
     scattered[np.random.default_rng(0).choice(b.size, SOURCES)] = 1
     loads = {OURS: b, FACE: face, SCATTERED: scattered}
     actions = {name: partial(solve, load) for name, load in loads.items()}
-    return Trial(actions | {TWO: partial(solve, b, workers=2)} | _product(matrix))
+    return Trial(actions | {TWO: partial(solve, b, workers=2)} | product_with(matrix))
 
 
 def _katz(shape: tuple[int, ...]) -> Trial:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 import workloads
 from cases import (
+    PRODUCT,
     Case,
     Goal,
     Sizes,
@@ -18,6 +19,7 @@ from cases import (
     bytes_each,
     formed,
     growth,
+    product_with,
     run_cases,
     timed,
     weighed,
@@ -30,7 +32,7 @@ from wild_chains import fates, game, queues, tilted, wild, wild_expander
 
 import entrywise as ew
 
-OTHER, PRODUCT = f"{OURS}, the other", "product"
+OTHER = f"{OURS}, the other"
 
 _stationary = partial(formed, ew.markov.stationary_distribution, eps=EPS, rates=True)
 
@@ -44,9 +46,7 @@ def _edges(rates: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _product(rates: Any) -> dict[str, Callable[[], object]]:
     tails, heads, _ = _edges(rates)
-    matrix = sp.csr_array((np.ones(tails.size), (np.int32(tails), np.int32(heads))))
-    vector = np.ones(matrix.shape[1])
-    return {PRODUCT: lambda: matrix @ vector}
+    return product_with(sp.csr_array((np.ones(tails.size), (np.int32(tails), np.int32(heads)))))
 
 
 def _is_balanced(rates: Any, solution: ew.Solution) -> bool:

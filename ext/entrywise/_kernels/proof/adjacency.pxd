@@ -53,6 +53,11 @@ cdef inline bint is_scattered(index_t first, index_t last) noexcept nogil:
     return last - first > 50_000
 
 
+cdef inline bint has_scattered_row(Graph graph, Py_ssize_t vertex) noexcept nogil:
+    cdef Py_ssize_t start = graph.indptr[vertex], end = graph.indptr[vertex + 1]
+    return start < end and is_scattered(graph.indices[start], graph.indices[end - 1])
+
+
 cdef inline void prefetch_rows(
     Graph graph, const index_t* vertices, Py_ssize_t remaining, bint with_weights
 ) noexcept nogil:

@@ -21,7 +21,7 @@ ctypedef struct Wide:
 
 
 cdef inline double normal_power_of_two(int64_t exponent) noexcept nogil:
-    """2^exponent, for an exponent from -1022 to 1023."""
+    """2^exponent, for an exponent from -1022 to 1023. The next ones give 0 and infinity."""
     cdef uint64_t bits = <uint64_t>(exponent + 1023) << 52
     cdef double value
     memcpy(&value, &bits, 8)

@@ -17,7 +17,7 @@ from entrywise._kernels.proof.arithmetic cimport (
     power_of_two, two_sum, widen,
 )
 from entrywise._kernels.proof.adjacency cimport (
-    LOOK_AHEAD, Graph, is_scattered, prefetch, row_exponent,
+    LOOK_AHEAD, Graph, has_scattered_row, prefetch, row_exponent,
 )
 from entrywise._kernels.pulse cimport Pulse
 
@@ -225,9 +225,9 @@ def lift_rows(Graph graph, Vector b, Vector x, int64_t top, Pulse pulse, Py_ssiz
 
 
 cdef inline void fetch_far_neighbours(Graph graph, Vector x, Py_ssize_t i) noexcept nogil:
-    cdef Py_ssize_t k, start = graph.indptr[i], end = graph.indptr[i + 1]
-    if start < end and is_scattered(graph.indices[start], graph.indices[end - 1]):
-        for k in range(start, end):
+    cdef Py_ssize_t k
+    if has_scattered_row(graph, i):
+        for k in range(graph.indptr[i], graph.indptr[i + 1]):
             prefetch(&x.mantissa[graph.indices[k]])
             prefetch(&x.exponent[graph.indices[k]])
 

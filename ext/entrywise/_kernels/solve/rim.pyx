@@ -9,7 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, exp2, fabs, floor, log2
 
 from entrywise._kernels.proof.adjacency cimport (
-    is_scattered, prefetch, prefetch_neighbours, prefetch_rows,
+    has_scattered_row, prefetch, prefetch_neighbours, prefetch_rows,
 )
 from entrywise._kernels.proof.arithmetic cimport narrow, wide_add, wide_divide, widen
 from entrywise._kernels.solve.ring cimport FIRST_PLACE, LANES, ONE, ZERO, Slice
@@ -167,13 +167,9 @@ cdef Py_ssize_t choose(Rim rim, double level) noexcept nogil:
 
 
 cdef inline void fetch_ahead(Rim rim, Py_ssize_t number, Py_ssize_t rows) noexcept nogil:
-    cdef Py_ssize_t start, end
     prefetch_rows(rim.graph, &rim.batch[number], rows - number, True)
-    if number + 20 < rows:
-        start = rim.graph.indptr[rim.batch[number + 6]]
-        end = rim.graph.indptr[rim.batch[number + 6] + 1]
-        if start < end and is_scattered(rim.graph.indices[start], rim.graph.indices[end - 1]):
-            prefetch_neighbours(rim.graph, rim.batch[number + 6], &rim.places[0])
+    if number + 20 < rows and has_scattered_row(rim.graph, rim.batch[number + 6]):
+        prefetch_neighbours(rim.graph, rim.batch[number + 6], &rim.places[0])
 
 
 cdef inline bint copy_block(

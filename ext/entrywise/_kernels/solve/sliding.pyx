@@ -86,7 +86,7 @@ cdef class Slide:
     # The work by which the frozen batches fell behind a Krylov method.
     cdef double loss
 
-    cdef readonly Py_ssize_t frozen
+    cdef Py_ssize_t frozen
     # Of this round: the entries frozen before it, the level of its least, and its sources' norm.
     cdef Py_ssize_t frozen_before
     cdef double threshold
