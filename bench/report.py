@@ -15,6 +15,7 @@ from sections import (
     named,
     speed,
     workers,
+    zoo,
 )
 from settings import Record
 from workloads import WORKLOADS
@@ -30,6 +31,7 @@ SECTIONS = {
     "dense": ("Dense baselines", dense),
     "workers": ("Workers", workers),
     "cover": ("The cover rule", cover),
+    "zoo": ("The default call on many families", zoo),
 }
 # The parts that are made of cases, which carry their own targets.
 CASES = {name: part.CASES for name, (_, part) in SECTIONS.items() if hasattr(part, "CASES")}

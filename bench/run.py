@@ -35,6 +35,8 @@ def parse_arguments() -> tuple[list[str], Settings, Path]:
     add("--repeats", type=int, help="runs of a solve that is not slow (default 3)")
     add("--limit", type=float, default=40, help="seconds for one solve by a peer (default 40)")
     add("--exhaustive", action="store_true", help="give every peer the whole limit everywhere")
+    add("--seeds", type=int, help="members of each family of the zoo (default 2, or 1 if quick)")
+    add("--first-seed", type=int, default=0, metavar="SEED", help="for other members of the zoo")
     add("--report", action="store_true", help="measure nothing; redraw from the saved results")
     options = parser.parse_intermixed_args()
     if unknown := set(options.parts) - {"workloads", *PARTS}:
@@ -43,6 +45,10 @@ def parse_arguments() -> tuple[list[str], Settings, Path]:
         options.repeats = 1 if options.quick else 3
     if options.repeats < 1 or not 0 < options.limit < math.inf:
         parser.error("--repeats and --limit must be positive and finite")
+    if options.seeds is None:
+        options.seeds = 1 if options.quick else 2
+    if options.seeds < 1 or options.first_seed < 0:
+        parser.error("--seeds must be positive, and --first-seed must not be negative")
     chosen = {*(options.parts or PARTS), *(WORKLOADS if "workloads" in options.parts else ())}
     if options.only:
         offered = {part: CASES[part] for part in CASES if part in chosen}
@@ -51,10 +57,10 @@ def parse_arguments() -> tuple[list[str], Settings, Path]:
             known = ", ".join(names) or f"those of {', '.join(CASES)}"
             parser.error(f"unknown case {min(unknown)}; choose from {known}")
         chosen = {part for part in offered if offered[part].keys() & options.only}
-    only = tuple(options.only)
+    only, seeds = tuple(options.only), (options.seeds, options.first_seed)
     return (
         [] if options.report else [name for name in PARTS if name in chosen],
-        Settings(options.quick, options.repeats, options.limit, options.exhaustive, only),
+        Settings(options.quick, options.repeats, options.limit, options.exhaustive, only, *seeds),
         options.out or BUILD / ("bench-quick" if options.quick else "bench"),
     )
 

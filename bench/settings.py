@@ -15,3 +15,6 @@ class Settings(NamedTuple):
     """Whether to run the direct solvers even where they are expected to hit the limit."""
     only: tuple[str, ...] = ()
     """The cases to run, or none for all."""
+    seeds: int = 2
+    """How many members of each family of the zoo."""
+    first_seed: int = 0
