@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +10,12 @@ from random_systems import spread
 from truth import ball_truth, split_matrix, true_error
 
 import entrywise as ew
-from entrywise._base.method import best_of
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Task
 from entrywise._base.vectors import Vector
-from entrywise._solve.policy import Policy
 
 U = 2.0**-53
 KINDS = "rows", "columns", "neither"
 FORMS = "graph", "floats", "integers", "large integers"
-policy_for = partial(Policy, inner="auto", memory_limit=math.inf)
 
 
 class Case(NamedTuple):
@@ -46,7 +42,7 @@ def column(b):
 
 
 def answer_of(method, b, eps=1e-9):
-    return best_of(method.attempts(column(b), eps, math.inf, Monitor()), eps)
+    return method(Task(column(b), eps, math.inf, Monitor()))
 
 
 def error_of(answer, truth):

@@ -1,5 +1,6 @@
 """How the work of the paper's algorithm grows with the length of a strip, and what it costs."""
 
+import math
 import statistics
 import time
 from pathlib import Path
@@ -14,8 +15,7 @@ from tables import figure, table
 from workloads import Problem, heat2d, screened
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
-from entrywise._proof.parts import graph_of
+from entrywise._base.monitor import Monitor, Task
 from entrywise._read.columns import read_columns
 from entrywise._solve.decay import Effort, ThresholdDecay
 
@@ -40,9 +40,9 @@ def count_work(problem: Problem, seeds: int) -> Work:
     solutions = [ew.solve(system, problem.b, EPS, method="cover", cover=c) for c in covers]
     (b,), _ = read_columns(problem.b, system.n)
     whole = Monitor()
-    with ThresholdDecay(graph_of(system._parts), "auto", Rule).run(b, Effort(EPS), whole) as ledger:
-        if ledger is None:
-            raise RuntimeError("Threshold decay on the whole unsolved set stalled.")
+    decay = ThresholdDecay(system._matrix.graph, "auto", Rule)
+    if decay.run(Task(b, EPS, math.inf, whole), Effort(EPS)) is None:
+        raise RuntimeError("Threshold decay on the whole unsolved set stalled.")
     return Work(
         statistics.mean(cover.work for cover in covers) / system.n,
         statistics.mean(solution.stats.active_total for solution in solutions) / system.n,

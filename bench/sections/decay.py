@@ -13,7 +13,7 @@ from verdicts import case_tables
 from workloads import Problem, assemble, heat2d, lattice, screened, triangles, tube, uneven2d, unit
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Task
 from entrywise._base.vectors import Vector
 from entrywise._proof.residual import prove
 
@@ -36,10 +36,10 @@ def _fixed(side: int) -> Trial:
     matrix = assemble(weights, excess)
     system = ew.System.from_matrix(matrix)
     x = ew.solve(system, b, EPS).x
-    vectors = Vector.of_floats(b), Vector(*x.frexp())
+    task = Task(Vector.of_floats(b).positive_entries(), EPS, np.inf, Monitor())
     actions = {
         READING: partial(ew.System.from_matrix, matrix),
-        PROOF: lambda: prove(system._model.graph, *vectors, Monitor()).bound,
+        PROOF: lambda: prove(system._matrix.graph, task, Vector(*x.frexp())).bound,
         CERTIFY: partial(ew.certify, matrix, b, x, eps=EPS),
     }
     return Trial(actions | product_with(matrix), lambda got: max(got[PROOF], got[CERTIFY]) <= EPS)

@@ -39,9 +39,10 @@ def tiny_system(A: Any) -> TinySystem | None:
     if len(shape) != 2 or not shape[0] == shape[1] <= LARGEST:
         return None
     if kind is System:
-        parts = A._parts
-        is_exact = A._model.noise is None and not parts.data_error
-        return TinySystem.of_graph(*parts[:4]) if is_exact else None
+        matrix = A._matrix
+        is_exact = matrix.noise is None and not matrix.data_error
+        arrays = matrix.indptr, matrix.indices, matrix.weights, matrix.excess
+        return TinySystem.of_graph(*arrays) if is_exact else None
     try:
         if kind is np.ndarray:
             return TinySystem.of_dense(A) if A.flags.aligned and A.dtype.kind == "f" else None

@@ -6,7 +6,7 @@ from typing import Any
 
 from entrywise._base.adjustments import warn_of_matrix
 from entrywise._base.errors import InputError
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Task
 from entrywise._base.vectors import NO_ANSWER, Column, Vector
 from entrywise._proof.bounds import distance, total, with_input_error
 from entrywise._proof.float_mode import in_standard_mode
@@ -14,7 +14,6 @@ from entrywise._proof.residual import prove
 from entrywise._read.columns import EntryOutOfRange, read_columns
 from entrywise._read.options import read_eps
 from entrywise.solver import Solver
-from entrywise.system import WideSystem
 
 # One pass that proves this is good enough, and a second solve aims at it.
 _RESOLUTION = 1e-10
@@ -63,20 +62,15 @@ def _bound_and_effect(
     solver: Solver, columns: list[tuple[Column, Column]], resolution: float, enough: float
 ) -> tuple[float, float]:
     """For pairs of b and x. Unless one pass proves `enough`, x is compared with a solution."""
-    system, engine = solver.system, solver._engine
-    worst = effect = 0.0
+    matrix, worst, effect = solver.system._matrix, 0.0, 0.0
     for b, x in columns:
+        task = Task(b, resolution, math.inf, Monitor())
         # The certificate reads weights in float64.
-        answer = NO_ANSWER
-        if not isinstance(system, WideSystem):
-            graph = system._model.graph
-            answer = prove(graph, Vector.of(b, system.n), Vector.of(x, system.n), Monitor())
-        bound = with_input_error(answer.bound, engine.model.parts.data_error, b)
-        if bound > enough:
-            answer = engine.best_answer(b, resolution, math.inf, Monitor())
-            if answer.bound < math.inf:
-                bound = min(bound, answer.bound + distance(x, answer.x.positive_entries()))
+        answer = NO_ANSWER if matrix.is_wide else prove(matrix.graph, task, Vector.of(x, matrix.n))
+        bound = with_input_error(answer.bound, matrix.data_error, b)
+        if bound > enough and (answer := solver._plan.solve(task)).bound < math.inf:
+            bound = min(bound, answer.bound + distance(x, answer.x.positive_entries()))
         worst = max(worst, total(bound, x.error))
         if worst < math.inf:
-            effect = max(effect, engine.effect_on(answer, math.inf, resolution, Monitor()))
+            effect = max(effect, solver._effect_on(answer, task, resolution))
     return worst, effect

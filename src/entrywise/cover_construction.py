@@ -9,10 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from entrywise._base import tuning
 from entrywise._base.errors import InputError
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Task
 from entrywise._base.types import Floats, Indices
-from entrywise._base.vectors import Answer, Column, Vector
+from entrywise._base.vectors import Column, Vector
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.solve.components import ComponentFinder
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._read.assembly import is_nearly_symmetric
@@ -20,7 +22,7 @@ from entrywise._read.distance_scale import DistanceScale
 from entrywise._read.options import check_rng, read_digits, read_eps
 from entrywise._solve.decay import Effort, ThresholdDecay
 from entrywise._solve.inner import InnerChoice, check_inner, is_named
-from entrywise._solve.sampled import decay_method
+from entrywise._solve.plan import Options, decay_for
 from entrywise.cover import Cover, Trial
 from entrywise.system import System, as_system
 
@@ -93,7 +95,7 @@ def low_diameter_cover(
         uncovered = uncovered[~is_covered[uncovered]]
         schedule.learn(count, balls, uncovered.size)
 
-    scale = DistanceScale.of(system._parts)
+    scale = DistanceScale.of(system._floats)
     none = np.empty(0, np.int32)
     joined = _Balls(*(np.concatenate(parts) for parts in zip(*found, [none] * 6, strict=True)))
     return Cover(
@@ -109,8 +111,8 @@ def low_diameter_cover(
 
 
 def require_sddm(system: System) -> None:
-    symmetric = is_nearly_symmetric(system._parts)
-    if not symmetric or system._parts.excess.min(initial=0) < 0:
+    symmetric = is_nearly_symmetric(system._floats)
+    if not symmetric or system._floats.excess.min(initial=0) < 0:
         raise InputError(
             f"A is not {'diagonally dominant' if symmetric else 'symmetric'}, and covers "
             "and the probability distance are defined for SDDM systems only. "
@@ -157,13 +159,12 @@ class _Oracle:
     """Finds the balls around a set S of sources from y = inv(A) (diagonal on S), so y >= 1 on S."""
 
     def __init__(self, system: System, inner: InnerChoice) -> None:
-        self._diagonal = system._parts.diagonal
-        graph = system._model.graph
-        self._decay = ThresholdDecay(graph, inner)
-        self._certified = decay_method(system._model, inner)
-        self._needs_proof = system._model.has_high_contrast or is_named(inner, "sampled")
-        self._headroom = _HEADROOM
-        self._components = ComponentFinder(graph)
+        matrix = system._floats
+        self._diagonal, self._headroom = matrix.diagonal, _HEADROOM
+        self._decay = ThresholdDecay(matrix.graph, inner)
+        self._certified = decay_for(matrix, Options(math.inf, inner=inner), WorkMeter())
+        self._needs_proof = matrix.contrast > tuning.HIGH_CONTRAST or is_named(inner, "sampled")
+        self._components = ComponentFinder(matrix.graph)
 
     def balls_around(
         self, sources: Indices, inner_level: float, outer_level: float, monitor: Monitor
@@ -195,14 +196,15 @@ class _Oracle:
         """Vertices and their log2 y, which include all that lie above the level `lowest`."""
         strengths = Vector.of_floats(self._diagonal[sources])
         b = Column(sources, strengths.mantissa, strengths.exponent)
-        if not self._needs_proof:
-            effort = Effort(_TRIAL_EPS)
-            with self._decay.run(b, effort, monitor, span=1 - lowest, ceiling=0.0) as ledger:
-                if ledger is not None:
-                    y = Vector(*ledger.answer(precise=False, compact=True))
-                    return ledger.frozen_vertices(), y.levels()
+        task = Task(b, _TRIAL_EPS, 1 - lowest, monitor)
+        if not self._needs_proof and (y := self._decay.run(task, Effort(_TRIAL_EPS), ceiling=0.0)):
+            return np.arange(
+                y.x.mantissa.size, dtype=np.int32
+            ) if y.rows is None else y.rows, y.x.levels()
         # A floor counts from the largest entry, which is only known afterwards.
-        while answer := self._prove(b, self._headroom - lowest, monitor):
+        while (
+            answer := self._certified(task._replace(floor_bits=self._headroom - lowest))
+        ).bound <= _TRIAL_EPS:
             places, mantissa, exponent, _ = answer.x.positive_entries()
             levels = Vector(mantissa, exponent).levels()
             if answer.rows is None:
@@ -214,15 +216,11 @@ class _Oracle:
         everything = np.arange(self._diagonal.size, dtype=np.int32)
         return everything, np.full(everything.size, math.inf)
 
-    def _prove(self, b: Column, span: float, monitor: Monitor) -> Answer | None:
-        answers = self._certified.attempts(b, _TRIAL_EPS, span, monitor)
-        return next((answer for answer in answers if answer.bound <= _TRIAL_EPS), None)
-
 
 def _log_least_inverse_entry(system: System, balls: _Balls, outer_level: float) -> float:
     """A lower bound on ln inv(A)[u, w] within an outer ball; docs/paper.md derives it."""
     own_share = outer_level * math.log(2) + math.log(1 / 1.5 - 1.5 * 2**-_FRINGE)
-    at_center = np.log(1.5) + np.log(system._parts.diagonal[balls.centers])
+    at_center = np.log(1.5) + np.log(system._floats.diagonal[balls.centers])
     at_center += balls.center_levels * math.log(2)
     return 2 * own_share - float(at_center.max(initial=-math.inf))
 
@@ -231,8 +229,8 @@ def _log_largest_inverse_entry(system: System, gap: float) -> float:
     """An upper bound on ln inv(A)[u, z], for u in an inner ball and z outside its outer ball."""
     if not system.n:
         return -math.inf
-    excess = system._parts.excess
-    weakest = system._parts.weights.min(initial=excess[excess > 0].min())
+    excess = system._floats.excess
+    weakest = system._floats.weights.min(initial=excess[excess > 0].min())
     log_resistance = math.log(system.n) - math.log(weakest)
     if (least_excess := excess.min()) > 0:
         log_resistance = min(log_resistance, -math.log(least_excess))

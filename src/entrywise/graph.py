@@ -21,9 +21,7 @@ from entrywise._proof.walks import (
     WEIGHT_ROUNDING,
     binary_exponent,
     pagerank_rounding,
-    times,
 )
-from entrywise._proof.wide_parts import widened
 from entrywise._read.options import check_choice, is_number, read_eps
 from entrywise._walks.absorption import absorb
 from entrywise._walks.chain_input import read_weights
@@ -37,7 +35,6 @@ from entrywise._walks.graph_input import (
     with_relay,
 )
 from entrywise._walks.network import system_of
-from entrywise._walks.wide_network import WideNetwork
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
@@ -71,7 +68,7 @@ def personalized_pagerank(
             f"alpha is {alpha!r}. It is the probability of following an edge: pass a float from "
             "0 to below 1. For a walk that never restarts, use markov.stationary_distribution."
         )
-    network, vertices = read_graph(weights, weight, any_range=True)
+    network, vertices = read_graph(weights, weight)
     b = read_personalization(personalization, vertices)
     onward = None if dangling is None else read_dangling(dangling, vertices)
     follow, n, eps = Fraction(float(alpha)), network.n, read_eps(eps)
@@ -88,11 +85,7 @@ def personalized_pagerank(
     odds = (1 - follow) / follow if follow else Fraction(1)
     headroom = max(binary_exponent(odds), 0)
     network, _ = network.in_range(everywhere, headroom, _LOWEST_DEGREE_EXPONENT, level=True)
-    if isinstance(network, WideNetwork):
-        excess, excess_low, exponent = network.degrees_times(odds)
-    else:
-        excess, excess_low = times(network.row_sums(network.loops), odds)
-        exponent = np.zeros(network.n, np.int64)
+    excess, excess_low, exponent = network.degrees_times(odds)
     # Any excess will do where there is no edge out. A typical one keeps the scales alike.
     is_stuck = excess == 0
     excess[is_stuck] = 1.0 if is_stuck.all() else np.median(excess[~is_stuck])
@@ -104,11 +97,7 @@ def personalized_pagerank(
     def finish(x: WideArray) -> WideArray:
         return normalised((x.T * to_rank).T)[:n]
 
-    if isinstance(network, WideNetwork):
-        piece = network.piece(everywhere, widened(excess, excess_low, exponent))
-    else:
-        piece = network.piece(everywhere, (excess, excess_low))
-    system = system_of(piece, transposed=True)
+    system = system_of(network.piece(everywhere, (excess, excess_low), exponent), transposed=True)
     rounding = pagerank_rounding(network.n) + network.data_error + restart_rounding
     return derive(system, b, finish, eps, options, rounding=rounding, gain=NORMALISING_GAIN)
 
@@ -131,7 +120,7 @@ def harmonic_labels(
     ``unreachable="zero"``. Self-loops have no effect.
     """
     check_choice("unreachable", unreachable, ("raise", "zero"))
-    network, vertices = read_graph(weights, weight, any_range=True)
+    network, vertices = read_graph(weights, weight)
     group = read_labels(labels, vertices)
     if unreachable == "raise" and (lost := np.flatnonzero(~network.reaching(group >= 0))).size:
         raise InputError(

@@ -8,10 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from entrywise._base.adjustments import merge_adjustments
 from entrywise._base.errors import InputError
 from entrywise._base.memory import require_room
 from entrywise._proof.bounds import quotient_bound
@@ -19,19 +17,11 @@ from entrywise._proof.float_mode import in_standard_mode
 from entrywise._read.distance_scale import DistanceScale
 from entrywise._read.options import is_number, read_eps, read_vertices, refuse_floor
 from entrywise._walks.derived import probabilities, refusal
+from entrywise._walks.entries import diagonal_entries, inverse_entries, unit_vectors
 from entrywise.cover_construction import require_sddm
-from entrywise.progress import Progress, track
 from entrywise.solution import Solution
 from entrywise.solver import _BYTES_PER_ENTRY, Solver, _accepted
-from entrywise.stats import merge
-from entrywise.system import System, WideSystem, as_system
-from entrywise.wide import WideArray
-
-# The entries that are solved for at a time, when only a few are kept. More would take memory, and
-# fewer would leave workers idle.
-_BATCH_ENTRIES = 2**22
-# A floor just under the largest entry of a column.
-_NEAR_THE_TOP = 0.25
+from entrywise.system import System, as_system
 
 
 @in_standard_mode
@@ -42,7 +32,7 @@ def inverse_columns(A: Any, columns: ArrayLike, eps: float = 1e-6, **options: An
     chosen = read_vertices(columns, solver.system.n, "columns")
     if chosen.ndim > 1:
         raise InputError(f"columns has shape {chosen.shape}. Pass one vertex or a list of them.")
-    return solver.solve(_unit_vectors(chosen, solver.system.n))
+    return solver.solve(unit_vectors(chosen, solver.system.n))
 
 
 @in_standard_mode
@@ -52,7 +42,7 @@ def inverse_matrix(A: Any, eps: float = 1e-6, **options: Any) -> Solution:
     n, remedy = system.n, "Use inverse_columns for a few columns at a time, or inverse_diagonal."
     if options.get("floor") is None:
         require_room((n, n), _BYTES_PER_ENTRY, remedy)
-    return Solver(system, eps, **options).solve(_unit_vectors(np.arange(n), n))
+    return Solver(system, eps, **options).solve(unit_vectors(np.arange(n), n))
 
 
 @in_standard_mode
@@ -65,42 +55,7 @@ def inverse_diagonal(A: Any, eps: float = 1e-6, **options: Any) -> Solution:
     start = time.perf_counter()
     refuse_floor(options)
     solver = Solver(A, eps, **options)
-    diagonal = solver._inverse_diagonal(start) or _diagonal_by_columns(solver, start)
-    return _accepted(diagonal, solver.eps)
-
-
-def _diagonal_by_columns(solver: Solver, start: float) -> Solution:
-    """The bound may miss eps."""
-    n, model = solver.system.n, solver._engine.model
-    # With dominance by rows, a diagonal entry is the largest of its column: a local solve finds it.
-    floor = _NEAR_THE_TOP if model.is_dominant_by_rows and not model.has_little_excess else None
-    mantissa, exponent = np.zeros(n), np.zeros(n, np.int64)
-    bound, stats, adjustments = 0.0, [], []
-    step = max(_BATCH_ENTRIES // max(n, 1), 1)
-    with track(solver._progress, n, 1) as tracker:
-        for first in range(0, n, step):
-            chosen = np.arange(first, min(first + step, n))
-            b, places = _unit_vectors(chosen, n), (chosen, chosen - first)
-
-            def report(state: Progress, first: int = first) -> None:
-                tracker.update(0, first + state.solved // n, 0)
-
-            solution = solver._solve(b, floor, report)
-            if not solution.resolved[places].all():
-                solution = solver._solve(b, None, report)
-            mantissa[chosen], exponent[chosen] = solution.x[places].frexp()
-            bound = max(
-                bound, solution.error_bound if solution.resolved[places].all() else math.inf
-            )
-            stats.append(solution.stats)
-            adjustments.append(solution.adjustments)
-            if bound == math.inf:
-                break
-        tracker.update(0, 0, 0, finished=True)
-    account = replace(merge(stats), seconds=time.perf_counter() - start)
-    return Solution._of(
-        WideArray(mantissa, exponent), bound, account, merge_adjustments(adjustments)
-    )
+    return _accepted(diagonal_entries(solver, np.arange(solver.system.n), start), solver.eps)
 
 
 @in_standard_mode
@@ -112,7 +67,7 @@ def escape_probability(A: Any, pairs: ArrayLike, eps: float = 1e-6, **options: A
     each distinct t costs one solve. The options are those of `Solver`.
     """
     system = as_system(A)
-    if not isinstance(system, WideSystem) and system.excess.min(initial=0) < 0:
+    if not system._matrix.is_wide and system.excess.min(initial=0) < 0:
         raise InputError(
             f"Row {np.argmin(system.excess)} of A has a negative sum, so A describes no random "
             "walk. For the entries of its inverse, use inverse_columns."
@@ -145,7 +100,7 @@ def probability_distance(
         raise InputError(f"base is {base!r}. Pass a finite number above 1, or None for n U.")
     system = as_system(A)
     require_sddm(system)
-    scale = DistanceScale.of(system._parts) if base is None else DistanceScale(math.log(base), 0.0)
+    scale = DistanceScale.of(system._floats) if base is None else DistanceScale(math.log(base), 0.0)
     entries = _entries(system, _read_pairs(pairs, system), read_eps(eps), options)
     if not entries.error_bound <= eps:
         raise refusal(None, eps, entries.stats.reason, entries.error_bound)
@@ -161,31 +116,9 @@ def _read_pairs(pairs: ArrayLike, system: System) -> NDArray[np.intp]:
     return chosen
 
 
-def _unit_vectors(vertices: NDArray[np.intp], n: int) -> sp.coo_array[np.float64, Any]:
-    ones = np.ones(vertices.size)
-    if vertices.ndim == 0:
-        return sp.coo_array((ones, (vertices.ravel(),)), shape=(n,))
-    return sp.coo_array((ones, (vertices, np.arange(vertices.size))), shape=(n, vertices.size))
-
-
 def _entries(
     system: System, pairs: NDArray[np.intp], eps: float, options: dict[str, Any]
 ) -> Solution:
-    """inv(A) at the pairs, with one column in memory at a time. The bound may miss eps."""
     refuse_floor(options)
-    solver = Solver._part_of(system, eps, **options)
-    rows, columns = pairs.reshape(-1, 2).T
-    mantissa, exponent = np.zeros(rows.size), np.zeros(rows.size, np.int64)
-    bound, stats, adjustments = 0.0, [], []
-    order = np.argsort(columns, kind="stable")
-    distinct, starts = np.unique(columns[order], return_index=True)
-    for column, places in zip(distinct, np.split(order, starts)[1:], strict=True):
-        solution = solver._solve(_unit_vectors(np.asarray(column), system.n))
-        mantissa[places], exponent[places] = solution.x[rows[places]].frexp()
-        bound = max(bound, solution.error_bound)
-        stats.append(solution.stats)
-        adjustments.append(solution.adjustments)
-        if bound == math.inf:
-            break
-    x = WideArray(mantissa, exponent).reshape(pairs.shape[:-1])
-    return Solution._of(x, bound, merge(stats), merge_adjustments(adjustments))
+    start, solver = time.perf_counter(), Solver._part_of(system, eps, **options)
+    return inverse_entries(solver, pairs[..., 0], pairs[..., 1], start)

@@ -84,7 +84,7 @@ class _Inverse:
         if not isinstance(A, System):
             matrix, labels = read_system_matrix(A)
             matrix, self._signs = with_positive_diagonal(matrix)
-            A = System._of_split(matrix, labels, True, read_workers(options.get("workers")))
+            A = System._of_matrix(matrix, labels, True, read_workers(options.get("workers")))
         self.solver, self._eps = _solver_for(A, eps, options), read_eps(eps)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -30,7 +30,7 @@ from entrywise._walks.chain_input import (
     read_target,
     read_weights,
 )
-from entrywise._walks.derived import Leaks
+from entrywise._walks.derived import Defects
 from entrywise._walks.network import Network, mask_of
 from entrywise._walks.reactions import ReactiveFlux, passage, reactions
 from entrywise._walks.stationary import stationary, the_only_class
@@ -347,6 +347,6 @@ def certain_to_hit(
     network = read_chain(P, rates, weight)
     arrived = mask_of(read_target(target, network, "target"), network.n)
     certain = certain_states(network, arrived)
-    if leaks := Leaks(network, certain & ~arrived):
-        leaks.weigh(bits=0, bound=0, gain=1, eps=1e-6, options={})
+    if defects := Defects(network, certain & ~arrived):
+        defects.weigh(bits=0, bound=0, gain=1, eps=1e-6, options={})
     return certain

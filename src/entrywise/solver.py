@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
@@ -14,13 +13,17 @@ from uuid import uuid4
 
 import numpy as np
 
+from entrywise._base import tuning
 from entrywise._base.adjustments import UNADJUSTED, Adjustments, warn_of_matrix
 from entrywise._base.errors import InputError
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Task
 from entrywise._base.state import State, check_version, versioned
 from entrywise._base.vectors import Answer, Column
+from entrywise._kernels.proof.substitution import MOST_COLUMNS
 from entrywise._proof.bounds import total
 from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
+from entrywise._proof.noise import NoiseEffect
+from entrywise._read.arrays import read_system_matrix
 from entrywise._read.columns import read_columns
 from entrywise._read.options import (
     SMALLEST_EPS,
@@ -32,10 +35,10 @@ from entrywise._read.options import (
     read_memory_limit,
     read_workers,
 )
-from entrywise._solve.engine import Engine
+from entrywise._solve.demand import Demand
 from entrywise._solve.inner import InnerChoice, check_inner, is_named
-from entrywise._solve.wide_engines import wide_engine
-from entrywise._spread.columns import Result, map_blocks
+from entrywise._solve.plan import Options, Plan
+from entrywise._spread.columns import Panel, Result, in_turn, spread
 from entrywise._tiny import solve_tiny, tiny_system
 from entrywise._wide.entries import EXPONENT_LIMIT
 from entrywise.cover import Cover
@@ -44,7 +47,7 @@ from entrywise.errors import AccuracyError
 from entrywise.progress import ProgressChoice, Tracker, check_progress, track
 from entrywise.solution import Solution
 from entrywise.stats import merge, summarize
-from entrywise.system import System, WideSystem
+from entrywise.system import System
 from entrywise.wide import WideArray
 
 Method: TypeAlias = Literal["auto", "frontier", "cover", "elimination", "aggregation"]
@@ -82,29 +85,31 @@ class Solver:
         check_inner(inner)
         check_rng(rng)
         check_progress(progress)
-        self._span = read_floor(floor)
+        self._floor_bits = read_floor(floor)
         limit = None if memory_limit is None else read_memory_limit(memory_limit)
         threads = read_workers(workers)
         self._workers = None if workers is None else int(workers)
         self._progress = progress
-        system = A if isinstance(A, System) else System._read(A, True, threads)
+        system = (
+            A
+            if isinstance(A, System)
+            else System._of_matrix(*read_system_matrix(A, threads), True, threads)
+        )
         if cover is not None:
             _check_cover(cover, system, method)
         elif method == "cover":
             cover = low_diameter_cover(system, eps, inner=inner, rng=rng)
-        self._hold(system, cover, method=method, inner=inner, memory_limit=limit)
-        self._engine.set_up(Monitor(workers=threads))
+        self._method, self._inner, self._memory_limit, self._cover = method, inner, limit, cover
+        self._hold(system)
+        self._plan.set_up(Monitor(workers=threads))
 
-    def _hold(self, system: System, cover: Cover | None, **options: Any) -> None:
-        self._system, self._cover = system, cover
-        is_plain = options["method"] == "auto" and is_named(options["inner"], "auto")
-        is_plain = is_plain and _are_unset(cover, options["memory_limit"])
-        self._tiny = tiny_system(system) if is_plain else None
-        rule = None if cover is None else cover._rule
-        if isinstance(system, WideSystem):
-            self._engine = wide_engine(system._wide, **options)
-        else:
-            self._engine = Engine(system._model, rule, **options)
+    def _hold(self, system: System, original: Plan | None = None) -> None:
+        matrix, cover, limit = system._matrix, self._cover, read_memory_limit(self._memory_limit)
+        method, rule = (self._method, None) if cover is None else ("cover", cover._rule)
+        self._plan = Plan(matrix, Options(limit, method, self._inner, rule), original=original)
+        self._system, self._demand = system, Demand()
+        self._noise_effect = matrix.noise and NoiseEffect(matrix.graph, matrix.noise)
+        self._tiny = tiny_system(system) if self._plan.is_free and not self._memory_limit else None
 
     @classmethod
     def _part_of(cls, A: Any, eps: float, **options: Any) -> Solver:
@@ -152,24 +157,15 @@ class Solver:
             solution := solve_tiny(self._tiny, b, self._eps, time.perf_counter())
         ):
             return solution
-        self._engine.history.is_kept = True
+        self._demand.is_kept = True
         return _accepted(self._solve(b, floor, progress, workers, executor), self._eps)
 
     @cached_property
     def _transposed(self) -> Solver:
-        engine = self._engine
         twin = object.__new__(Solver)
-        twin._eps, twin._span, twin._workers = self._eps, self._span, self._workers
-        twin._progress = self._progress
-        twin._hold(
-            self.system._transpose(),
-            # A system with a cover is symmetric once it is adjusted.
-            self._cover,
-            method=engine.method,
-            inner=engine.inner,
-            memory_limit=engine.memory_limit,
-            original=engine,
-        )
+        # A system with a cover is symmetric once it is adjusted, so the cover still fits.
+        vars(twin).update(vars(self), _identity=uuid4().hex)
+        twin._hold(self.system._transpose(), self._plan)
         return twin
 
     def _solve(
@@ -183,60 +179,90 @@ class Solver:
     ) -> Solution:
         """The best solution that was found, whatever its bound, and without a warning."""
         start = start or time.perf_counter()
-        span = self._span if floor is None else read_floor(floor)
-        pool: int | Executor = read_workers(self._workers if workers is None else workers)
-        if executor is not None:
-            pool = read_executor(executor, workers)
+        floor_bits = self._floor_bits if floor is None else read_floor(floor)
+        threads = read_workers(self._workers if workers is None else workers)
+        pool = threads if executor is None else read_executor(executor, workers)
         check_progress(progress)
-        n, b = self.system.n, self.system._labels.aligned(b, "b")
-        columns, is_vector = read_columns(b, n, "b", _BYTES_PER_ENTRY if span == math.inf else 0)
-        setup_seconds = time.perf_counter() - start
-
+        n, b, is_whole = self.system.n, self.system._labels.aligned(b, "b"), floor_bits == math.inf
+        columns, is_vector = read_columns(b, n, "b", _BYTES_PER_ENTRY if is_whole else 0)
+        times = start, time.perf_counter()
         with track(self._progress if progress is None else progress, n, len(columns)) as tracker:
-            owner = "" if executor is None else self._identity
-            blocks = self._blocks(columns, span, tracker, pool if isinstance(pool, int) else 1)
-            results = map_blocks(self._solve_block, blocks, span, tracker, pool, owner)
-        if span == math.inf:
-            self._engine.history.record(len(columns), sum(result.work for result in results))
-        stats = replace(
-            merge([result.stats for result in results]),
-            seconds=time.perf_counter() - start,
-            setup_seconds=setup_seconds,
-        )
-        shape = (n,) if is_vector else (n, len(columns))
-        answers, adjustments = self._count_effect([a for result in results for a in result.answers])
-        _require_range(answers)
-        return Solution(answers, shape, stats, adjustments)
+            panels = self._panels(columns, floor_bits, tracker, threads)
+            if executor is None and (threads == 1 or len(panels) <= 1):
+                results = in_turn(self._solve_panel, panels, tracker, threads)
+            else:
+                results = spread(self._solve_panel, panels, tracker, pool, self._identity)
+        if is_whole:
+            self._demand.record(len(columns), sum(result.work for result in results))
+        return self._solution(results, (n,) if is_vector else (n, len(columns)), *times)
 
-    def _blocks(
-        self, columns: list[Column], span: float, tracker: Tracker, workers: int
-    ) -> list[list[Column]]:
+    def _panels(
+        self, columns: list[Column], floor_bits: float, tracker: Tracker, threads: int
+    ) -> list[Panel]:
         """They are the same for any workers, as the BLAS may round a column by its place."""
-        monitor = Monitor(lambda _: tracker.update(0, 0, 0), workers)
-        size = self._engine.prepare_for(len(columns), self._eps, span, monitor)
-        return [columns[first : first + size] for first in range(0, len(columns), size)]
+        size, monitor = 1, Monitor(lambda _: tracker.update(0, 0, 0), threads)
+        if columns:
+            task = Task(columns[0], self._eps, floor_bits, monitor)
+            self._demand.anticipate(self._plan, len(columns), task)
+            if len(columns) >= tuning.FEWEST_IN_PANEL and self._plan.has_ready_factor(task):
+                size = MOST_COLUMNS
+        return [Panel(k, columns[k : k + size], floor_bits) for k in range(0, len(columns), size)]
+
+    def _solve_panel(self, panel: Panel, monitor: Monitor) -> Result:
+        tasks, answers = [Task(b, self._eps, panel.floor_bits, monitor) for b in panel.columns], []
+        for task, answer in zip_longest(tasks, self._plan.substitute(tasks) if tasks[1:] else ()):
+            if answer is None or not answer.bound <= self._eps:
+                answer = self._plan.solve(task)
+            best = self._weighed(answer, task)
+            if best.effect < 0.9 * self._eps and total(best.bound, best.effect) > self._eps:
+                # The effect fits once the answer itself leaves room for it.
+                task = task._replace(eps=0.99 * (self._eps - best.effect))
+                closer = self._weighed(self._plan.solve(task), task)
+                best = closer if closer.bound + closer.effect < best.bound + best.effect else best
+            answers.append(best)
+        return Result(answers, summarize(monitor), monitor.meter.work)
+
+    def _weighed(self, answer: Answer, task: Task) -> Answer:
+        """With the effect of the adjustments, and without what only the proofs needed."""
+        enough = max(self._eps - answer.bound, self._eps / 2)
+        effect = self._effect_on(answer, task, enough) if answer.bound <= self._eps else math.inf
+        return answer._replace(x=answer.x._replace(low=None), witness=None, effect=effect)
+
+    def _effect_on(self, answer: Answer, task: Task, enough: float) -> float:
+        """A bound on how far the system's adjustments move the exact solution."""
+        if self._noise_effect is None:
+            return 0.0
+
+        def solve(b: Column, eps: float) -> Answer:
+            return self._plan.solve(task.whole(b, eps))
+
+        with task.monitor.aside():
+            return self._noise_effect.bound(
+                answer, task.floor_bits, enough, solve, task.monitor.meter
+            )
 
     def _inverse_diagonal(self, start: float) -> Solution | None:
         """By selected inversion, whatever its bound. None where that does not apply."""
-        setup_seconds = time.perf_counter() - start
+        times, threads = (start, time.perf_counter()), read_workers(self._workers)
         with track(self._progress, self.system.n, 1) as tracker:
-            monitor = Monitor(
-                lambda pulse: tracker.update(0, pulse.solved, 0), read_workers(self._workers)
-            )
-            if (answer := self._engine.diagonal(self._eps, monitor)) is None:
+            monitor = Monitor(lambda meter: tracker.update(0, meter.solved, 0), threads)
+            if (answer := self._plan.diagonal(self._eps, monitor)) is None:
                 return None
             tracker.update(0, 0, 0, finished=True)
-        stats = replace(
-            summarize(monitor, custom_inner=False),
-            seconds=time.perf_counter() - start,
-            setup_seconds=setup_seconds,
-        )
-        answers, adjustments = self._count_effect([answer])
-        return Solution(answers, (self.system.n,), stats, adjustments)
+        return self._solution([Result([answer], summarize(monitor), 0)], (self.system.n,), *times)
+
+    def _solution(
+        self, results: list[Result], shape: tuple[int, ...], start: float, checked: float
+    ) -> Solution:
+        answers, adjustments = self._count_effect([a for result in results for a in result.answers])
+        _require_range(answers)
+        times: Any = {"seconds": time.perf_counter() - start, "setup_seconds": checked - start}
+        stats = replace(merge([result.stats for result in results]), **times)
+        return Solution(answers, shape, stats, adjustments)
 
     def _count_effect(self, answers: list[Answer]) -> tuple[list[Answer], Adjustments]:
         """Bounds for the matrix as it was passed, if they all meet eps."""
-        if self._engine.model.noise is None:
+        if self._noise_effect is None:
             return answers, UNADJUSTED
         widened = [answer._replace(bound=total(answer.bound, answer.effect)) for answer in answers]
         counted = all(answer.bound <= self._eps for answer in widened)
@@ -249,58 +275,28 @@ class Solver:
         """Tells this solver from equal ones in the processes of an executor."""
         return uuid4().hex
 
-    @in_standard_mode
-    def _solve_block(self, columns: Sequence[Column], span: float, monitor: Monitor) -> Result:
-        ready: Sequence[Answer] = ()
-        if len(columns) > 1:
-            ready = self._engine.block_answers(columns, self._eps, span, monitor)
-        answers = [self._solve_column(b, span, monitor, x) for b, x in zip_longest(columns, ready)]
-        stats = summarize(monitor, custom_inner=not isinstance(self._engine.inner, str))
-        return Result(answers, stats, monitor.pulse.work)
-
-    def _solve_column(
-        self, b: Column, span: float, monitor: Monitor, ready: Answer | None
-    ) -> Answer:
-        best = self._answer_within(self._eps, b, span, monitor, ready)
-        if best.effect < 0.9 * self._eps and total(best.bound, best.effect) > self._eps:
-            # The effect fits once the answer itself leaves room for it.
-            closer = self._answer_within(0.99 * (self._eps - best.effect), b, span, monitor)
-            best = closer if closer.bound + closer.effect < best.bound + best.effect else best
-        return best
-
-    def _answer_within(
-        self, eps: float, b: Column, span: float, monitor: Monitor, answer: Answer | None = None
-    ) -> Answer:
-        if answer is None or not answer.bound <= eps:
-            answer = self._engine.best_answer(b, eps, span, monitor)
-        effect = math.inf
-        if answer.bound <= self._eps:
-            enough = max(self._eps - answer.bound, self._eps / 2)
-            effect = self._engine.effect_on(answer, span, enough, monitor)
-        return answer._replace(x=answer.x._replace(low=None), witness=None, effect=effect)
-
     def __getstate__(self) -> State:
         return versioned(
             system=self.system,
             eps=self._eps,
-            method=self._engine.method,
-            inner=self._engine.inner,
-            floor_bits=self._span,
+            method=self._method,
+            inner=self._inner,
+            floor_bits=self._floor_bits,
             cover=self.cover,
-            memory_limit=self._engine.memory_limit,
+            memory_limit=self._memory_limit,
             workers=self._workers,
-            factor=self._engine.factor,
+            factor=self._plan.elimination.kind,
         )
 
     def __setstate__(self, state: State) -> None:
         check_version(state, self)
-        self._eps, self._span, self._workers = state["eps"], state["floor_bits"], state["workers"]
-        self._progress = None
-        names = "system", "method", "inner", "cover", "memory_limit"
-        self._hold(**{name: state[name] for name in names}, first_factor=state["factor"])
+        names = "eps", "floor_bits", "workers", "method", "inner", "cover", "memory_limit"
+        vars(self).update({f"_{name}": state[name] for name in names}, _progress=None)
+        self._hold(state["system"])
+        self._plan.elimination.kind = state["factor"]
 
     def __repr__(self) -> str:
-        return f"<Solver: n={self.system.n}, eps={self._eps:g}, method={self._engine.method!r}>"
+        return f"<Solver: n={self.system.n}, eps={self._eps:g}, method={self._method!r}>"
 
 
 def _accepted(solution: Solution, eps: float) -> Solution:
@@ -368,7 +364,8 @@ def solve(
         eps: The relative error allowed in each entry, from 1e-12 to below 1.
         method: "auto", "frontier", "cover", "elimination" or "aggregation". A named one never
             gives way.
-        inner: The normwise solver of the decay: "auto", "amg", "sampled" or an `InnerSolver`.
+        inner: The normwise solver of the decay: "auto", "amg", "pyamg", "sampled", a function
+            from a matrix to a `pyamg.MultilevelSolver`, or an `InnerSolver`.
         floor: Entries under floor * max(x) may stay unresolved, which keeps the work local.
         rng: A seed or Generator for building a cover. Nothing else is random.
         progress: A function that takes a `Progress`, or True for a bar.

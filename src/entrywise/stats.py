@@ -14,6 +14,8 @@ _ROUND = np.dtype(
     [("active", np.int64), ("frozen", np.int64), ("threshold", np.float64), ("norm", np.float64)]
 )
 _TOTALS = "rounds", "active_total", "iterations", "seconds", "setup_seconds", "certificate_seconds"
+# Where several ran, the first of these is named.
+_INNERS = "custom", "pyamg", "sampled", "amg", "sliding", "krylov"
 _SEPARATORS = {"method": " + ", "reason": "; ", "inner": " + ", "certificate": " + "}
 
 
@@ -29,7 +31,7 @@ class Stats:
 
     inner: str
     """The inner solver: "sliding" if a sliding window found all, "krylov", "amg" if that built a
-    hierarchy, "sampled", "custom" or "none"."""
+    hierarchy, "pyamg", "sampled", "custom" or "none"."""
 
     certificate: str
     """How the bound was proved: "one pass", "second solve", "flows", "nearby chain" or
@@ -61,7 +63,7 @@ class Stats:
     `threshold` (inf if it froze nothing) and of the 1-`norm` of its b / diagonal."""
 
 
-def summarize(monitor: Monitor, custom_inner: bool) -> Stats:
+def summarize(monitor: Monitor) -> Stats:
     """The account of one column. The caller fills in the times of the whole call."""
     history = np.empty(sum(map(len, monitor.histories)), _ROUND)
     inner = "none"
@@ -69,9 +71,7 @@ def summarize(monitor: Monitor, custom_inner: bool) -> Stats:
         table = np.concatenate(monitor.histories)
         history["active"], history["frozen"] = table[:, :2].T
         history["threshold"], history["norm"] = table[:, 2:].T * math.log10(2)
-        inner = "sampled" if monitor.sampled else "amg" if monitor.hierarchies else "krylov"
-        inner = "sliding" if monitor.slid and inner == "krylov" else inner
-        inner = "custom" if custom_inner else inner
+        inner = next(name for name in _INNERS if name in monitor.inners)
     return Stats(
         method=monitor.method,
         reason=_distinct(monitor.reasons, "; "),
@@ -80,7 +80,7 @@ def summarize(monitor: Monitor, custom_inner: bool) -> Stats:
         attempts=monitor.attempts,
         rounds=history.size,
         active_total=monitor.active_total,
-        iterations=0 if custom_inner else monitor.iterations,
+        iterations=monitor.iterations,
         seconds=0.0,
         setup_seconds=0.0,
         certificate_seconds=monitor.certificate_seconds,
@@ -91,7 +91,7 @@ def summarize(monitor: Monitor, custom_inner: bool) -> Stats:
 def merge(parts: Sequence[Stats]) -> Stats:
     """The account of several solves."""
     if len(parts) <= 1:
-        return parts[0] if parts else summarize(Monitor(), custom_inner=False)
+        return parts[0] if parts else summarize(Monitor())
     fields: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in _TOTALS}
     for name, separator in _SEPARATORS.items():
         words = (word for part in parts for word in getattr(part, name).split(separator))

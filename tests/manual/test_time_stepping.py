@@ -20,7 +20,7 @@ from truth import true_error
 from workloads import heat2d, screened
 
 import entrywise as ew
-from entrywise._solve.demand import History
+from entrywise._solve.demand import Demand
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -79,7 +79,7 @@ def test_the_example_conserves_heat(capsys):
 def test_a_step_from_a_dense_wide_b_is_little_more_work_than_the_first(slides, most, monkeypatch):
     monkeypatch.setattr("entrywise._solve.iterative.may_slide", lambda *_: slides)
     work = []
-    monkeypatch.setattr(History, "record", lambda _, columns, counted: work.append(counted))
+    monkeypatch.setattr(Demand, "record", lambda _, columns, counted: work.append(counted))
     problem = heat2d(100)
     solver = ew.Solver(system_of(problem), method="frontier")
     b = solver.solve(problem.b)

@@ -7,17 +7,17 @@ from flint import arb, ctx, fmpq
 from truth import rational_solve
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Task
 from entrywise._base.vectors import Vector
 
 U = 2.0**-53
 # The least integer that float64 rounds.
 ODD = 2**53 + 1
-PULSE = Monitor().pulse
+METER = Monitor().meter
 
 
 def graph_of(weights, excess):
-    return ew.System.from_graph(weights, excess)._model.graph
+    return ew.System.from_graph(weights, excess)._matrix.graph
 
 
 def vector(values):
@@ -26,6 +26,10 @@ def vector(values):
 
 def column(values):
     return vector(values).positive_entries()
+
+
+def task(b, eps=np.inf, floor_bits=np.inf):
+    return Task(column(b), eps, floor_bits, Monitor())
 
 
 def fractions(x):

@@ -8,37 +8,26 @@ import pytest
 import scipy.sparse as sp
 from contrasts import SAMPLED
 from entrywise._kernels.proof import balance
-from terms import PULSE, U, column, covers, fractions, graph_of, solved, vector
+from terms import METER, U, covers, fractions, graph_of, solved, task, vector
 from workloads import lattice, unit
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
 from entrywise._base.vectors import Answer, Column, Vector
-from entrywise._proof.balance import balance_effect, carried_back, scaled_column, symmetric_parts
 from entrywise._proof.floor import prove_above_floor
+from entrywise._proof.scaling import Scaling, balance_effect, symmetric_matrix
 from entrywise._reduce import balancing
-from entrywise._reduce.balancing import Balanced, BalancedMethod
+from entrywise._reduce.balancing import symmetrise
+from entrywise._solve.plan import Options, Plan
 
 
 def balanced_of(weights, excess):
-    return Balanced.of(ew.System.from_graph(weights, excess)._model, PULSE)
+    return symmetrise(ew.System.from_graph(weights, excess)._matrix, METER)
 
 
 def ring(n, drift):
     """Each step forward is a little likelier than the step back."""
     forward = np.roll(np.eye(n), 1, axis=1)
     return (1 + drift) * forward + forward.T
-
-
-class Claiming:
-    """A method that gives one answer, and remembers the question."""
-
-    def __init__(self, answer):
-        self.answer = answer
-
-    def attempts(self, b, eps, span, monitor):
-        self.b, self.eps, self.span = b, eps, span
-        yield self.answer
 
 
 @pytest.mark.parametrize("imbalance", [0, 1e-15, 1e-9, 1e-2])
@@ -51,7 +40,7 @@ def test_the_effect_covers_every_entry_of_the_inverse(imbalance):
         noise = 1 + imbalance * rng.uniform(-1, 1, (n, n))
         weights = (symmetric + symmetric.T) * noise / scales[:, None]
         graph = graph_of(weights, excess)
-        parts, effect = (f(graph, vector(scales)) for f in (symmetric_parts, balance_effect))
+        parts, effect = (f(graph, vector(scales)) for f in (symmetric_matrix, balance_effect))
         kept = sp.csr_array((parts.weights, parts.indices, parts.indptr)).toarray()
         assert np.array_equal(kept, kept.T)
         for j in range(n):
@@ -85,7 +74,7 @@ def test_an_edge_without_a_mirror_cannot_be_balanced():
 def test_scaled_numbers_must_stay_in_the_normal_range():
     def parts(weight, excess, shift):
         graph = graph_of(lattice(2) * weight, excess)
-        return symmetric_parts(graph, Vector(np.full(2, 0.75), np.full(2, shift)))
+        return symmetric_matrix(graph, Vector(np.full(2, 0.75), np.full(2, shift)))
 
     assert parts(1, [1, 0], -1010).weights[0] == 0.75 * 2.0**-1010
     assert list(parts(1, [3, 0], 1010).excess) == [2.25 * 2.0**1010, 0]
@@ -103,8 +92,8 @@ def test_scaled_numbers_must_stay_in_the_normal_range():
 def test_b_is_scaled_with_one_rounding():
     rng = np.random.default_rng(0)
     scales = Vector(rng.uniform(0.5, 1, 40), rng.integers(-3000, 3000, 40))
-    b = column(rng.random(40) * (np.arange(40) % 3 > 0))
-    scaled = scaled_column(b, scales)
+    given = task(rng.random(40) * (np.arange(40) % 3 > 0))
+    b, scaled = given.b, Scaling(scales, by_columns=False).inward(given).b
     exact = np.array(fractions(scales))[b.rows] * fractions(b)
     assert covers(U, *fractions(scaled) / exact)
     assert ((scaled.mantissa >= 0.5) & (scaled.mantissa < 1)).all()
@@ -115,7 +104,7 @@ def test_x_is_scaled_with_one_rounding(rows):
     rng = np.random.default_rng(0)
     scales = Vector(rng.uniform(0.5, 1, 40), rng.integers(-3000, 3000, 40))
     x = vector(np.append(0, rng.random(39)))
-    answer = carried_back(Answer(x, 0.0, rows), 0.0, scales)
+    answer = Scaling(scales, by_columns=True).outward(Answer(x, 0.0, rows))
     exact = np.array(fractions(scales))[slice(None) if rows is None else rows] * fractions(x)
     assert covers(answer.bound, *fractions(answer.x)[1:] / exact[1:])
     assert answer.x.mantissa[0] == answer.x.exponent[0] == 0
@@ -124,7 +113,7 @@ def test_x_is_scaled_with_one_rounding(rows):
 @pytest.mark.parametrize("rest_is_zero", [False, True])
 def test_an_answer_is_carried_back_with_all_three_terms(rest_is_zero):
     x, rows = vector([1]), np.int32([5])
-    answer = carried_back(Answer(x, 8 * U, rows, rest_is_zero, witness=x), 16 * U, None)
+    answer = Scaling(x, False, 16 * U).outward(Answer(x, 8 * U, rows, rest_is_zero, witness=x))
     assert 26 * U <= answer.bound < 27 * U
     assert answer.rows is rows
     assert answer.rest_is_zero == rest_is_zero
@@ -137,7 +126,7 @@ def test_the_reduction_states_the_right_system_and_adds_its_effect(by_columns):
     scales = np.array([1.0, 2.0**-20, 2.0**10, 8.0])
     matrix = np.diag([2.5] * 4) - ring(4, 2.0**-24)
     matrix = matrix * scales if by_columns else scales[:, None] * matrix
-    balanced = Balanced.of(ew.System.from_matrix(matrix)._model, PULSE)
+    symmetric, balanced = symmetrise(ew.System.from_matrix(matrix)._matrix, METER)
     assert balanced.by_columns == by_columns
     assert balanced.effect >= 2 * 4 * 2.0**-24
 
@@ -147,19 +136,20 @@ def test_the_reduction_states_the_right_system_and_adds_its_effect(by_columns):
     ratios = fractions(Vector(*solution.x.frexp())) / exact
     assert covers(solution.error_bound, *ratios)
 
-    inner = Claiming(Answer(vector(np.ones(4)), 1e-7))
-    (answer,) = BalancedMethod(balanced, inner).attempts(column([1] * 4), 1e-5, 10.0, Monitor())
-    assert answer.bound >= 1e-7 + balanced.effect
-    assert inner.eps + balanced.effect < 1e-5
+    plan, asked = Plan(symmetric, Options(math.inf), balanced), []
+    plan.methods["elimination"] = lambda _: (
+        lambda t: asked.append(t) or Answer(vector([1] * 4), 1e-7)
+    )
+    assert plan.solve(task([1] * 4, 1e-5, 10.0)).bound >= 1e-7 + balanced.effect
+    assert asked[0].eps + balanced.effect < 1e-5
     # Scaling x changes which entries are under the floor.
-    assert inner.span == (math.inf if by_columns else 10.0)
+    assert asked[0].floor_bits == (math.inf if by_columns else 10.0)
 
 
 def test_a_large_effect_is_not_accepted(monkeypatch):
     """Under a floor, it could lift an unresolved entry above it."""
     weights = ring(4, 1e-8)
-    assert balanced_of(weights, 1).serves(1e-6)
-    assert not balanced_of(weights, 1).serves(1.5 * balanced_of(weights, 1).effect)
+    assert balanced_of(weights, 1)[1].effect < 1e-6
     monkeypatch.setattr(balancing, "balance_effect", lambda *_: 0.02)
     assert balanced_of(weights, 1) is None
 
@@ -176,7 +166,7 @@ def test_the_floor_refuses_estimates_that_are_not_positive_and_normal(mantissa):
     def bound(mantissa):
         estimates = Column(np.int32([1, 2]), np.array([mantissa, 0.75]), np.full(2, -2000))
         return prove_above_floor(
-            graph, column(unit(3)), rows, x, estimates, 1, 0, lambda *_: Answer(x, 0.0), PULSE
+            graph, task(unit(3), floor_bits=1), rows, x, estimates, 0, lambda *_: Answer(x, 0.0)
         ).bound
 
     assert bound(0.5) < 1e-6

@@ -6,15 +6,26 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from terms import ODD, PULSE, U, column, covers, fractions, graph_of, pair_sums, solved, vector
+from terms import (
+    METER,
+    ODD,
+    U,
+    column,
+    covers,
+    fractions,
+    graph_of,
+    pair_sums,
+    solved,
+    task,
+    vector,
+)
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
 from entrywise._base.vectors import Column
-from entrywise._proof import bounds, parts, pieces, walks
+from entrywise._proof import bounds, pieces, walks
 from entrywise._proof.residual import prove, shows_m_matrix
 from entrywise._read.arrays import read_matrix
-from entrywise._solve.elimination import EliminationMethod
+from entrywise._solve.elimination import Elimination
 from entrywise.cli.output import covering_text, format_bound
 
 
@@ -62,9 +73,8 @@ def test_distance_is_that_of_the_worst_entry():
 def test_the_a_priori_bound_adds_up_the_manuals_table(precise):
     """Real roundings mostly cancel. In a clique the degrees are known, whatever the order."""
     n = 40
-    method = EliminationMethod(ew.System.from_graph(np.ones((n, n)), 1.0)._model, math.inf)
-    method.factor(PULSE, precise)
-    bound = next(method.attempts(column(np.ones(n)), 1e-6, math.inf, Monitor())).bound
+    matrix = ew.System.from_graph(np.ones((n, n)), 1.0)._matrix
+    bound = Elimination(matrix, math.inf).solve(matrix, task(np.ones(n), 1e-6), precise).bound
     first_order = sum(10 * d + 2 * d + 5 + (d + 4) + 2 for d in range(n))
     # The manual rounds each step up to 13 (d + 1), and adds d + 1 for the second order.
     roundings = sum(14 * (d + 1) for d in range(n))
@@ -92,27 +102,27 @@ def test_the_certificate_covers_a_scaled_answer(factor, second_solve):
     x = vector(truth * factor)
     z = {"none": None, "exact": vector(truth), "useless": vector([1, 100, 1])}[second_solve]
     graph = graph_of(weights, excess)
-    answer = prove(graph, vector(b), x, Monitor(), enough=0, second_solve=lambda _: z)
+    answer = prove(graph, task(b, 0), x, second_solve=lambda _: z)
     assert covers(answer.bound, *(fractions(x) / truth))
 
 
 def test_the_certificate_is_for_the_high_part_alone():
     x = vector([1 / 3])
     x = x._replace(low=np.array([float(Fraction(2, 3) - Fraction(x.mantissa[0]))]))
-    bound = prove(graph_of([[0]], 3), vector([1]), x, Monitor()).bound
+    bound = prove(graph_of([[0]], 3), task([1]), x).bound
     assert covers(bound, 3 * fractions(x)[0], 1 - Fraction(U))
 
 
 def test_the_certificate_refuses_a_false_zero():
     graph = graph_of(np.ones((2, 2)), 1)
-    assert prove(graph, vector([1, 0]), vector([0.5, 0]), Monitor()).bound == math.inf
+    assert prove(graph, task([1, 0]), vector([0.5, 0])).bound == math.inf
 
 
 def test_only_a_positive_z_with_a_positive_image_shows_an_m_matrix():
     graph = graph_of(np.ones((2, 2)), 1)
-    assert shows_m_matrix(graph, vector([1, 1]), PULSE)
-    assert not shows_m_matrix(graph, vector([1, 3]), PULSE)
-    assert not shows_m_matrix(graph, vector([1, 0]), PULSE)
+    assert shows_m_matrix(graph, vector([1, 1]), METER)
+    assert not shows_m_matrix(graph, vector([1, 3]), METER)
+    assert not shows_m_matrix(graph, vector([1, 0]), METER)
 
 
 def test_rounded_integers_cost_four_roundoffs_a_row():
@@ -120,7 +130,7 @@ def test_rounded_integers_cost_four_roundoffs_a_row():
     weights, excess = np.array([[0, ODD, 0], [0, 0, 1], [0, 0, 0]]), np.array([1, ODD, 1])
     A = np.diag(weights.sum(axis=1) + excess) - weights
     for system in (ew.System.from_graph(weights, excess), ew.System.from_matrix(A)):
-        assert system._parts.data_error >= 2 * 4 * U
+        assert system._matrix.data_error >= 2 * 4 * U
     matrix = read_matrix(weights + np.diag(excess), "weights", sign=1.0)
     assert walks.walk_data_error(matrix) >= 2 * 2 * 4 * U
 
@@ -138,14 +148,14 @@ def test_the_graph_holds_the_exact_row_sums(symmetric):
     weights, excess = np.array([[0, 2], [2 if symmetric else 3, 0]]), np.array([ODD, 4 * ODD + 1])
     A = np.diag(weights.sum(axis=1) + excess) - weights
     for system in (ew.System.from_graph(weights, excess), ew.System.from_matrix(A)):
-        graph = system._model.graph
+        graph = system._matrix.graph
         assert pair_sums(graph.excess, graph.excess_low) == excess.tolist()
 
 
 def test_the_graph_holds_the_exact_column_sums():
     weights, excess = np.array([[0, 4], [1, 0]]), np.array([-1, 4 * ODD + 1])
     system = ew.System.from_graph(weights, excess)
-    graph = system._model.graph.dominant_transpose
+    graph = system._matrix.dominant_graph
     assert pair_sums(graph.excess, graph.excess_low) == [2, 4 * ODD - 2]
 
 
@@ -156,18 +166,18 @@ def test_only_sums_of_one_sign_make_a_matrix_dominant():
 
 def test_the_diagonal_survives_an_excess_that_cancels_the_weights():
     matrix = read_matrix(np.array([[0, 2.0**60], [0, 0]]), "weights", sign=1.0)
-    diagonal = parts.diagonal_of(matrix, np.array([-(2.0**60), 1]), np.array([3.0, 0]))
+    diagonal = matrix.diagonal_for(np.array([-(2.0**60), 1]), np.array([3.0, 0]))
     assert diagonal.tolist() == [3, 1]
 
 
 def test_subsystems_and_transposes_keep_the_low_parts():
     rates = sp.csr_array(np.array([[0, 4.0, 0], [1, 0, 0], [0, 0, 0]]))
     sums = np.array([1.0, 1, 1]), np.full(3, 2.0**-70)
-    arrays = rates.indptr, rates.indices, rates.data
-    part = pieces.cut_out(arrays, sums, *pieces.places_of(np.array([True, True, False]))).parts
+    matrix = read_matrix(rates, "weights", sign=1.0)
+    part = pieces.cut_out(matrix, sums, *pieces.places_of(np.array([True, True, False]))).matrix
     tiny = Fraction(1, 2**70)
     assert pair_sums(part.excess, part.excess_low) == [1 + tiny, 1 + tiny]
-    flipped = pieces.transposed_parts(part)
+    flipped = part.transposed()
     assert pair_sums(flipped.excess, flipped.excess_low) == [4 + tiny, -2 + tiny]
     assert pair_sums(*flipped.column_sums) == [1 + tiny, 1 + tiny]
 

@@ -21,9 +21,9 @@ from entrywise import graph, markov
 from entrywise._base.adjustments import Adjustments, warn_of_matrix
 from entrywise._base.vectors import Vector
 from entrywise._proof.noise import NoiseEffect, bits_spanned
-from entrywise._solve.engine import Engine
+from entrywise._solve.plan import Plan
 from entrywise._walks.chain_input import read_chain
-from entrywise._walks.derived import Leaks, derive
+from entrywise._walks.derived import Defects, derive
 from entrywise.cli import main
 
 TILT = 1e-8
@@ -33,14 +33,11 @@ NOISY = np.array([[2, -1], [-1, 1 - U]])
 
 @pytest.fixture
 def tamper(monkeypatch):
-    """Passes each answer of each method through change(answer, b)."""
-    attempts = Engine.attempts
+    """Passes the answer that the methods found through change(answer, b)."""
+    outward = Plan._outward
 
     def install(change):
-        def changed(self, b, *rest):
-            return (change(answer, b) for answer in attempts(self, b, *rest))
-
-        monkeypatch.setattr(Engine, "attempts", changed)
+        monkeypatch.setattr(Plan, "_outward", lambda plan, x, b: outward(plan, change(x, b), b))
 
     return install
 
@@ -161,7 +158,7 @@ def test_a_walk_counts_the_roundings_around_its_solve(name, tamper):
 
 def test_pagerank_solves_with_the_whole_excess(monkeypatch):
     """Its allowance has no roundoff for each vertex."""
-    monkeypatch.setattr(graph, "derive", lambda system, *rest, **options: system._parts)
+    monkeypatch.setattr(graph, "derive", lambda system, *rest, **options: system._matrix)
     parts = graph.personalized_pagerank(1 - np.eye(2), alpha=0.75)
     assert covers(2.0**-99, *(3 * excess for excess in pair_sums(parts.excess, parts.excess_low)))
 
@@ -213,12 +210,12 @@ LEAKY = np.array([[0.5 - DEFECT, 0.5], [0, 1]])
 @pytest.mark.parametrize("wider", ["x", "result"])
 def test_the_effect_of_a_leak_has_every_term(wider, tamper):
     network = read_chain(LEAKY, False)
-    leaks = Leaks(replace(network, data_error=0.02), np.array([True, False]))
+    leaks = Defects(replace(network, data_error=0.02), np.array([True, False]))
     tamper(claiming(0.01))
     wide, flat = ew.WideArray([1, 2.0**-30]), ew.WideArray([1, 1])
     b, result = (wide, flat) if wider == "x" else (flat, wide)
     system = ew.System.from_graph(np.zeros((2, 2)), 1)
-    solution = derive(system, b, lambda x: result, 0.5, {}, rounding=0.04, gain=3, leaks=leaks)
+    solution = derive(system, b, lambda x: result, 0.5, {}, rounding=0.04, gain=3, defects=leaks)
     bound, tau = 3 * 0.01 + 0.04, DEFECT / 0.5 * math.exp(0.01 + 0.02)
     effect = 3 * 2 * tau * (math.log(2 * 2 ** bits_spanned(*wide.frexp())) + 2 * bound)
     assert solution.adjustments.effect >= effect
@@ -226,7 +223,7 @@ def test_the_effect_of_a_leak_has_every_term(wider, tamper):
 
 
 def test_a_leak_is_counted_only_if_it_fits_beside_the_bound():
-    leaks = Leaks(read_chain(LEAKY, False), np.array([True, False]))
+    leaks = Defects(read_chain(LEAKY, False), np.array([True, False]))
     assert leaks.weigh(1, 0.0, 1, 1e-6, {}).counted
     with pytest.warns(ew.AdjustmentWarning):
         leaks.weigh(1, 1e-6, 1, 1e-6, {})

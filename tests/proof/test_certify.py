@@ -11,7 +11,7 @@ from solving import EPS, system_of
 from truth import ball_truth, rational_truth, rounded, true_error
 
 import entrywise as ew
-from entrywise._solve.engine import Engine
+from entrywise._solve.plan import Plan
 
 # Relative damage, from a single ulp to far beyond any use.
 SIZES = [2.0**-52, 1e-14, 1e-11, 1e-7, 1e-3, 0.3, 5.0]
@@ -112,13 +112,10 @@ def test_an_answer_of_the_wrong_length_is_refused():
 @pytest.fixture
 def solves(monkeypatch):
     """The eps of each solve that `certify` makes."""
-    asked, best_answer = [], Engine.best_answer
-
-    def noted(engine, b, eps, *rest):
-        asked.append(eps)
-        return best_answer(engine, b, eps, *rest)
-
-    monkeypatch.setattr(Engine, "best_answer", noted)
+    asked, solve = [], Plan.solve
+    monkeypatch.setattr(
+        Plan, "solve", lambda plan, task: asked.append(task.eps) or solve(plan, task)
+    )
     return asked
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import workloads
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.elimination import Factor, OutOfRange
-from entrywise._kernels.proof.symbolic import Plan
-from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.proof.symbolic import SymbolicFactor
 from graphs import log_uniform
 from solving import EPS, solve, solve_and_check, system_of
 from truth import assert_certified, ball_truth, true_error
@@ -18,13 +18,12 @@ from workloads import Problem, lattice, undirected, unit
 import entrywise as ew
 from entrywise._base.vectors import Vector
 from entrywise._proof.a_priori import DOUBLE, PRECISE, WIDE
-from entrywise._proof.parts import graph_of
 from entrywise._solve import elimination as _elimination
-from entrywise._solve.ordering import Planner
+from entrywise._solve.ordering import Ordering
 
 
 def graph_with(weights, excess=1.0):
-    return graph_of(ew.System.from_graph(weights, excess)._parts)
+    return ew.System.from_graph(weights, excess)._matrix.graph
 
 
 def row_lengths(weights, order):
@@ -44,20 +43,26 @@ def test_the_plan_counts_the_fill_and_little_padding(seed):
     n = int(rng.integers(1, 200))
     arcs = rng.integers(n, size=(2, int(n * rng.choice([0.4, 1, 3, 20]))))
     weights, order = sp.csr_array((np.ones(arcs.shape[1]), arcs), shape=(n, n)), rng.permutation(n)
-    plan, lengths = Plan(graph_with(weights), order, Pulse()), row_lengths(weights, order)
+    symbolic, lengths = (
+        SymbolicFactor(graph_with(weights), order, WorkMeter()),
+        row_lengths(weights, order),
+    )
     # A front is padded by a tenth, or by three zeros if it has two steps or more.
-    assert lengths.sum() <= plan.entries <= lengths.sum() / 0.9 + 1.5 * n
-    assert lengths.max() <= plan.largest_front <= n
-    assert (lengths**2).sum() <= plan.work <= plan.largest_front * plan.entries
+    assert lengths.sum() <= symbolic.entries <= lengths.sum() / 0.9 + 1.5 * n
+    assert lengths.max() <= symbolic.largest_front <= n
+    assert (lengths**2).sum() <= symbolic.work <= symbolic.largest_front * symbolic.entries
 
 
 @pytest.mark.parametrize("sizes", [[1], [1, 1, 1], [60], [3, 50, 1, 20]])
 def test_the_plan_is_exact_where_nothing_can_be_padded(sizes):
     weights = sp.block_diag([sp.csr_array(np.ones((size, size))) for size in sizes], format="csr")
     order = np.random.default_rng(0).permutation(sum(sizes))
-    plan, lengths = Plan(graph_with(weights), order, Pulse()), row_lengths(weights, order)
-    assert (plan.entries, plan.work) == (lengths.sum(), (lengths**2).sum())
-    assert (plan.largest_front, plan.stack_entries) == (max(sizes), 0)
+    symbolic, lengths = (
+        SymbolicFactor(graph_with(weights), order, WorkMeter()),
+        row_lengths(weights, order),
+    )
+    assert (symbolic.entries, symbolic.work) == (lengths.sum(), (lengths**2).sum())
+    assert (symbolic.largest_front, symbolic.stack_entries) == (max(sizes), 0)
 
 
 def two_cliques_and_a_separator(symmetric):
@@ -72,7 +77,7 @@ def two_cliques_and_a_separator(symmetric):
 
 def solve_with(factor, b):
     column = Vector.of_floats(b).positive_entries()
-    mantissa, exponent, _ = factor.solve(*column[:3], False, Pulse())
+    mantissa, exponent, _ = factor.solve(*column[:3], False, WorkMeter())
     return ew.WideArray(mantissa, exponent)
 
 
@@ -81,10 +86,10 @@ def solve_with(factor, b):
 def test_dense_fronts(symmetric, width):
     weights, excess, b = problem = two_cliques_and_a_separator(symmetric)
     graph = graph_with(weights, excess)
-    plan = Plan(graph, np.arange(251), Pulse())
-    assert plan.largest_front >= 200
-    assert plan.stack_entries > 0
-    x = solve_with(Factor(plan, graph, width, Pulse()), b)
+    symbolic = SymbolicFactor(graph, np.arange(251), WorkMeter())
+    assert symbolic.largest_front >= 200
+    assert symbolic.stack_entries > 0
+    x = solve_with(Factor(symbolic, graph, width, WorkMeter()), b)
     assert true_error(x, ball_truth(*problem)) <= (2.0**-52 if width == PRECISE else 1e-13)
 
 
@@ -94,10 +99,10 @@ def test_fill_that_underflows(symmetric):
     weights = lattice(200) if symmetric else hard_systems.upwind_path(200, 2).weights
     problem = Problem(weights, np.full(200, 1e10), unit(200))
     graph = graph_with(weights, problem.excess)
-    plan = Plan(graph, np.r_[1:200, 0], Pulse())
+    symbolic = SymbolicFactor(graph, np.r_[1:200, 0], WorkMeter())
     with pytest.raises(OutOfRange):
-        Factor(plan, graph, DOUBLE, Pulse())
-    x = solve_with(Factor(plan, graph, WIDE, Pulse()), problem.b)
+        Factor(symbolic, graph, DOUBLE, WorkMeter())
+    x = solve_with(Factor(symbolic, graph, WIDE, WorkMeter()), problem.b)
     assert true_error(x, ball_truth(*problem)) <= 1e-12
 
 
@@ -113,9 +118,9 @@ def widths(monkeypatch):
     started = []
 
     class Counted(Factor):
-        def __init__(self, plan, graph, width, *rest):
+        def __init__(self, symbolic, graph, width, *rest):
             started.append(width)
-            super().__init__(plan, graph, width, *rest)
+            super().__init__(symbolic, graph, width, *rest)
 
     monkeypatch.setattr(_elimination, "Factor", Counted)
     return started
@@ -143,9 +148,9 @@ def test_a_factor_over_the_limit_is_refused_before_it_is_started(build, widths):
 def test_the_limit_also_holds_for_wider_numbers(widths):
     problem = workloads.contrast2d(40, 400)
     graph = graph_with(problem.weights, problem.excess)
-    plan = Planner(graph, np.inf).best(Pulse())
+    symbolic = Ordering(graph).best(WorkMeter(), np.inf)
     with pytest.raises(ew.InputError, match="memory_limit"):
-        solve(problem, "elimination", memory_limit=Factor.peak_bytes(plan, DOUBLE))
+        solve(problem, "elimination", memory_limit=Factor.peak_bytes(symbolic, DOUBLE))
     assert widths == [DOUBLE]
 
 
@@ -153,14 +158,14 @@ def test_the_limit_also_holds_for_wider_numbers(widths):
 @pytest.mark.parametrize("symmetric", [True, False])
 def test_the_predicted_memory_is_what_is_allocated(symmetric, width):
     graph = graph_with(hard_systems.torus(60, symmetric))
-    plan = Planner(graph, np.inf).best(Pulse())
+    symbolic = Ordering(graph).best(WorkMeter(), np.inf)
     tracemalloc.start()
     try:
-        solve_with(Factor(plan, graph, width, Pulse()), np.ones(3600))
+        solve_with(Factor(symbolic, graph, width, WorkMeter()), np.ones(3600))
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert 0.7 <= peak / Factor.peak_bytes(plan, width) <= 1
+    assert 0.7 <= peak / Factor.peak_bytes(symbolic, width) <= 1
 
 
 @pytest.mark.parametrize("limit", [0, -1, np.nan, "1 GB"])
@@ -178,5 +183,7 @@ def test_wide_products_whose_terms_span_more_than_doubles(symmetric, density):
     weights = np.triu(weights, 1) + np.triu(weights if symmetric else weights.T, 1).T
     problem = Problem(sp.csr_array(weights), 10.0 ** rng.uniform(-300, 300, n), unit(n))
     graph = graph_with(problem.weights, problem.excess)
-    x = solve_with(Factor(Plan(graph, None, Pulse()), graph, WIDE, Pulse()), problem.b)
+    x = solve_with(
+        Factor(SymbolicFactor(graph, None, WorkMeter()), graph, WIDE, WorkMeter()), problem.b
+    )
     assert true_error(x, ball_truth(*problem)) <= 1e-13

@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from entrywise._kernels.proof.restriction import Restriction
-from terms import PULSE, U, column, covers, fractions, graph_of, pair_sums, solved, vector
+from terms import METER, U, column, covers, fractions, graph_of, pair_sums, solved, task, vector
 from truth import ball_truth, true_error
 from workloads import lattice, undirected, unit
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
 from entrywise._base.vectors import Answer, Column, Vector
 from entrywise._proof.floor import lifetime_from_excess, lifetime_from_solve, prove_above_floor
 from entrywise._proof.residual import prove
@@ -25,19 +24,15 @@ def first(count):
     return np.arange(count, dtype=np.int32)
 
 
-def certified(part, b, x):
-    return prove(part, b, x, Monitor())
-
-
 def claiming(bound):
-    return lambda part, b, x: Answer(x, bound)
+    return lambda part, task, x: Answer(x, bound)
 
 
-def above_floor(graph, b, x, span, lifetime_bits, prove_part=certified):
+def above_floor(graph, b, x, floor_bits, lifetime_bits, prove_part=prove):
     """The proof for x at the first vertices, with no estimates."""
     rows, x = first(len(x)), vector(x)
     return prove_above_floor(
-        graph, column(b), rows, x, NO_ESTIMATES, span, lifetime_bits, prove_part, PULSE
+        graph, task(b, floor_bits=floor_bits), rows, x, NO_ESTIMATES, lifetime_bits, prove_part
     )
 
 
@@ -62,16 +57,16 @@ def test_the_floor_is_given_the_whole_lifetime(excess, monkeypatch):
     lifetime = solved(weights, excess, weights.sum(axis=1) + excess).max()
     given = []
 
-    def spy(graph, b, rows, x, estimates, span, lifetime_bits, *rest):
-        given.append((span, lifetime_bits))
-        return prove_above_floor(graph, b, rows, x, estimates, span, lifetime_bits, *rest)
+    def spy(graph, task, rows, x, estimates, lifetime_bits, *rest):
+        given.append((task.floor_bits, lifetime_bits))
+        return prove_above_floor(graph, task, rows, x, estimates, lifetime_bits, *rest)
 
     monkeypatch.setattr(iterative, "prove_above_floor", spy)
     # The decay never reaches the last vertex, so it cannot prove the system whole.
     system = ew.System.from_graph(sp.block_diag([weights, [[0]]]), [*excess, 1])
     ew.solve(system, unit(13), method="frontier", floor=2.0**-5)
     assert given
-    assert all(span >= 5 and bits >= math.log2(lifetime) for span, bits in given)
+    assert all(floor_bits >= 5 and bits >= math.log2(lifetime) for floor_bits, bits in given)
 
 
 def test_a_faint_source_behind_a_weak_edge_is_resolved():
@@ -103,11 +98,11 @@ def test_the_floor_covers_what_flows_back_from_outside(damage, source):
 def test_the_floor_adds_the_spill_over_the_least_entry_kept(inside, lifetime_bits):
     graph, b = graph_of(lattice(9) * 2.0**-40, 1), unit(9)
     x = 0.5 * 2.0 ** -np.array([0, 1, 2, 3, 4, 5, 6, 0])
-    span = 2.5
-    answer = above_floor(graph, b, x, span, lifetime_bits, claiming(inside))
+    floor_bits = 2.5
+    answer = above_floor(graph, b, x, floor_bits, lifetime_bits, claiming(inside))
     # Errors could move an entry at half the floor above it, so that one must be kept.
-    assert set(np.flatnonzero(x >= x.max() * 2**-span / 2 / 2**0.5)) <= set(answer.rows)
-    spill = Restriction(graph, first(8), column(b), NO_ESTIMATES, PULSE).spill(*vector(x)[:2])
+    assert set(np.flatnonzero(x >= x.max() * 2**-floor_bits / 2 / 2**0.5)) <= set(answer.rows)
+    spill = Restriction(graph, first(8), column(b), NO_ESTIMATES, METER).spill(*vector(x)[:2])
     least = x[answer.rows].min() * math.exp(-inside)
     assert inside - math.log1p(-(2 ** (spill + lifetime_bits)) / least) <= answer.bound < 1
 
@@ -143,9 +138,9 @@ def test_the_excess_at_thousands_of_cut_edges_is_within_its_allowance(digits, se
     spokes = rng.uniform(0.5, 1, n - 1) * 10 ** rng.uniform(-digits, 0, n - 1)
     star = undirected(n, 0, np.arange(1, n), spokes)
     diagonal = np.append(math.pi * spokes.sum(), np.full(n - 1, 2.0))
-    graph = ew.System.from_matrix(sp.diags_array(diagonal) - star)._model.graph
+    graph = ew.System.from_matrix(sp.diags_array(diagonal) - star)._matrix.graph
     rows = np.append(0, np.sort(rng.choice(np.arange(1, n), 500, replace=False))).astype(np.int32)
-    part = Restriction(graph, rows, column(unit(n)), NO_ESTIMATES, PULSE).graph
+    part = Restriction(graph, rows, column(unit(n)), NO_ESTIMATES, METER).graph
     exact = Fraction(diagonal[0]) - sum(map(Fraction, spokes[rows[1:] - 1]))
     assert abs(pair_sums(part.excess, part.excess_low)[0] - exact) <= 128 * Fraction(U) ** 2 * exact
 
@@ -167,7 +162,7 @@ def test_the_spill_bounds_the_true_residual_for_any_estimates(bits):
         order = rng.permutation(n).astype(np.int32)
         rows, others = np.split(order, [rng.integers(1, n)])
         b, estimates = scattered(rng, order, bits), scattered(rng, others, bits)
-        part = Restriction(graph_of(weights, excess), rows, b, estimates, PULSE)
+        part = Restriction(graph_of(weights, excess), rows, b, estimates, METER)
 
         exact = np.vectorize(Fraction, otypes=[object])(weights)
         diagonal = exact.sum(axis=1) + list(map(Fraction, excess))

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from entrywise._kernels.proof import flow
 from entrywise._kernels.solve.tree import Clusters, widest_tree
 from random_systems import random_b, random_system
-from terms import PULSE, U, covers, fractions, graph_of, pair_sums, solved, vector
+from terms import METER, U, covers, fractions, graph_of, pair_sums, solved, vector
 from workloads import lattice, undirected, unit
 
 import entrywise as ew
@@ -58,7 +58,7 @@ def random_tree(rng, graph, weights, x):
 
 
 def widest(graph, caps, x):
-    return widest_tree(graph, caps, x.mantissa, x.exponent, PULSE)
+    return widest_tree(graph, caps, x.mantissa, x.exponent, METER)
 
 
 def exact_sums(weights, excess, caps, b, y, tree):
@@ -103,7 +103,7 @@ def damaged_answer(rng, x):
 
 
 def damaged_caps(rng, graph):
-    caps = Clusters(graph, PULSE).capped(10.0 ** rng.choice([0, 3, 12, 20]))[1]
+    caps = Clusters(graph, METER).capped(10.0 ** rng.choice([0, 3, 12, 20]))[1]
     if rng.random() < 0.3:
         caps = np.asarray(graph.diagonal) * 2 ** rng.uniform(-8, 2, graph.n)
     if caps is not None and rng.random() < 0.15:
@@ -133,7 +133,7 @@ def test_no_damage_makes_the_bound_too_small(seed):
             is_random = rng.random() < 0.3
             tree = random_tree(rng, graph, weights, y) if is_random else widest(graph, caps, y)
             tree = damaged_tree(rng, tree, graph.n) if rng.random() < 0.25 else tree
-            bound = prove_by_flows(graph, b, y, caps, tree, PULSE).bound
+            bound = prove_by_flows(graph, b, y, caps, tree, METER).bound
             if bound != math.inf:
                 assert np.array_equal(y.mantissa > 0, x > 0)
                 ratios = np.array(fractions(y))[x > 0] / x[x > 0]
@@ -167,10 +167,10 @@ def test_the_kernel_encloses_the_exact_sum(seed):
         graph = graph_of(weights, excess)
         y = doubled(x * np.array(list(map(Fraction, rng.uniform(0.99, 1.01, len(x))))))
         y = y._replace(low=None)
-        caps = Clusters(graph, PULSE).capped(10.0 ** rng.choice([0, 1, 12]))[1]
+        caps = Clusters(graph, METER).capped(10.0 ** rng.choice([0, 1, 12]))[1]
         tree = widest(graph, caps, y) if rng.random() < 0.6 else random_tree(rng, graph, weights, y)
         exact, apart = exact_sums(weights, excess, caps, fractions(b), fractions(y), tree)
-        bound = flow.mismatch(graph, caps, b, y, tree, PULSE)
+        bound = flow.mismatch(graph, caps, b, y, tree, METER)
         assert exact <= apart <= bound
         if apart < 1:
             # Only exponents decide which end is the larger.
@@ -183,7 +183,7 @@ def test_the_kernel_encloses_the_exact_sum(seed):
 def test_one_vertex_has_the_bound_of_the_manual(y):
     """S = |1 - y| / y is the whole story here."""
     graph = graph_of(np.zeros((1, 1)), 1)
-    answer = prove_by_flows(graph, vector([1]), vector([y]), None, tree_of(graph, {0: -1}), PULSE)
+    answer = prove_by_flows(graph, vector([1]), vector([y]), None, tree_of(graph, {0: -1}), METER)
     total = abs(1 - Fraction(y)) / Fraction(y)
     if total < Fraction(1, 2):
         assert covers(answer.bound, y, 1 - total / (1 - total))
@@ -195,13 +195,13 @@ def test_one_vertex_has_the_bound_of_the_manual(y):
 @pytest.mark.parametrize("mismatch", [1.0, 1.5, 1e10, math.inf, math.nan])
 def test_a_mismatch_of_one_proves_nothing(mismatch, monkeypatch):
     monkeypatch.setattr(flow, "mismatch", lambda *_: mismatch)
-    assert prove_by_flows(None, None, vector([1]), None, None, PULSE).bound == math.inf
+    assert prove_by_flows(None, None, vector([1]), None, None, METER).bound == math.inf
 
 
 def test_the_quotient_is_rounded_up_where_the_logarithm_is_steep(monkeypatch):
     for mismatch in 0.5 - 10 ** np.random.default_rng(0).uniform(-12, -6, 30):
         monkeypatch.setattr(flow, "mismatch", lambda *_, found=mismatch: found)
-        bound = prove_by_flows(None, None, vector([1]), None, None, PULSE).bound
+        bound = prove_by_flows(None, None, vector([1]), None, None, METER).bound
         assert covers(bound, 1 - Fraction(mismatch) / (1 - Fraction(mismatch)))
 
 
@@ -210,7 +210,7 @@ def test_dropping_the_low_part_is_counted():
     graph = graph_of(np.zeros((1, 1)), 1 - U)
     x = 1 / Fraction(1 - U)
     y = doubled([x])
-    bound = prove_by_flows(graph, vector([1]), y, None, tree_of(graph, {0: -1}), PULSE).bound
+    bound = prove_by_flows(graph, vector([1]), y, None, tree_of(graph, {0: -1}), METER).bound
     assert covers(bound, fractions(y)[0] / x)
     assert 2 * U <= bound < 3 * U
 
@@ -218,15 +218,15 @@ def test_dropping_the_low_part_is_counted():
 def test_an_exact_answer_keeps_the_allowance_for_differences_and_excess():
     n = 50
     graph, ones = graph_of(lattice(n) * 2.0**-40, 1), vector(np.ones(n))
-    bound = flow.mismatch(graph, None, ones, ones, widest(graph, None, ones), PULSE)
+    bound = flow.mismatch(graph, None, ones, ones, widest(graph, None, ones), METER)
     assert (128 * n + 8 * (n - 1)) * U**2 <= bound < 1e-27
 
 
 def test_the_low_part_of_the_excess_is_read():
     matrix = np.array([[1, -(2.0**-60)], [-(2.0**-60), 1]])
-    graph, ones = ew.System.from_matrix(matrix)._model.graph, vector([1, 1])
+    graph, ones = ew.System.from_matrix(matrix)._matrix.graph, vector([1, 1])
     assert pair_sums(graph.excess, graph.excess_low) == [1 - Fraction(1, 2**60)] * 2
-    bound = flow.mismatch(graph, None, ones, ones, widest(graph, None, ones), PULSE)
+    bound = flow.mismatch(graph, None, ones, ones, widest(graph, None, ones), METER)
     assert 2.0**-59 <= bound < 1.001 * 2.0**-59
 
 
@@ -234,7 +234,7 @@ def test_a_capped_edge_counts_its_whole_difference():
     """y solves the capped system exactly, so nothing is left for the tree."""
     weights, excess, b = lattice(2) * 2.0**40, [2.0**-10, 1], [1.5 * 2.0**-10 + 0.5, 0.5]
     graph, y = graph_of(weights, excess), vector([1.5, 1])
-    bound = flow.mismatch(graph, np.ones(2), vector(b), y, tree_of(graph, {1: -1, 0: 1}), PULSE)
+    bound = flow.mismatch(graph, np.ones(2), vector(b), y, tree_of(graph, {1: -1, 0: 1}), METER)
     assert 1 / 3 <= bound <= 0.501
 
 
@@ -248,7 +248,7 @@ def test_a_source_that_is_lost_in_a_sum_of_large_currents_is_covered(parents):
     graph = graph_of(weights, excess)
     tree = tree_of(graph, dict.fromkeys(range(1, 5), -1) | parents)
     exact, _ = exact_sums(weights, excess, None, fractions(vector(b)), fractions(vector(y)), tree)
-    assert 0.5 <= exact <= flow.mismatch(graph, None, vector(b), vector(y), tree, PULSE) < math.inf
+    assert 0.5 <= exact <= flow.mismatch(graph, None, vector(b), vector(y), tree, METER) < math.inf
 
 
 def test_a_current_from_a_difference_that_underflows_is_not_lost():
@@ -256,7 +256,7 @@ def test_a_current_from_a_difference_that_underflows_is_not_lost():
     graph = graph_of(lattice(2) * 2.0**1000, 2.0**-1000)
     y = vector([1, 1])._replace(low=np.array([5e-324, 0]))
     tree = tree_of(graph, {0: -1, 1: -1})
-    assert flow.mismatch(graph, None, vector([2.0**-1000] * 2), y, tree, PULSE) >= 2.0**927
+    assert flow.mismatch(graph, None, vector([2.0**-1000] * 2), y, tree, METER) >= 2.0**927
 
 
 def test_many_small_mismatches_are_not_lost_beside_a_large_one():
@@ -266,7 +266,7 @@ def test_many_small_mismatches_are_not_lost_beside_a_large_one():
     b = vector(1 + 0.25 * unit(n, n - 1))
     tree = tree_of(graph, dict.fromkeys(range(n), -1))
     exact = sum(abs(source / (1 + Fraction(1, 2**57)) - 1) for source in fractions(b))
-    assert exact <= flow.mismatch(graph, None, b, y, tree, PULSE) < 0.2501
+    assert exact <= flow.mismatch(graph, None, b, y, tree, METER) < 0.2501
 
 
 def test_only_a_spanning_tree_and_a_proper_vector_pass():
@@ -276,7 +276,7 @@ def test_only_a_spanning_tree_and_a_proper_vector_pass():
     order, parent, edge = tree = tree_of(graph, path)
 
     def passes(graph=graph, caps=None, b=b, y=y, tree=tree):
-        return prove_by_flows(graph, b, y, caps, tree, PULSE).bound < math.inf
+        return prove_by_flows(graph, b, y, caps, tree, METER).bound < math.inf
 
     assert passes()
     assert passes(caps=np.full(4, np.inf))
@@ -309,7 +309,7 @@ def test_zeros_must_be_closed_and_without_a_source():
 
     def bound(b, y):
         tree = widest(graph, None, vector(y))
-        return prove_by_flows(graph, vector(b), vector(y), None, tree, PULSE).bound
+        return prove_by_flows(graph, vector(b), vector(y), None, tree, METER).bound
 
     assert bound([1, 1, 0, 0], [1, 1, 0, 0]) < 1e-15
     assert bound([1, 1, 0, 1e-300], [1, 1, 0, 0]) == math.inf

@@ -21,9 +21,9 @@ from truth import (
 from workloads import assemble, lattice, unit
 
 import entrywise as ew
+from entrywise._base import tuning
 from entrywise._solve import elimination as _elimination
 from entrywise._solve import status as _status
-from entrywise._solve.costs import Costs
 
 each_symmetry = pytest.mark.parametrize("symmetric", [True, False], ids=["symmetric", "directed"])
 
@@ -125,13 +125,13 @@ def test_at_and_past_the_spectral_limit(shape, symmetric, size, a):
 
 @each_symmetry
 def test_the_exact_limit_is_refused_without_a_solve_if_no_factor_is_cheap(symmetric, monkeypatch):
-    monkeypatch.setattr(Costs, "is_cheap", lambda *_: False)
+    monkeypatch.setattr(_elimination.Elimination, "fits", lambda *_: False)
     with pytest.raises(ew.InputError, match="is 1 or more, to within 1e-13"):
         ew.System.from_matrix(resolvent("expander", symmetric, 1000, 1)[0])
 
 
 def test_lanczos_decides_where_power_iteration_is_too_slow(monkeypatch):
-    monkeypatch.setattr(Costs, "is_cheap", lambda *_: False)
+    monkeypatch.setattr(_elimination.Elimination, "fits", lambda *_: False)
     W = lattice(60, 60) / (4 * np.cos(np.pi / 61))
     with pytest.raises(ew.InputError, match=r"is at least 1\.00000"):
         ew.System.from_matrix(sp.eye_array(3600) - 1.000001 * W)
@@ -147,7 +147,7 @@ def test_a_floor_and_a_cover_without_dominance():
 
 def test_pivots_that_cancel_in_53_bits_are_redone_whatever_the_work(monkeypatch):
     """Scaled columns make the excess cancel the weights, though the matrix is harmless."""
-    monkeypatch.setattr(_elimination, "_SECOND_OPINION_WORK", 0)
+    monkeypatch.setattr(tuning, "SECOND_OPINION_FLOPS", 0)
     monkeypatch.setattr(_status, "_POWER_ROUNDS", 0)
     rows, columns = 1024.0 ** (np.arange(40) % 2), 2.0 ** (60 * (np.arange(40) % 3 == 0))
     A = (65 * np.eye(40) - 1) * np.outer(rows, columns)
@@ -225,8 +225,7 @@ def near_the_limit(shape, share):
 
 def test_a_rough_solve_proves_what_a_few_powers_do_not(monkeypatch):
     monkeypatch.setattr(_status, "_POWER_ROUNDS", 1)
-    monkeypatch.setattr(_status.Policy, "reason_to_eliminate", lambda *_: "")
-    monkeypatch.setattr(_status.Policy, "attempts", lambda *_: iter(()))
+    monkeypatch.setattr(_status.Search, "step_that_applies", lambda _: None)
     monkeypatch.setattr(_status, "_sharpened", lambda _, __, y, ___: y)
     weights, excess, _ = near_the_limit((60, 50), 0.9999)
     assert ew.System.from_graph(weights, excess).excess.min() < 0

@@ -7,16 +7,16 @@ from itertools import permutations
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from entrywise._kernels.proof.chain import WIDE_PAIR, Chain
+from entrywise._kernels.proof.chain import WIDE_PAIR
 from entrywise._kernels.proof.nearby import distance_to_balance
 from flint import fmpq, fmpq_mat
 from random_chains import draw, error_of, exact_matrix, exact_solution, rationals
-from terms import PULSE, U, column, covers, fractions, vector
+from terms import METER, U, column, covers, fractions, vector
 
 import entrywise as ew
 from entrywise._base.vectors import Vector
-from entrywise._proof.nearby import Dominant, Rates, Stationary
-from entrywise.system import WideSystem
+from entrywise._proof.matrix import Matrix
+from entrywise._proof.nearby import Rates, Stationary, answer_by_chain, is_chain, visiting_chain
 
 
 def weights_of(values):
@@ -41,11 +41,13 @@ def rates_of(edges, n):
     inward = sp.csr_array((np.float64(list(edges.values())), (heads, tails)), (n + 1, n + 1))
     inner = inward[:n, :n]
     sources, leaks = inward[:n, [n]].toarray().ravel(), inward[[n], :n].toarray().ravel()
-    return Rates((inner.indptr, inner.indices, inner.data), None, vector(sources), vector(leaks))
+    return Rates(
+        Matrix(inner.indptr, inner.indices, inner.data, np.ones(n)), vector(sources), vector(leaks)
+    )
 
 
 def distance(rates, weights):
-    return distance_to_balance(Chain(*rates), weights, PULSE)
+    return distance_to_balance(rates.chain(), weights, METER)
 
 
 def damaged(rng, exact):
@@ -58,20 +60,16 @@ def damaged(rng, exact):
     return weights_of([value * factor for value, factor in zip(exact, factors, strict=True)])
 
 
-def dominant_of(system):
-    return Dominant.of(system._wide if isinstance(system, WideSystem) else system._parts)
-
-
 def damaged_answer(seed):
     """The error and the bound of an answer whose weights, and perhaps visits, are damaged."""
     rng, drawn, transpose = np.random.default_rng(seed), draw(seed, 12), seed % 2
-    system = dominant_of(drawn.system._transpose() if transpose else drawn.system)
+    system = drawn.system._matrix.transposed() if transpose else drawn.system._matrix
     b, exact = Vector(*drawn.b.frexp()).positive_entries(), exact_solution(drawn, transpose)
     visits, aim, n = None, exact, system.n
-    if not system.by_columns:
+    if not is_chain(system):
         A = exact_matrix(drawn).transpose() if transpose else exact_matrix(drawn)
         y = damaged(rng, A.transpose().solve(fmpq_mat(n, 1, [1] * n)).entries())
-        visits = Stationary(y, distance(system.visiting_chain(), y))
+        visits = Stationary(y, distance(visiting_chain(system), y))
         # The exact solution of the chain that these visits give, which hides their damage best.
         scales = [fmpq(*value.as_integer_ratio()) for value in values_of(y)]
         chain = fmpq_mat([[scales[i] * A[i, j] * (i != j) for j in range(n)] for i in range(n)])
@@ -80,7 +78,7 @@ def damaged_answer(seed):
         sources = [scale * value for scale, value in zip(scales, rationals(drawn.b), strict=False)]
         aim = chain.solve(fmpq_mat(n, 1, sources)).entries()
     x = damaged(rng, [value / fmpq(2) ** int(b.exponent.max()) for value in aim])
-    answer = system.answer(b, visits, lambda rates: Stationary(x, distance(rates, x)))
+    answer = answer_by_chain(system, b, visits, lambda rates: Stationary(x, distance(rates, x)))
     return error_of(ew.WideArray(*answer.x[:2]), exact), answer.bound
 
 
@@ -159,9 +157,9 @@ def test_heavy_flows_inside_a_trap_cancel_exactly():
 
 def test_the_low_part_of_a_row_sum_is_a_rate():
     """Row 1 sums to 1 + 2^-60."""
-    system = dominant_of(ew.System.from_matrix([[2**61, -1], [-1, 2**60 + 2]], adjust=False))
-    assert system.sums.low[1] == 2.0**-61
-    rates = Rates(system.rows, None, vector([0, 1]), system.sums)
+    system = ew.System.from_matrix([[2**61, -1], [-1, 2**60 + 2]], adjust=False)._matrix
+    assert system.wide_sums.low[1] == 2.0**-61
+    rates = Rates(system, vector([0, 1]), system.wide_sums)
     determinant = 2**61 * (2**60 + 2) - 1
     exact = [Fraction(1, determinant), Fraction(2**61, determinant)]
     assert distance(rates, weights_of(exact)) < 2.0**-80
@@ -195,22 +193,24 @@ def test_the_ground_weighs_one_and_no_scale_is_zero():
 
 
 def test_dropping_the_low_part_counts():
-    system, third = dominant_of(ew.System.from_graph([[0]], 3)), weights_of([Fraction(1, 6)])
-    answer = system.answer(
-        column([1]), None, lambda rates: Stationary(third, distance(rates, third))
+    system, third = ew.System.from_graph([[0]], 3)._matrix, weights_of([Fraction(1, 6)])
+    answer = answer_by_chain(
+        system, column([1]), None, lambda rates: Stationary(third, distance(rates, third))
     )
     assert covers(answer.bound, 3 * fractions(answer.x)[0])
 
 
 def test_the_terms_add_up_as_derived():
     n = 2**18
-    system = dominant_of(ew.System.from_graph(sp.csr_array(([1.0], ([0], [1])), (n, n)), 1))
+    system = ew.System.from_graph(sp.csr_array(([1.0], ([0], [1])), (n, n)), 1)._matrix
     weights = np.zeros(n + 1, WIDE_PAIR)
     rest = Fraction(2 * U) + n * Fraction(1, 2**99)
 
     def bound(of_visits, of_x):
         visits = Stationary(weights, of_visits)
-        return system.answer(column([1]), visits, lambda _: Stationary(weights, of_x)).bound
+        return answer_by_chain(
+            system, column([1]), visits, lambda _: Stationary(weights, of_x)
+        ).bound
 
     assert rest <= bound(0, 0) < 1.001 * rest
     assert 2e-3 + 1e-5 <= bound(1e-3, 1e-5) < 2.02e-3

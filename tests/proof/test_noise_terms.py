@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from terms import PULSE, U, covers, fractions, graph_of, pair_sums, solved, vector
+from terms import METER, U, covers, fractions, graph_of, pair_sums, solved, vector
 
 import entrywise as ew
 from entrywise._base.vectors import Answer, Vector
@@ -42,12 +42,12 @@ def effect_of(delta, averaging=0.0):
 
 def by_witness(delta, bound, averaging):
     answer = Answer(vector(X), bound, witness=vector(X))
-    return effect_of(delta, averaging).bound(answer, math.inf, math.inf, solving(0.0), PULSE)
+    return effect_of(delta, averaging).bound(answer, math.inf, math.inf, solving(0.0), METER)
 
 
 def by_exposure(delta, bound, helper, averaging):
     answer = Answer(vector(X), bound)
-    return effect_of(delta, averaging).bound(answer, math.inf, 1e9, solving(helper), PULSE)
+    return effect_of(delta, averaging).bound(answer, math.inf, 1e9, solving(helper), METER)
 
 
 def by_signs(delta, bound, helper, averaging):
@@ -98,7 +98,7 @@ def test_the_bound_with_signs_has_every_term(delta, bound, helper, averaging):
 def test_the_bound_with_signs_is_given_the_error_of_the_answer():
     delta = np.array([1e-6, -1e-6, 0])
     too_much = by_exposure(delta, 0.03, 0.0, 0.0)
-    effect = effect_of(delta).bound(Answer(vector(X), 0.03), math.inf, 1e-6, solving(0.0), PULSE)
+    effect = effect_of(delta).bound(Answer(vector(X), 0.03), math.inf, 1e-6, solving(0.0), METER)
     assert by_signs(delta, 0.03, 0.0, 0.0) <= effect < too_much
 
 
@@ -136,9 +136,9 @@ def test_under_a_floor_the_effect_reaches_the_unresolved_entries():
     delta, span = np.full(3, 1e-6), 40
     answer = Answer(vector(X[:1]), 0.0, ROWS[:1])
     tau = response(delta).max()
-    effect = effect_of(delta).bound(answer, span, 1.0, solving(0.0), PULSE)
+    effect = effect_of(delta).bound(answer, span, 1.0, solving(0.0), METER)
     assert 2 * tau * math.log(2 * 2 ** (span + 4)) <= effect < 1
-    assert effect_of(delta * 1e4).bound(answer, span, 1.0, solving(0.0), PULSE) == math.inf
+    assert effect_of(delta * 1e4).bound(answer, span, 1.0, solving(0.0), METER) == math.inf
 
 
 def test_no_effect_is_bounded_outside_the_range_of_its_proof():
@@ -154,7 +154,7 @@ def test_the_record_holds_what_was_taken_out(pairs, rows):
     weights = (np.eye(6, k=1) + np.eye(6, k=-1)).astype("f4")
     weights[np.arange(pairs), np.arange(pairs) + 1] += 2.0**-21
     A = np.diag(weights.sum(axis=1) + np.array([1, 0, 0, 0, 0, -(2.0**-24)], "f4")) - weights
-    record = ew.System.from_matrix(A)._model.noise
+    record = ew.System.from_matrix(A)._matrix.noise
     assert (record.rows.tolist(), record.sums.tolist()) == ([5], [-(2.0**-24)])
     assert record.pairs == pairs
     assert record.averaging >= 16 * rows * 2.0**-24

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from entrywise._kernels.proof import residual
-from terms import PULSE, U, fractions, graph_of, pair_sums, vector
+from terms import METER, U, fractions, graph_of, pair_sums, vector
 
 from entrywise._base.vectors import Vector
 
@@ -36,7 +36,7 @@ def ratios(weights, excess, b, x):
 
     top = int(x.exponent[x.mantissa > 0].max())
     proved, stretch = residual.lift_rows(
-        graph, residual.Vector(b), residual.Vector(x), top, PULSE, 0, 1
+        graph, residual.Vector(b), residual.Vector(x), top, METER, 0, 1
     )
     assert Fraction(z[0], fractions(x)[0]) <= (
         SLACK * Fraction(stretch) if proved < math.inf else proved
@@ -116,14 +116,14 @@ def test_a_witness_that_is_not_superharmonic_gives_no_bound():
 @pytest.mark.parametrize("mantissa", [-0.5, 0.25, 1.0, math.nan, math.inf])
 def test_an_entry_that_is_not_normal_gives_no_bound(mantissa):
     x = Vector(np.array([mantissa]), np.zeros(1, np.int64))
-    assert residual.lifted_error(graph_of([[0]], 1), vector([0.5]), x, PULSE) == math.inf
+    assert residual.lifted_error(graph_of([[0]], 1), vector([0.5]), x, METER) == math.inf
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2], [2, 1, 0], [1, 2, 0]])
 def test_no_row_that_raises_the_bound_is_skipped(order):
     errors = 1e-6 * np.array([1, 1.0001, 1.0002])[order]
     graph, x = graph_of(np.zeros((3, 3)), 1), vector([0.75] * 3)
-    rho = residual.lifted_error(graph, vector(0.75 * (1 + errors)), x, PULSE)
+    rho = residual.lifted_error(graph, vector(0.75 * (1 + errors)), x, METER)
     assert rho == pytest.approx(1.0002e-6, rel=1e-8, abs=0)
 
 
@@ -161,6 +161,6 @@ def test_skipping_rows_changes_nothing(excess, error):
         excesses, x = excess * rng.uniform(1, 2, 6), np.full(6, 0.7)
         graph = graph_of(rng.uniform(0.5, 1, (6, 6)), excesses)
         b = excesses * x + error * excesses * 1e14 * rng.uniform(1, 1.01, 6)
-        given = graph, residual.Vector(vector(b)), residual.Vector(vector(x)), 0, PULSE
+        given = graph, residual.Vector(vector(b)), residual.Vector(vector(x)), 0, METER
         alone = [residual.lift_rows(*given, i, i + 1)[0] for i in range(6)]
         assert residual.lift_rows(*given, 0, 6)[0] == max(alone)

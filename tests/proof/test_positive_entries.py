@@ -11,7 +11,7 @@ import pytest
 import scipy
 import scipy.sparse as sp
 from flint import fmpq, fmpq_mat
-from terms import PULSE, U, graph_of, vector
+from terms import METER, U, graph_of, vector
 
 import entrywise as ew
 from entrywise._base.vectors import Answer, Vector
@@ -163,7 +163,7 @@ def effect_of(p, delta, stand_in, *, bound=0.0, helper=0.0, averaging=0.0, witne
 
     effect = NoiseEffect(graph_of(WEIGHTS, EXCESS), noise)
     answer = Answer(vector(np.ones(3)), bound, witness=witness)
-    return effect.bound(answer, math.inf, 1e9, solve, PULSE)
+    return effect.bound(answer, math.inf, 1e9, solve, METER)
 
 
 def test_the_bound_from_the_response_has_every_term():
@@ -184,12 +184,12 @@ def test_the_bound_from_the_exposure_allows_for_a_fall():
 
 
 def test_stand_ins_are_rounded_up():
-    parts = ew.System.from_matrix(chain(3, (0, 1, -0.7), (1, 2, -0.3)))._parts
+    parts = ew.System.from_matrix(chain(3, (0, 1, -0.7), (1, 2, -0.3)))._matrix
     least = Fraction(1e-13) * 9 / (Fraction(0.7) * Fraction(0.3)) * (1 + 2**31 * Fraction(U))
     for averaging in 0.0, 0.01:
         (found,) = stand_ins_of(parts, FIRST, LAST, np.array([1e-13]), averaging)
         assert least * math.exp(2 * averaging) <= found < 1.1 * least
-    weak = ew.System.from_matrix(chain(3, (0, 1, -1e-160), (1, 2, -1e-160)))._parts
+    weak = ew.System.from_matrix(chain(3, (0, 1, -1e-160), (1, 2, -1e-160)))._matrix
     assert stand_ins_of(weak, FIRST, LAST, np.array([1e-300]), 0.0) == math.inf
     positives = Positives(FIRST, LAST, np.ones(1), np.ones(1))
     assert stand_ins_at(positives, Vector(np.full(3, 0.5), np.array([0, 0, -(2**40)]))) > 0

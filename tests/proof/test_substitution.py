@@ -6,27 +6,27 @@ import hard_systems
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.elimination import Breakdown, Factor
 from entrywise._kernels.proof.substitution import solve_in_doubles
-from entrywise._kernels.proof.symbolic import Plan
-from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.proof.symbolic import SymbolicFactor
 from truth import ball_truth, true_error
 from workloads import lattice, unit
 
 import entrywise as ew
-from entrywise._base.team import team_of
+from entrywise._base.threads import thread_pool
 from entrywise._proof.a_priori import DOUBLE, PRECISE, WIDE
 from entrywise._read.columns import read_columns
-from entrywise._solve.ordering import Planner
+from entrywise._solve.ordering import Ordering
 
 
 def graph_with(weights, excess):
-    return ew.System.from_graph(weights, excess)._model.graph
+    return ew.System.from_graph(weights, excess)._matrix.graph
 
 
 def planned(weights, excess):
     graph = graph_with(weights, excess)
-    return Planner(graph, np.inf).best(Pulse()), graph
+    return Ordering(graph).best(WorkMeter(), np.inf), graph
 
 
 def directed(weights, seed=0):
@@ -42,8 +42,8 @@ def test_blocks_stay_in_doubles_and_are_right(weights, count):
     excess, b = rng.random(n) / 100, rng.random((n, count)) * (rng.random((n, count)) < 0.1)
     b[:, 1:2] = 0
     b = ew.WideArray(b, rng.integers(-5000, 5000, count))
-    factor = Factor(*planned(weights, excess), DOUBLE, Pulse())
-    found = solve_in_doubles(factor, read_columns(b, n)[0], False, Pulse())
+    factor = Factor(*planned(weights, excess), DOUBLE, WorkMeter())
+    found = solve_in_doubles(factor, read_columns(b, n)[0], False, WorkMeter())
     for j in {0, min(1, count - 1), count - 1}:
         assert true_error(ew.WideArray(*found[j]), ball_truth(weights, excess, b[:, j])) < 1e-13
 
@@ -73,15 +73,15 @@ def test_columns_that_leave_the_range_are_redone(name, copies):
 def test_a_product_that_underflows_is_noticed_though_no_quotient_does(copies):
     weights = sp.csr_array(([1.1 * 2.0**-900], ([2], [1])), shape=(3, 3))
     graph = graph_with(weights, np.array([1, 1, 2.0**-900]))
-    factor = Factor(Plan(graph, None, Pulse()), graph, DOUBLE, Pulse())
+    factor = Factor(SymbolicFactor(graph, None, WorkMeter()), graph, DOUBLE, WorkMeter())
     (b,), _ = read_columns(ew.WideArray([1.0, 1.1, 0.0], [0, -1000, 0]), 3)
-    assert solve_in_doubles(factor, [b] * copies, False, Pulse()) == [None] * copies
+    assert solve_in_doubles(factor, [b] * copies, False, WorkMeter()) == [None] * copies
 
 
-def bits_of(plan, graph, width, workers):
+def bits_of(symbolic, graph, width, workers):
     (b,), _ = read_columns(np.ones(graph.n), graph.n)
-    with team_of(workers) as team:
-        x = Factor(plan, graph, width, Pulse(), team).solve(*b[:3], False, Pulse())
+    with thread_pool(workers) as pool:
+        x = Factor(symbolic, graph, width, WorkMeter(), pool).solve(*b[:3], False, WorkMeter())
     return x[0].tobytes(), x[1].tobytes()
 
 
@@ -91,34 +91,33 @@ def bits_of(plan, graph, width, workers):
     [lattice(40, 40), directed(lattice(9, 9, 9)), sp.block_diag([lattice(5, 4)] * 60), lattice(1)],
 )
 def test_threads_give_the_bits_of_one(weights, width):
-    plan, graph = planned(weights, 0.01)
-    assert len({bits_of(plan, graph, width, workers) for workers in (1, 2, 5)}) == 1
+    symbolic, graph = planned(weights, 0.01)
+    assert len({bits_of(symbolic, graph, width, workers) for workers in (1, 2, 5)}) == 1
 
 
 def test_threads_share_a_large_front_with_the_same_bits():
-    plan, graph = planned(directed(np.ones((600, 600))), 0.01)
-    assert len({bits_of(plan, graph, DOUBLE, workers) for workers in (1, 2, 3)}) == 1
+    symbolic, graph = planned(directed(np.ones((600, 600))), 0.01)
+    assert len({bits_of(symbolic, graph, DOUBLE, workers) for workers in (1, 2, 3)}) == 1
 
 
 def test_threads_meet_the_same_bad_pivot():
     system = ew.System.from_graph(lattice(30, 30), 1.0)
     excess = np.where(np.arange(900) % 50, 1.0, -3.99)
-    parts = system._parts._replace(excess=excess, diagonal=system._parts.diagonal - 1 + excess)
-    graph = type(system._model)(parts).graph
-    plan, vertices = Planner(graph, np.inf).best(Pulse()), set()
+    graph = system._matrix.with_sums(excess).graph
+    symbolic, vertices = Ordering(graph).best(WorkMeter(), np.inf), set()
     for workers in (1, 2, 3):
         with pytest.raises(Breakdown) as caught:
-            bits_of(plan, graph, DOUBLE, workers)
+            bits_of(symbolic, graph, DOUBLE, workers)
         vertices.add(caught.value.args[0])
     assert len(vertices) == 1
 
 
 def test_an_interrupt_stops_every_thread():
-    def interrupt(pulse):
+    def interrupt(meter):
         raise KeyboardInterrupt
 
-    plan, graph = planned(hard_systems.torus(200, True), 0.01)
+    symbolic, graph = planned(hard_systems.torus(200, True), 0.01)
     before = threading.active_count()
-    with pytest.raises(KeyboardInterrupt), team_of(3) as team:
-        Factor(plan, graph, WIDE, Pulse(interrupt), team)
+    with pytest.raises(KeyboardInterrupt), thread_pool(3) as pool:
+        Factor(symbolic, graph, WIDE, WorkMeter(interrupt), pool)
     assert threading.active_count() <= before

@@ -4,7 +4,6 @@ import math
 import pickle
 import zlib
 from fractions import Fraction
-from functools import partial
 from itertools import product
 
 import networkx as nx
@@ -12,14 +11,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from entrywise._kernels.pulse import Pulse
-from flint import fmpq, fmpq_mat
-from terms import covers
+from entrywise._kernels.meter import WorkMeter
 
 import entrywise as ew
-from entrywise._reduce.reductions import Reductions
-from entrywise._solve.policy import Policy
-from entrywise._solve.wide_engines import ExponentEngine
+from entrywise._solve.steps import Step
 
 SHAPES = "symmetric", "reversible", "directed", "reducible"
 # The side that is dominant.
@@ -159,21 +154,17 @@ def check_solution(x, bound, truth):
     assert covers(bound, *(v / t for v, t in zip(ours, truth, strict=True) if t))
 
 
-def reduced(solver, transpose, find):
-    """Make the solver use one reduction, whatever its policy would choose."""
-    engine = (solver._transposed if transpose else solver)._engine
-    if isinstance(engine, ExponentEngine):
+def reduced(solver, transpose, method):
+    """Make the solver use one reduction, whatever its plan would choose."""
+    plan = (solver._transposed if transpose else solver)._plan
+    if plan.matrix.is_wide:
         return False
-    method_for = partial(Policy, inner="auto", memory_limit=1e9)
-    engine._ready = find(engine.model, method_for)
+    plan.steps = (Step(method, "the test chose it"),)
     solver._tiny = solver._transposed._tiny = None
-    return engine._ready is not None
+    return not plan.matrix.symmetric and plan.methods[method](WorkMeter()) is not None
 
 
-REDUCTIONS = {
-    "blocks": lambda *given: Reductions(*given).all_blocks(Pulse()),
-    "symmetrising": lambda *given: Reductions(*given).balanced(Pulse()),
-}
+REDUCTIONS = {"blocks": "all blocks", "symmetrising": "symmetrising"}
 
 
 def run(action, given, A, b, copy, transpose):
@@ -262,6 +253,6 @@ def test_a_rounded_diagonal_is_not_marked_exact_by_a_pickle():
     """Its last bit changes the determinant by a thousandth."""
     A = np.array([[2**60 + 1, -(2**61)], [-(2**58), 2**59 + 2**9]])
     solver = pickle.loads(pickle.dumps(ew.Solver(A)))
-    assert not solver.system._parts.is_dominant
+    assert not solver.system._matrix.is_dominant
     solution = solver.solve([1, 0], transpose=True)
     check_solution(solution.x, solution.error_bound, solved(exactly(A.astype(object)).T, [1, 0]))

@@ -41,7 +41,7 @@ def assert_holds(system, weights, excess):
 
 
 def exact_excess(system, i):
-    low = 0 if system._parts.excess_low is None else system._parts.excess_low[i]
+    low = 0 if system._matrix.excess_low is None else system._matrix.excess_low[i]
     return Fraction(system.excess[i]) + Fraction(low)
 
 
@@ -136,8 +136,8 @@ def test_float_row_sums_are_exact(form, digits):
         assert abs(exact_excess(system, i) - truth) <= truth / 2**100
         assert system.excess[i] == float(exact_excess(system, i))
         assert (exact_excess(system, i) == system.excess[i]) == (truth == system.excess[i])
-    assert_array_equal(system._parts.diagonal, diagonal)
-    assert system._parts.data_error == 0
+    assert_array_equal(system._matrix.diagonal, diagonal)
+    assert system._matrix.data_error == 0
 
 
 def test_a_row_sum_survives_cancellation_across_the_whole_range():
@@ -147,7 +147,7 @@ def test_a_row_sum_survives_cancellation_across_the_whole_range():
     A[0] = [2.0**1000, *-np.random.default_rng(0).permutation(weights)]
     system = System.from_matrix(A, adjust=False)
     assert system.excess[0] == 2.0**-1000
-    assert system._parts.excess_low is None
+    assert system._matrix.excess_low is None
 
 
 def test_the_largest_float_is_a_valid_diagonal():
@@ -163,7 +163,7 @@ def test_large_integer_row_sums_are_exact(form):
     A = np.array([[big + 1, -big, 0], [-big, big, 0], [0, 0, 2**53]])
     system = System.from_matrix(form(A))
     assert_array_equal(system.excess, [1, 0, 2**53])
-    assert system._parts.data_error == 4 * 2 * U
+    assert system._matrix.data_error == 4 * 2 * U
     assert system.symmetric
     assert not system.adjustments
 
@@ -187,11 +187,11 @@ def test_random_integer_duplicates_add_up_exactly():
 
 def test_data_error_counts_only_rows_that_were_rounded():
     weights = np.array([[0, 2**64 - 1, 0], [2**60, 0, 0], [1, 0, 0]], np.uint64)
-    assert System.from_graph(weights, 1)._parts.data_error == 4 * U
+    assert System.from_graph(weights, 1)._matrix.data_error == 4 * U
     system = System.from_graph(weights, [2**53 + 1, 0, 2**53 + 1])
-    assert system._parts.data_error == 8 * U
+    assert system._matrix.data_error == 8 * U
     assert exact_excess(system, 2) == 2**53 + 1
-    assert System.from_graph(weights // 2**60, 2**60)._parts.data_error == 0
+    assert System.from_graph(weights // 2**60, 2**60)._matrix.data_error == 0
 
 
 def test_integers_beyond_64_bits_are_not_adjusted():
@@ -213,7 +213,7 @@ def test_a_laplacian_assembled_in_floats_is_clean(dtype, scale):
     assert_array_equal(np.flatnonzero(system.excess), [0])
     assert_array_equal(system.weights.toarray(), weights)
     assert_array_equal(
-        system._parts.diagonal[1:], [float(sum(map(Fraction, r))) for r in weights[1:].tolist()]
+        system._matrix.diagonal[1:], [float(sum(map(Fraction, r))) for r in weights[1:].tolist()]
     )
     raw = System.from_matrix(A, adjust=False)
     assert not raw.adjustments
@@ -457,7 +457,7 @@ def test_copies_keep_everything(clone):
     assert_array_equal(twin.weights.toarray(), system.weights.toarray())
     assert exact_excess(twin, 1) == 1 - Fraction(1e-30)
     assert repr(twin.adjustments) == "Adjustments(zeroed_rows=[0], symmetrized_pairs=0)"
-    assert not twin._parts.weights.flags.writeable
+    assert not twin._matrix.weights.flags.writeable
     assert not twin.adjustments.zeroed_rows.flags.writeable
     assert repr(twin) == (
         "<System: n=3, edges=4, nonsymmetric, excess on 1 of 3 vertices, row sums taken as zero: 1>"

@@ -6,13 +6,13 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from directed import U, column, error_of, graph_case, matrix_case
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.connectivity import strong_components
-from entrywise._kernels.pulse import Pulse
 
 import entrywise as ew
 from entrywise._base.vectors import NO_ANSWER, Answer, Vector
 from entrywise._proof.blocks import BlockSweep, Layout
-from entrywise._proof.pieces import Cutter, can_be_cut, places_of, whole
+from entrywise._proof.pieces import can_be_cut, cutter, places_of, whole
 from entrywise._read.arrays import read_system_matrix
 from entrywise._read.assembly import assemble_matrix
 
@@ -22,14 +22,14 @@ ODD = 2**53 + 1
 
 
 def swept(case, steps, solve_piece=None):
-    parts = case.system._parts
-    sweep = BlockSweep(parts, Layout(*strong_components(*parts[:2])))
+    parts = case.system._matrix
+    sweep = BlockSweep(parts, Layout(*strong_components(parts.indptr, parts.indices)))
     steps = [np.array(step, np.int32) if isinstance(step, list) else step for step in steps]
-    return sweep.solve(column(np.ones(case.system.n)), steps, solve_piece, Pulse())
+    return sweep.solve(column(np.ones(case.system.n)), steps, solve_piece, WorkMeter())
 
 
 def piece_of(system, *rows):
-    return Cutter(system._parts).piece(*places_of(np.isin(np.arange(system.n), rows)))
+    return cutter(system._matrix)(*places_of(np.isin(np.arange(system.n), rows)), 0)
 
 
 def exact(high, low):
@@ -39,7 +39,7 @@ def exact(high, low):
 @pytest.mark.parametrize("by_columns", [False, True])
 def test_a_sweep_counts_the_roundings_along_its_path(by_columns):
     case = matrix_case(CHAIN.T if by_columns else CHAIN)
-    assert (case.system._parts.column_sums is not None) == by_columns
+    assert (case.system._matrix.column_sums is not None) == by_columns
     answer = swept(case, [[0, 1, 2]])
     assert error_of(answer, case.truth(np.ones(4))) <= answer.bound < 100 * U
     # Two vertices; and the block's sum, its excess and its two steps.
@@ -53,13 +53,13 @@ def test_a_wrong_order_gets_an_infinite_bound(order):
 
 def test_without_dominance_a_sweep_solves_single_vertices_only():
     case = matrix_case(CHAIN * [50, 1, 1, 1] * [[1], [1], [1], [50]])
-    assert not case.system._parts.is_dominant
+    assert not case.system._matrix.is_dominant
     assert swept(case, [[0, 1, 2]]).bound == math.inf
 
 
 def too_large(piece, b):
     """The piece's solution, with a true error of 1e-3."""
-    solution = ew.solve(ew.System._adopt(piece.parts), np.ldexp(b.mantissa, b.exponent), 1e-12)
+    solution = ew.solve(ew.System._adopt(piece.matrix), np.ldexp(b.mantissa, b.exponent), 1e-12)
     return Answer(Vector.of_floats(np.asarray(solution) * math.exp(1e-3)), 1e-3 + 2e-12)
 
 
@@ -93,14 +93,14 @@ def test_each_row_of_a_piece_pays_for_its_rounded_excess():
 
 def test_a_piece_keeps_the_low_part_of_its_excess():
     weights = np.array([[0, 1, 2.0**-30], [2, 0, 0], [0, 0, 0]])
-    parts = piece_of(ew.System.from_graph(weights, np.array([ODD, 1, 1])), 0, 1).parts
+    parts = piece_of(ew.System.from_graph(weights, np.array([ODD, 1, 1])), 0, 1).matrix
     assert exact(parts.excess, parts.excess_low) == [ODD + Fraction(1, 2**30), 1]
     assert not parts.symmetric
 
 
 def test_a_piece_stays_dominant_by_columns_with_its_exact_sums():
     A = np.array([[2, -4, 0], [-1, ODD + 5, 0], [0, -1, 1]])
-    parts = piece_of(ew.System.from_matrix(A), 0, 1).parts
+    parts = piece_of(ew.System.from_matrix(A), 0, 1).matrix
     assert parts.column_sums is not None
     assert exact(*parts.column_sums) == [1, ODD + 1]
     assert exact(parts.excess, parts.excess_low) == [-2, ODD + 4]
@@ -111,13 +111,13 @@ def test_without_dominance_a_piece_is_cut_from_the_exact_diagonal():
     A = np.eye(4)
     A[0], A[1, 0] = [1, -(2.0**-70), -(2.0**300), -(2.0**150)], -3
     parts = piece_of(
-        ew.System._adopt(*assemble_matrix(read_system_matrix(A)[0], False, 1)), 0, 1
-    ).parts
+        ew.System._adopt(assemble_matrix(read_system_matrix(A)[0], False, 1)), 0, 1
+    ).matrix
     assert exact(parts.excess, parts.excess_low) == [1 - Fraction(1, 2**70), -2]
     assert parts.diagonal.tolist() == [1, 1]
 
 
 def test_without_dominance_or_an_exact_diagonal_a_rounded_excess_is_not_cut():
     weights = np.array([[0, 2.0**54], [0, 0]])
-    assert can_be_cut(graph_case(weights, np.array([-(2.0**53), 1])).system._parts)
-    assert not can_be_cut(ew.System.from_graph(weights, np.array([-ODD, 1]))._parts)
+    assert can_be_cut(graph_case(weights, np.array([-(2.0**53), 1])).system._matrix)
+    assert not can_be_cut(ew.System.from_graph(weights, np.array([-ODD, 1]))._matrix)

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,15 +17,15 @@ from directed import (
     error_of,
     graph_case,
     matrix_case,
-    policy_for,
 )
 from random_systems import random_b
 from truth import assert_certified, ball_truth, is_nonsingular_m_matrix, split_matrix
 
 import entrywise as ew
-from entrywise._reduce.blocks import BlockMethod, Blocks
+from entrywise._reduce.blocks import Blocks
+from entrywise._solve.plan import Options, Plan
 
-BY_BLOCKS = "the system falls into blocks"
+BY_BLOCKS = "blocks: the system falls into blocks"
 SIZES = {"tiny": [1, 1, 2, 3], "medium": [1, 9, 40, 64], "large": [1, 2, 65, 90]}
 
 
@@ -43,10 +44,11 @@ def test_small_systems_by_blocks(kind, form, request):
         rng = np.random.default_rng(seed)
         sizes = rng.choice([1, 1, 1, 2, 3, 8], rng.integers(2, 9))
         case = case_on(rng, block_pattern(rng, sizes), kind, form)
-        if blocks := Blocks.of(case.system._parts):
+        if blocks := Blocks.of(case.system._matrix):
             b = random_b(rng, case.system.n)
-            answer = answer_of(BlockMethod(blocks, policy_for), b)
-            bound = answer.bound + case.system._parts.data_error
+            methods = [Plan(piece.matrix, Options(math.inf)).solve for piece in blocks.pieces]
+            answer = answer_of(partial(blocks.solve, methods), b)
+            bound = answer.bound + case.system._matrix.data_error
             assert error_of(answer, case.truth(b)) <= bound <= 1e-9, seed
             reduced += 1
     assert reduced >= count / 3 or (kind, form) == ("neither", "large integers")
@@ -73,7 +75,7 @@ def test_blocks_of_thousands_are_pieces_of_their_own(by_columns):
     )
     A = sp.diags_array(weights.sum(axis=1) + 0.125) - weights
     case = matrix_case(A.T if by_columns else A)
-    assert len(Blocks.of(case.system._parts).pieces) == 3
+    assert len(Blocks.of(case.system._matrix).pieces) == 3
     b = 1.0 * (np.arange(3 * size) % size == 5)
     assert_certified(ew.solve(case.system, b), case.truth(b), 1e-6)
 
@@ -144,7 +146,7 @@ def test_an_integer_excess_that_cancels_the_weights_leaves_a_true_bound():
 
 def test_a_long_chain_of_tiny_blocks_is_not_set_up_piece_by_piece():
     pairs = sp.kron(sp.eye_array(200), [[0, 2], [0.1, 0]]) + 0.1 * sp.eye_array(400, k=2)
-    blocks = Blocks.of(ew.System.from_matrix(sp.eye_array(400) - pairs)._parts)
+    blocks = Blocks.of(ew.System.from_matrix(sp.eye_array(400) - pairs)._matrix)
     assert blocks is None or len(blocks.pieces) < 100
 
 

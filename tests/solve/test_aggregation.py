@@ -14,8 +14,7 @@ import scipy.io
 import scipy.sparse as sp
 from directed import column, wells
 from directed import error_of as ball_error_of
-from entrywise._kernels.proof.chain import Chain
-from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.solve.arborescence import tree_weights
 from markov_chains import from_moves, species
 from random_chains import SHAPES, draw, error_of, exact_solution
@@ -23,10 +22,10 @@ from truth import assert_certified, rational_truth, split_matrix
 from wild_chains import fates, game, queues, wild, wild_expander
 
 import entrywise as ew
-from entrywise._base.method import best_of
-from entrywise._base.monitor import Monitor
+from entrywise._base import tuning
+from entrywise._base.monitor import Monitor, Task
 from entrywise._base.vectors import Vector
-from entrywise._proof.nearby import Dominant
+from entrywise._proof.nearby import visiting_chain
 from entrywise._solve import aggregation
 
 NAMED = {"method": "aggregation"}
@@ -70,9 +69,9 @@ def test_the_guess_is_the_heaviest_tree_into_each_state(seed):
     weights = wild_expander(14, 200, seed) if seed % 2 else wild(2 + seed // 8, 200, seed)
     n = weights.shape[0]
     system = ew.System.from_graph(weights, 1e-90 * (np.arange(n) == 3))
-    rates = Dominant.of(system._parts).visiting_chain()
+    rates = visiting_chain(system._matrix)
     rates = rates._replace(sources=Vector.of_floats(1.0 * (np.arange(n) == 0)))
-    guess = tree_weights(Chain(*rates), Pulse())
+    guess = tree_weights(rates.chain(), WorkMeter())
     edges = [*zip(*weights.tocoo().coords, weights.data, strict=True), (3, n, 1e-90), (n, 0, 1)]
 
     def heaviest(root):
@@ -212,9 +211,9 @@ def test_a_solver_finds_the_visits_once_and_keeps_few(trapped, monkeypatch):
     both, again = solver.solve(b), solver.solve(b[:, 1])
     assert len(chains) == 1 + 3
     np.testing.assert_array_equal(both.x[:, 1].frexp(), again.x.frexp())
-    method = solver._engine._ready
+    method = solver._plan.aggregation
     for eps in np.geomspace(1e-6, 1e-7, 12):
-        assert best_of(method.attempts(column(b[:, 0]), eps, math.inf, Monitor()), eps).bound <= eps
+        assert method.solve(Task(column(b[:, 0]), eps, math.inf, Monitor())).bound <= eps
     assert len(method._visits) <= 3
 
 
@@ -246,9 +245,9 @@ def test_the_account_and_the_progress():
 
 @pytest.mark.parametrize("by_columns", [False, True])
 def test_ctrl_c_at_any_beat_spares_the_method(by_columns):
-    """A signal's handler raises at a beat of the pulse, as this listener does."""
+    """A signal's handler raises at a beat of the meter, as this listener does."""
     system, b, truth = wells(3, 2000, by_columns)
-    method = aggregation.AggregationMethod(Dominant.of(system._parts))
+    method = aggregation.Aggregation(system._matrix, math.inf)
     for allowed in range(100):
         beats = iter(range(allowed))
 
@@ -257,7 +256,7 @@ def test_ctrl_c_at_any_beat_spares_the_method(by_columns):
                 raise KeyboardInterrupt
 
         try:
-            answer = best_of(method.attempts(column(b), 1e-6, math.inf, Monitor(listener)), 1e-6)
+            answer = method.solve(Task(column(b), 1e-6, math.inf, Monitor(listener)))
             break
         except KeyboardInterrupt:
             continue
@@ -270,7 +269,7 @@ def test_a_stall_ends_with_the_best_attempt(trapped, monkeypatch):
     monkeypatch.setattr(aggregation, "improve", lambda *_: math.inf)
     with pytest.raises(ew.AccuracyError, match="aggregation stalled") as caught:
         ew.Solver(system, **NAMED).solve(b[:, 0], transpose=True)
-    assert caught.value.solution.stats.iterations == aggregation._PATIENT
+    assert caught.value.solution.stats.iterations == tuning.AGGREGATION_STEPS
 
 
 def test_after_a_stall_the_next_method_takes_over(monkeypatch):
@@ -285,7 +284,7 @@ def test_after_a_stall_the_next_method_takes_over(monkeypatch):
 def test_the_memory_limit_is_kept_or_named(build):
     weights = build()
     system, b = ew.System.from_graph(weights, 1e-9), np.ones(weights.shape[0])
-    needed = aggregation.AggregationMethod(Dominant.of(system._parts)).peak_bytes
+    needed = aggregation.Aggregation(system._matrix, math.inf).peak_bytes
     with pytest.raises(ew.InputError, match=r"Aggregation may take .* Raise memory_limit"):
         ew.solve(system, b, memory_limit=0.99 * needed, **NAMED)
     tracemalloc.start()
@@ -333,7 +332,7 @@ def test_auto_leaves_a_long_queue_to_the_decay():
     """Its stationary distribution falls through a thousand digits, and has no trap."""
     rates = queues((900, 9, 9), 0.1)
     ours = ew.markov.stationary_distribution(rates, rates=True)
-    assert ours.stats.method in ("frontier", "relaxation")
+    assert ours.stats.method == "frontier"
     assert "aggregation" not in ours.stats.reason
 
 

@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import workloads
+from entrywise._solve.costs import Costs
 from solving import EPS, solve, solve_and_check, system_of
 from truth import assert_certified
 from workloads import Problem, lattice, unit
 
 import entrywise as ew
-from entrywise._solve import policy as _auto
-from entrywise._solve.costs import Costs
-from entrywise._solve.elimination import EliminationMethod, TooLarge
+from entrywise._solve.elimination import Elimination, TooLarge
 
 STRIP = workloads.screened((120, 4), 1.0)
 # Long enough for the budget to be looked at.
@@ -103,7 +102,7 @@ def test_a_decay_that_was_left_in_vain_is_taken_up_again(monkeypatch):
 
     monkeypatch.setattr(_auto, "TRAP_PASSES", -np.inf)
     monkeypatch.setattr(_auto, "DECAY_PASSES", -np.inf)
-    monkeypatch.setattr(EliminationMethod, "_check_memory", refuse)
+    monkeypatch.setattr(Elimination, "_check_memory", refuse)
     solution = solve(workloads.screened(*LONG_STRIP), "auto")
     assert_certified(solution, closed_forms.screened(*LONG_STRIP), EPS)
     assert solution.stats.method == "frontier"

@@ -12,7 +12,6 @@ from solving import system_of
 from workloads import Problem, chain, screened, undirected, unit
 
 import entrywise as ew
-from entrywise._proof.parts import graph_of
 
 
 def as_lists(cover):
@@ -218,7 +217,7 @@ def test_only_sddm_systems_have_covers(A, cause):
 def test_components_match_scipy(seed):
     rng = np.random.default_rng(seed)
     problem = random_problem(rng, 200)
-    finder = ComponentFinder(graph_of(system_of(problem)._parts))
+    finder = ComponentFinder(system_of(problem)._matrix.graph)
     for size in (120, 0, 1, 200, 60):
         vertices = rng.permutation(200)[:size].astype(np.int32)
         count, labels = connected_components(problem.weights[vertices][:, vertices])

@@ -13,9 +13,9 @@ from truth import assert_certified, ball_truth
 from workloads import Problem, chain, screened, unit
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Task
 from entrywise._read.columns import read_columns
-from entrywise._solve.iterative import IterativeMethod
+from entrywise._solve.iterative import Decay
 
 
 def was_widened(solution):
@@ -110,9 +110,9 @@ def test_windows_and_counters_cost_the_same_per_vertex_on_a_longer_chain():
     for problem in (chain(3000), chain(30_000)):
         system, monitor = system_of(problem), Monitor()
         counters = ExpandedSet(*ew.low_diameter_cover(system, rng=0)._incidence)
-        method = IterativeMethod(system._model, "auto", lambda w, c=counters: CoverRule(w, c))
+        method = Decay(system._matrix, "auto", lambda w, c=counters: CoverRule(w, c))
         (b,), _ = read_columns(problem.b, system.n)
-        assert next(method.attempts(b, EPS, np.inf, monitor)).bound <= EPS
+        assert method.solve(Task(b, EPS, np.inf, monitor)).bound <= EPS
         costs.append(np.array([monitor.active_total, counters.steps]) / system.n)
     assert (costs[1] < 1.3 * costs[0]).all()
     assert (costs[1] < [4, 6]).all()

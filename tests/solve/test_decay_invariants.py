@@ -14,8 +14,7 @@ from truth import ball_truth, rounded
 from workloads import chain, screened
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
-from entrywise._proof.parts import graph_of
+from entrywise._base.monitor import Monitor, Task
 from entrywise._read.columns import read_columns
 from entrywise._solve.decay import Effort, ThresholdDecay
 from entrywise.stats import summarize
@@ -53,12 +52,11 @@ def record(name, rule):
     problem = PROBLEMS[name]()
     system, monitor = system_of(problem), Monitor()
     cover = ew.low_diameter_cover(system, rng=0) if rule == "cover" else None
-    decay = ThresholdDecay(graph_of(system._parts), "auto", cover._rule if cover else FrontierRule)
+    decay = ThresholdDecay(system._matrix.graph, "auto", cover._rule if cover else FrontierRule)
     (b,), _ = read_columns(problem.b, system.n)
-    with decay.run(b, Effort(EPS), monitor) as ledger:
-        order = ledger.frozen_vertices()
-        x = log10(*ledger.answer(precise=False, compact=False)[:2])
-    history = summarize(monitor, False).history
+    x = log10(*decay.run(Task(b, EPS, math.inf, monitor), Effort(EPS)).x[:2])
+    order = decay._idle[0].state.frozen_vertices()
+    history = summarize(monitor).history
     assert len(history) > 3
     assert np.unique(order).size == order.size
     frozen_in = np.full(system.n, len(history))

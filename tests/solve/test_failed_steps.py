@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from graphs import lattice
 
 import entrywise as ew
-from entrywise._solve.engine import Engine
+from entrywise._solve.plan import Plan
 
 A = np.array([[3.0, -1, 0], [-2, 3, -1], [0, -1, 3]])
 NEGATED = A * [[1], [-1], [1]]
@@ -34,7 +34,7 @@ QUESTIONS = {
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_the_best_attempt_answers_the_question(name, monkeypatch):
     answer = np.asarray(QUESTIONS[name]())
-    monkeypatch.setattr(Engine, "_as_passed", lambda self, found, b: found._replace(bound=1e-4))
+    monkeypatch.setattr(Plan, "_outward", lambda self, found, b: found._replace(bound=1e-4))
     with pytest.raises(ew.AccuracyError, match="eps is 3e-09") as caught:
         QUESTIONS[name]()
     best = caught.value.solution

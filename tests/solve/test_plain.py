@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from workloads import lattice, undirected, unit
 
 import entrywise as ew
-from entrywise._solve import plain
+from entrywise._base import tuning
 
 N = 4096
 
@@ -63,7 +63,7 @@ def test_a_point_source_on_a_mesh_is_not_tried():
 
 
 def test_threads_give_the_same_bits(monkeypatch):
-    monkeypatch.setattr(plain, "_LEAST_SHARE", 1)
+    monkeypatch.setattr(tuning, "ENTRIES_PER_WAKING", 1)
     system, b = ew.System.from_graph(cube(13), 1), np.random.default_rng(0).random(2 * N)
     one, *more = (ew.solve(system, b, workers=count) for count in (1, 2, 7))
     assert one.stats.method == "krylov"

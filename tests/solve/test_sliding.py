@@ -13,7 +13,7 @@ from truth import assert_certified, ball_truth, rounded
 from workloads import Problem, lattice, screened, triangles, tube, undirected, uneven2d, unit
 
 import entrywise as ew
-from entrywise._base.monitor import Monitor
+from entrywise._base.monitor import Monitor, Task
 from entrywise._base.vectors import Vector
 from entrywise._solve.sliding import slide
 from entrywise.stats import summarize
@@ -117,9 +117,9 @@ BEYOND_DOUBLES = {
 
 def slid(problem, workers=1):
     """The frozen entries, whether they are all, and the account."""
-    b, monitor = Vector.of_floats(problem.b), Monitor(workers=workers)
-    x, is_whole = slide(system_of(problem)._model.graph, b, b.positive_entries().rows, EPS, monitor)
-    return x, is_whole, summarize(monitor, False)
+    b, monitor = Vector.of_floats(problem.b).positive_entries(), Monitor(workers=workers)
+    x, is_whole = slide(system_of(problem)._matrix.graph, Task(b, EPS, np.inf, monitor))
+    return x, is_whole, summarize(monitor)
 
 
 def log_errors(x, truth):
@@ -196,10 +196,10 @@ def test_an_interruption_leaves_no_thread_behind():
 
     problem, before = screened((400, 400), 1.0), threading.active_count()
     b = Vector.of_floats(problem.b)
-    graph, monitor = system_of(problem)._model.graph, Monitor(interrupt, workers=2)
+    graph, monitor = system_of(problem)._matrix.graph, Monitor(interrupt, workers=2)
     with pytest.raises(KeyboardInterrupt):
-        slide(graph, b, b.positive_entries().rows, EPS, monitor)
-    assert 0 < monitor.pulse.solved < problem.b.size
+        slide(graph, Task(b.positive_entries(), EPS, np.inf, monitor))
+    assert 0 < monitor.meter.solved < problem.b.size
     assert threading.active_count() == before
 
 

@@ -10,8 +10,7 @@ from flint import fmpq, fmpq_mat
 from workloads import lattice
 
 import entrywise as ew
-from entrywise._proof.pieces import transposed_system
-from entrywise._solve import elimination, ordering, patterns
+from entrywise._solve import elimination, ordering
 
 KINDS = ["rows", "columns", "both", "neither", "noisy", "integers", "triangular"]
 
@@ -74,10 +73,10 @@ def test_the_transpose_of_a_graph_with_negative_excess():
 
 
 def test_the_transpose_carries_every_rounding_of_the_input():
-    rounded = ew.System.from_matrix(matrix_of("integers", np.random.default_rng(0)))._parts
-    assert transposed_system(rounded).data_error >= rounded.data_error > 0
-    long_sums = ew.System.from_matrix([[1.0, -1e-30], [-2e-30, 1.0]])._parts
-    assert transposed_system(long_sums).data_error >= 2 * 2.0**-99
+    rounded = ew.System.from_matrix(matrix_of("integers", np.random.default_rng(0)))._matrix
+    assert rounded.transposed().data_error >= rounded.data_error > 0
+    long_sums = ew.System.from_matrix([[1.0, -1e-30], [-2e-30, 1.0]])._matrix
+    assert long_sums.transposed().data_error >= 2 * 2.0**-99
 
 
 def drifting_grid(side, seed):
@@ -120,11 +119,11 @@ def test_a_new_matrix_reuses_the_plan_and_keeps_its_bits(monkeypatch):
     def solved(side, seed):
         return ew.solve(drifting_grid(side, seed), np.ones(side**2), method="elimination").x
 
-    monkeypatch.setattr(patterns, "_recent", [])
+    monkeypatch.setattr(ordering, "_recent", [])
     alone = solved(70, 1)
-    monkeypatch.setattr(patterns, "_recent", [])
+    monkeypatch.setattr(ordering, "_recent", [])
     orders = count_calls(monkeypatch, ordering, "minimum_degree")
-    plans = count_calls(monkeypatch, ordering, "Plan")
+    plans = count_calls(monkeypatch, ordering, "SymbolicFactor")
     solved(70, 0)
     assert (len(orders), len(plans)) == (1, 2)
     assert (solved(70, 1) == alone).all()
@@ -145,7 +144,7 @@ def test_a_pattern_with_the_same_degrees_is_not_mistaken():
 def test_few_patterns_are_kept():
     for side in range(10, 20):
         ew.Solver(drifting_grid(side, 0), method="elimination")
-    assert len(patterns._recent) == 4
+    assert len(ordering._recent) == 4
 
 
 def test_the_transpose_mirrors_a_dropped_entry():

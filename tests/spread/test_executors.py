@@ -21,7 +21,7 @@ from truth import ball_truth, true_error
 from workloads import screened
 
 import entrywise as ew
-from entrywise._read import model as _model
+from entrywise._proof import matrix as _matrix
 
 PROBLEM = screened((120, 4), 1.0)
 SYSTEM = system_of(PROBLEM)
@@ -138,8 +138,8 @@ def test_failures_come_back_and_leave_the_executor_running(executor):
 
 def test_tasks_are_few_and_the_system_is_set_up_once(monkeypatch):
     solver, executor = ew.Solver(SYSTEM, method="elimination"), Scripted()
-    set_ups, graph_of = [], _model.graph_of
-    monkeypatch.setattr(_model, "graph_of", lambda parts: set_ups.append(1) or graph_of(parts))
+    set_ups, graph = [], _matrix.Graph
+    monkeypatch.setattr(_matrix, "Graph", lambda *arrays: set_ups.append(1) or graph(*arrays))
     solver.solve(np.eye(480), executor=executor)
     assert len(executor.tasks) == 8
     solver.solve(COLUMNS, executor=executor)

@@ -3,16 +3,17 @@
 import copy
 import io
 import pickle
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 import pytest
-from entrywise._kernels.pulse import Pulse
 from solving import system_of
 from truth import assert_certified, ball_truth, true_error
 from workloads import screened
 
 import entrywise as ew
+from entrywise._base.vectors import NO_ANSWER
 from entrywise._solve import elimination as _elimination
 
 PROBLEM = screened((120, 4), 1.0)
@@ -74,13 +75,8 @@ def test_a_factor_is_rebuilt_late_and_once(monkeypatch):
 
 
 def test_a_copy_of_auto_remembers_that_it_turned_to_elimination():
-    class Stalls:
-        def attempts(self, *arguments):
-            return iter(())
-
     solver = ew.Solver(system_of(PROBLEM))
-    ways = solver._engine._ready.ways
-    ways.made = [ways(Pulse())._replace(iterative=Stalls())]
+    solver._plan.methods["frontier"] = lambda _: lambda task: NO_ANSWER
     first = solver.solve(PROBLEM.b)
     second = repickled(solver).solve(PROBLEM.b)
     assert second.stats.method == first.stats.method == "elimination"
@@ -92,7 +88,7 @@ def test_a_copy_of_auto_remembers_that_it_turned_to_elimination():
 )
 def test_a_system_keeps_every_part(A):
     system = ew.System.from_matrix(A)
-    np.testing.assert_equal(tuple(repickled(system)._parts), tuple(system._parts))
+    np.testing.assert_equal(astuple(repickled(system)._matrix), astuple(system._matrix))
 
 
 def test_errors_keep_their_message_and_solution():

@@ -13,7 +13,7 @@ from truth import ball_truth, split_matrix, true_error
 from workloads import lattice, unit
 
 import entrywise as ew
-from entrywise._solve import costs
+from entrywise._base import tuning
 
 U = 2.0**-53
 
@@ -99,7 +99,7 @@ def test_no_dominance_means_no_a_priori_bound(method):
     "options", [{"memory_limit": 1e3}, {"method": "frontier"}, {"inner": "amg"}, {}]
 )
 def test_without_a_factor_each_entry_is_solved_for(options, shift, monkeypatch):
-    monkeypatch.setattr(costs, "_BEARABLE_WORK", 0)
+    monkeypatch.setattr(tuning, "BEARABLE_WORK", 0)
     weights, excess, states = lattice(7, 6), np.full(42, shift), []
     system = ew.System.from_graph(weights, excess)
     solution = ew.inverse_diagonal(system, progress=states.append, **options)

@@ -11,8 +11,9 @@ from flint import fmpq, fmpq_mat
 from public_data import data_file
 
 import entrywise as ew
+from entrywise._base.vectors import Vector
 from entrywise._proof.signs import reduction_bound
-from entrywise._proof.wide_parts import wide_sums, widened
+from entrywise._proof.wide_rows import wide_sums
 from entrywise._walks import circuits
 from entrywise.cli import main
 from entrywise.graph import effective_resistance, potentials
@@ -137,8 +138,8 @@ def test_potentials_where_no_scale_holds_a_row(bits, excess):
 
 
 def test_a_wide_sum_keeps_the_low_part_of_its_own_number():
-    own = widened(np.array([2.0**62]), np.array([1.0]), 5000)
-    sums = wide_sums(np.array([0, 1], np.int32), widened(np.array([2.0]), None, 5000), own)
+    own = Vector.of_sums(np.array([2.0**62]), np.array([1.0]), 5000)
+    sums = wide_sums(np.array([0, 1], np.int32), Vector.of_sums(np.array([2.0]), None, 5000), own)
     found = (Fraction(sums.mantissa[0]) + Fraction(sums.low[0])) * 2 ** int(sums.exponent[0])
     assert found == (2**62 + 3) << 5000
 

@@ -9,7 +9,7 @@ from exact_walks import assert_proved, exact_as_stored, exact_stationary, genera
 
 import entrywise as ew
 from entrywise import graph, markov
-from entrywise._proof.walks import bits_below_one, class_totals, leak_effect
+from entrywise._proof.walks import bits_below_one, class_totals, defect_effect
 from entrywise._walks.derived import Leaks
 
 U = 2.0**-53
@@ -144,8 +144,8 @@ def test_the_bound_holds_for_the_leaking_chain(seed):
 
 def test_the_effect_on_visits_has_every_term(claim):
     half = np.array([0.5]), np.array([0])
-    assert leak_effect(*half, 0.01, 0.02) >= -math.log1p(-0.5 * math.exp(0.01 + 3 * 0.02))
-    assert leak_effect(np.array([0.5]), np.array([1]), 0.0, 0.0) == math.inf
+    assert defect_effect(*half, 0.01, 0.02) >= -math.log1p(-0.5 * math.exp(0.01 + 3 * 0.02))
+    assert defect_effect(np.array([0.5]), np.array([1]), 0.0, 0.0) == math.inf
     # Whichever state is pinned, the walk from the other takes two steps.
     P = np.full((2, 2), 0.5) - DEFECT * np.eye(2)
     claim(0.01, 0.02)

@@ -22,8 +22,7 @@ from public_data import data_file
 import entrywise as ew
 from entrywise import graph, markov
 from entrywise._base.vectors import Vector
-from entrywise._proof.wide_parts import wide_sums
-from entrywise.system import WideSystem
+from entrywise._proof.wide_rows import wide_sums
 
 KINDS = ["one scale", "row scales", "no scale", "symmetric", "symmetric, no scale"]
 PAIR = ew.WideArray([[0.0, 1.0], [1.0, 0.0]], -2000)
@@ -127,8 +126,8 @@ def test_a_floor_refers_to_the_true_x_of_a_scaled_transpose():
     plain = sp.diags_array([np.ones(n - 1)] * 2, offsets=[1, -1], format="coo")
     scale = np.where(np.arange(n) == n - 1, -9000, 0)
     values = ew.WideArray(plain.data, scale[plain.row])
-    parts = ew.System.from_graph((values, plain.coords), ew.WideArray(1, scale))._wide
-    solution = ew.solve(WideSystem._of(parts._replace(transposed=True)), np.eye(n)[0], floor=1e-5)
+    system = ew.System.from_graph((values, plain.coords), ew.WideArray(1, scale))
+    solution = ew.solve(system._transpose(), np.eye(n)[0], floor=1e-5)
     assert solution.x.argmax() == n - 1
 
 

@@ -27,13 +27,13 @@ py.extension_module(
 )
 
 kernels = {
-  '': ['pulse'],
+  '': ['meter'],
   'read': ['csr'],
   'reduce': ['balancing', 'walking'],
   'solve': [
-    'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'krylov', 'ledger',
+    'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'inner', 'krylov', 'state',
     'aggregation', 'arborescence', 'coarsening', 'correction', 'flows', 'multigrid',
-    'minimum_degree', 'norm_tree', 'plain_cg', 'preconditioners', 'queue', 'refiner', 'relaxation',
+    'minimum_degree', 'norm_tree', 'plain', 'preconditioners', 'queue', 'refiner',
     'packed', 'partner', 'rim', 'ring', 'sampling', 'scales', 'sliding', 'traps', 'tree', 'weighted', 'window',
   ],
   'proof': [

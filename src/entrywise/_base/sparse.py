@@ -1,7 +1,5 @@
 """Square matrices as plain CSR arrays with 32-bit indices."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from entrywise._base.errors import InputError
@@ -9,27 +7,6 @@ from entrywise._base.types import Floats, Indices
 from entrywise._kernels.proof import structure
 
 INDEX_LIMIT = 2**31
-
-
-class SplitMatrix(NamedTuple):
-    """A diagonal, and the other entries as sorted CSR without zeros or duplicates."""
-
-    indptr: Indices
-    indices: Indices
-    weights: Floats
-    diagonal: Floats
-    # How many stored entries of each row were added to another one.
-    duplicates: Indices | None = None
-    # What rounding took from large integers. Both are present or neither is.
-    weights_low: Floats | None = None
-    diagonal_low: Floats | None = None
-    # The unit roundoff of the caller's dtype; zero for integers.
-    roundoff: float = 0.0
-    known_symmetric: bool = False
-
-    def position(self, k: int) -> tuple[int, int]:
-        """The row and column of weights[k]."""
-        return row_of(self.indptr, k), int(self.indices[k])
 
 
 def check_size(count: int, what: str, name: str) -> None:

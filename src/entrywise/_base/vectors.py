@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from entrywise._base.types import Floats, Indices, Integers
+from entrywise._base.types import Floats, Indices, Integers, Mask
 
 
 class Column(NamedTuple):
@@ -36,6 +36,17 @@ class Vector(NamedTuple):
     def of_floats(cls, values: Floats) -> Vector:
         mantissa, exponent = np.frexp(values)
         return cls(mantissa, exponent.astype(np.int64))
+
+    @classmethod
+    def of_sums(cls, high: Floats, low: Floats | None, shift: Integers | int = 0) -> Vector:
+        """(high + low) * 2^shift."""
+        mantissa, exponent = np.frexp(high)
+        with np.errstate(under="ignore"):
+            low = None if low is None else np.ldexp(low, -exponent)
+        return cls(mantissa, np.where(high == 0, 0, exponent.astype(np.int64) + shift), low)
+
+    def at(self, rows: Indices | Mask) -> Vector:
+        return Vector._make(part if part is None else part[rows] for part in self)
 
     def positive_entries(self) -> Column:
         rows = np.flatnonzero(self.mantissa > 0).astype(np.int32)
@@ -69,6 +80,9 @@ class Answer(NamedTuple):
     witness: Vector | None = None
     # A bound on the effect of the system's adjustments, which `bound` does not include.
     effect: float = 0.0
+
+    def or_better(self, other: Answer) -> Answer:
+        return other if other.bound <= self.bound else self
 
 
 NO_ANSWER = Answer(Vector.of_floats(np.zeros(0)), np.inf, np.zeros(0, np.int32))

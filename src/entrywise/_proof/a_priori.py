@@ -1,7 +1,7 @@
 """The bound of subtraction-free elimination, which needs no residual."""
 
 from entrywise._base.types import ROUNDOFF
-from entrywise._kernels.proof.symbolic import Plan
+from entrywise._kernels.proof.symbolic import SymbolicFactor
 from entrywise._proof.bounds import total
 
 # The bytes of a double, of one with a wide exponent, and of a double-double with one.
@@ -13,16 +13,18 @@ _DIAGONAL_ROUNDINGS = 15
 _PRECISE_ROUNDOFF = 2.0**-100
 
 
-def elimination_bound(plan: Plan, precise: bool) -> float:
+def elimination_bound(symbolic: SymbolicFactor, precise: bool) -> float:
     """For a solve with the factor of a dominant matrix, or with its transpose."""
     if precise:
-        return total(2 * ROUNDOFF, _ROUNDINGS * _PRECISE_ROUNDOFF * (plan.entries + plan.work))
-    return total(_ROUNDINGS * ROUNDOFF * plan.entries)
+        return total(
+            2 * ROUNDOFF, _ROUNDINGS * _PRECISE_ROUNDOFF * (symbolic.entries + symbolic.work)
+        )
+    return total(_ROUNDINGS * ROUNDOFF * symbolic.entries)
 
 
-def diagonal_bound(plan: Plan, precise: bool) -> float:
+def diagonal_bound(symbolic: SymbolicFactor, precise: bool) -> float:
     """For the diagonal of the inverse of a dominant matrix, by selected inversion."""
     if precise:
-        operations = plan.work + plan.entries
+        operations = symbolic.work + symbolic.entries
         return total(_DIAGONAL_ROUNDINGS * operations * _PRECISE_ROUNDOFF, 2 * ROUNDOFF)
-    return total(_DIAGONAL_ROUNDINGS * plan.entries * ROUNDOFF)
+    return total(_DIAGONAL_ROUNDINGS * symbolic.entries * ROUNDOFF)

@@ -4,9 +4,9 @@ import math
 
 from entrywise._base.types import ROUNDOFF, Floats, Indices
 from entrywise._base.vectors import Answer, Vector
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof import flow
 from entrywise._kernels.proof.adjacency import Graph
-from entrywise._kernels.pulse import Pulse
 from entrywise._proof.bounds import log_error, round_up, total
 
 
@@ -16,10 +16,10 @@ def prove_by_flows(
     x: Vector,
     caps: Floats | None,
     tree: tuple[Indices, Indices, Indices],
-    pulse: Pulse,
+    meter: WorkMeter,
 ) -> Answer:
     """x, with a bound for x.mantissa * 2^x.exponent. The caps and the tree are not trusted."""
-    mismatch = flow.mismatch(graph, caps, b, x, tree, pulse)
+    mismatch = flow.mismatch(graph, caps, b, x, tree, meter)
     # The mismatch is measured against x, and the theorem wants it against the exact solution.
     relative = round_up(mismatch / (1 - mismatch)) if mismatch < 1 else math.inf
     # One roundoff for dropping the low part of x, and one for terms of second order.

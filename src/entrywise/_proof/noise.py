@@ -12,9 +12,9 @@ import numpy as np
 
 from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Mask
 from entrywise._base.vectors import LIFT, Answer, Column, Vector, spread
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof import residual
 from entrywise._kernels.proof.adjacency import Graph
-from entrywise._kernels.pulse import Pulse
 from entrywise._proof.bounds import log_error, round_up, total
 from entrywise._proof.floor import LOOSEST_BOUND
 from entrywise._proof.positives import Positives, diagonal_above, stand_ins_at
@@ -54,7 +54,7 @@ class NoiseEffect:
             self._for_any_b = self._standing_in(positives, positives.stand_ins)
 
     def bound(
-        self, answer: Answer, span: float, enough: float, solve: Solve, pulse: Pulse
+        self, answer: Answer, floor_bits: float, enough: float, solve: Solve, meter: WorkMeter
     ) -> float:
         """A bound at the resolved entries. No more is spent once it is at most `enough`."""
         averaging = self._noise.averaging
@@ -64,20 +64,26 @@ class NoiseEffect:
         # Where the averaging alone is too much, a rough figure for the warning will do.
         enough = enough - averaging if averaging < enough else averaging
         if (positives := self._noise.positives) is None:
-            effect = self._of_diagonal(answer, error, span, enough, solve, pulse)
+            effect = self._of_diagonal(answer, error, floor_bits, enough, solve, meter)
         else:
-            effect = self._of_positives(positives, answer, error, span, enough, solve, pulse)
+            effect = self._of_positives(positives, answer, error, floor_bits, enough, solve, meter)
         effect = total(effect, averaging)
         is_whole = _is_whole(answer)
         # More would use up the margin by which unresolved entries lie under the floor.
         return effect if is_whole or effect <= LOOSEST_BOUND else math.inf
 
     def _of_diagonal(
-        self, answer: Answer, error: float, span: float, enough: float, solve: Solve, pulse: Pulse
+        self,
+        answer: Answer,
+        error: float,
+        floor_bits: float,
+        enough: float,
+        solve: Solve,
+        meter: WorkMeter,
     ) -> float:
-        effect = self._from_witness(answer, error, pulse)
+        effect = self._from_witness(answer, error, meter)
         if effect > enough:
-            effect = min(effect, self._from_exposure(answer, error, span, solve))
+            effect = min(effect, self._from_exposure(answer, error, floor_bits, solve))
         # Signs cancel in the first order only, and the bound so far overrates the second.
         if _is_whole(answer) and enough < effect < _WORTH_SIGNS * math.sqrt(enough):
             x = self._in_full(answer)
@@ -89,19 +95,19 @@ class NoiseEffect:
         positives: Positives,
         answer: Answer,
         error: float,
-        span: float,
+        floor_bits: float,
         enough: float,
         solve: Solve,
-        pulse: Pulse,
+        meter: WorkMeter,
     ) -> float:
         """A diagonal stands in for P, either at this answer or at every solution."""
         for_this_b = None
         if _is_whole(answer):
             x = self._in_full(answer)
             for_this_b = self._standing_in(positives, stand_ins_at(positives, x))
-        effect = math.inf if for_this_b is None else for_this_b._from_witness(answer, error, pulse)
+        effect = math.inf if for_this_b is None else for_this_b._from_witness(answer, error, meter)
         if effect > enough and self._for_any_b is not None:
-            rise = self._for_any_b._from_exposure(answer, error, span, solve)
+            rise = self._for_any_b._from_exposure(answer, error, floor_bits, solve)
             # P may lower an entry by as much as its stand-in raises it.
             effect = min(effect, log_error(round_up(math.expm1(min(rise, 1.0)))))
         if effect > enough and for_this_b is not None:
@@ -131,7 +137,7 @@ class NoiseEffect:
         mantissa, carry = np.frexp(delta * x.mantissa[rows])
         return Column(rows, mantissa, x.exponent[rows] + exponent + carry)
 
-    def _from_witness(self, answer: Answer, error: float, pulse: Pulse) -> float:
+    def _from_witness(self, answer: Answer, error: float, meter: WorkMeter) -> float:
         """One pass: the z that proved the answer also bounds inv(A) |delta| x~."""
         if answer.witness is None:
             return math.inf
@@ -139,10 +145,12 @@ class NoiseEffect:
         sizes = np.zeros(self._graph.n)
         sizes[rows] = residual.in_row_units(self._graph, rows, np.abs(self._noise.sums))
         z = residual.concave_lift(answer.x) if answer.witness is LIFT else answer.witness
-        first = residual.relative_error(self._graph, answer.x, sizes, z, pulse)
+        first = residual.relative_error(self._graph, answer.x, sizes, z, meter)
         return log_error(_series(first * math.exp(self._noise.averaging + 2 * error)))
 
-    def _from_exposure(self, answer: Answer, error: float, span: float, solve: Solve) -> float:
+    def _from_exposure(
+        self, answer: Answer, error: float, floor_bits: float, solve: Solve
+    ) -> float:
         """One solve for all right-hand sides, which also serves under a floor."""
         if self._exposure is None:
             sizes = Vector.of_floats(np.abs(self._noise.sums))
@@ -150,7 +158,7 @@ class NoiseEffect:
             self._exposure = exposure_of(*z.x[:2], total(z.bound, self._noise.averaging))
         bits = bits_spanned(*answer.x[:2])
         if answer.rows is not None and not answer.rest_is_zero:
-            bits = max(bits, span + 4)
+            bits = max(bits, floor_bits + 4)
         return effect_of_exposure(self._exposure, bits, error)
 
     def _with_signs(self, x: Vector, error: float, eps: float, solve: Solve) -> float:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from entrywise._base.types import Floats, Indices
 from entrywise._base.vectors import Vector
-from entrywise._proof.parts import Parts
+from entrywise._proof.matrix import Matrix
 
 # Covers the roundings in sums of up to 2^31 nonnegative terms, and in a few operations on each.
 SUM_SLACK = 1 + 2.0**-19
@@ -33,17 +33,17 @@ class Positives(NamedTuple):
 
 
 def stand_ins_of(
-    parts: Parts, rows: Indices, columns: Indices, values: Floats, averaging: float
+    matrix: Matrix, rows: Indices, columns: Indices, values: Floats, averaging: float
 ) -> Floats:
     """Row i of A y >= 0 says y[i] >= sum(w[i, k] y[k]) / diagonal[i]. Two such steps reach j."""
-    n = parts.excess.size
-    degrees = np.diff(parts.indptr)
-    reads = degrees[rows].sum() + np.bincount(parts.indices, minlength=n)[columns].sum()
-    if reads > _MOST_READS * (parts.weights.size + values.size) or not averaging < 1:
+    n = matrix.n
+    degrees = np.diff(matrix.indptr)
+    reads = degrees[rows].sum() + np.bincount(matrix.indices, minlength=n)[columns].sum()
+    if reads > _MOST_READS * (matrix.weights.size + values.size) or not averaging < 1:
         return np.full(values.size, math.inf)
     with np.errstate(all="ignore"):
-        shares = np.minimum(parts.weights / np.repeat(parts.diagonal, degrees), 1.0)
-        outward = sp.csr_array((shares, parts.indices, parts.indptr), shape=(n, n))
+        shares = np.minimum(matrix.weights / np.repeat(matrix.diagonal, degrees), 1.0)
+        outward = sp.csr_array((shares, matrix.indices, matrix.indptr), shape=(n, n))
         inward = sp.csr_array(outward.T)
         reach = np.empty(values.size)
         for first in range(0, values.size, _ENTRIES_AT_ONCE):

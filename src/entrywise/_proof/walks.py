@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
 from entrywise._base.pairs import pair_product
-from entrywise._base.sparse import SplitMatrix
 from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Sums
 from entrywise._kernels.proof import summation
 from entrywise._proof.bounds import log_error, total
+from entrywise._proof.matrix import Matrix
 from entrywise._proof.noise import exposure_of
-from entrywise._proof.parts import data_error_of
 
 # The right-hand side of an absorption problem is a sum of rates, rounded once.
 ABSORPTION_ROUNDING = 2 * ROUNDOFF
@@ -41,7 +40,7 @@ def reactive_bound(stationary: float, backward: float, forward: float) -> float:
     return total(2 * (stationary + backward + PRODUCT_ROUNDING), forward, 7 * ROUNDOFF)
 
 
-def leak_effect(mantissa: Floats, exponent: Integers, response: float, bound: float) -> float:
+def defect_effect(mantissa: Floats, exponent: Integers, response: float, bound: float) -> float:
     """How far defects delta move a solution x, from the ratios z / x with z = inv(A) |delta| x.
 
     If none exceeds rho, x grows by at most 1 / (1 - rho), and as ln(x) is convex in the size of
@@ -76,9 +75,9 @@ def pagerank_rounding(n: int) -> float:
     return 12 * ROUNDOFF + n * 2.0**-96
 
 
-def walk_data_error(matrix: SplitMatrix) -> float:
+def walk_data_error(matrix: Matrix) -> float:
     """Twice the allowance of a solve, since a result may be a ratio of two solutions."""
-    return 2 * data_error_of(matrix, matrix.diagonal_low)
+    return 2 * matrix.rounding_effect(matrix.diagonal_low)
 
 
 def scale_rows(values: Floats, rows: NDArray[Any], shift: Indices) -> Floats:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from entrywise._base.errors import InputError
-from entrywise._base.sparse import SplitMatrix, expand_indptr, transpose
-from entrywise._base.types import Floats, Mask, Rows
+from entrywise._base.sparse import expand_indptr, transpose
+from entrywise._base.types import Floats, Mask
 from entrywise._kernels.proof import structure
+from entrywise._proof.matrix import Matrix
 from entrywise._read.positives import noise_share
 from entrywise._read.values import entry_name, not_finite
 from entrywise.wide import WideArray
@@ -24,7 +25,7 @@ def is_finite_and_nonnegative(values: Floats) -> bool:
     return bool(values.min() >= 0 and values.max() < np.inf)
 
 
-def check_finite(matrix: SplitMatrix, name: str) -> None:
+def check_finite(matrix: Matrix, name: str) -> None:
     if not np.isfinite(matrix.diagonal).all():
         i = int(np.argmin(np.isfinite(matrix.diagonal)))
         raise not_finite(entry_name(name, i, i), matrix.diagonal[i])
@@ -33,7 +34,7 @@ def check_finite(matrix: SplitMatrix, name: str) -> None:
         raise not_finite(entry_name(name, *matrix.position(k)), matrix.weights[k])
 
 
-def check_signs(matrix: SplitMatrix, adjust: bool) -> None:
+def check_signs(matrix: Matrix, adjust: bool) -> None:
     """Only with `adjust` may positive off-diagonal entries pass, and only as rounding noise."""
     weights, diagonal = matrix.weights, matrix.diagonal
     if diagonal.min(initial=0) < 0:
@@ -49,7 +50,7 @@ def check_signs(matrix: SplitMatrix, adjust: bool) -> None:
         _check_positives(matrix, adjust)
 
 
-def _check_positives(matrix: SplitMatrix, adjust: bool) -> None:
+def _check_positives(matrix: Matrix, adjust: bool) -> None:
     places = np.flatnonzero(matrix.weights < 0)
     values = -matrix.weights[places]
     diagonals = matrix.diagonal[expand_indptr(matrix.indptr)[places]]
@@ -86,7 +87,7 @@ def _check_positives(matrix: SplitMatrix, adjust: bool) -> None:
     )
 
 
-def check_weights(graph: SplitMatrix) -> None:
+def check_weights(graph: Matrix) -> None:
     weights = graph.weights
     if weights.min(initial=0) >= 0:
         return
@@ -106,7 +107,7 @@ def check_weights(graph: SplitMatrix) -> None:
     )
 
 
-def require_exact_weights(matrix: SplitMatrix, excess: Floats) -> None:
+def require_exact_weights(matrix: Matrix, excess: Floats) -> None:
     """Without dominance, nothing bounds the effect of a rounding in the data."""
     if np.isfinite(excess).all() and (matrix.weights_low is None or not matrix.weights_low.any()):
         return
@@ -125,16 +126,16 @@ def require_positive(diagonal: Floats) -> None:
         )
 
 
-def draining(matrix: SplitMatrix | Rows, drains: Mask, symmetric: bool) -> Mask:
+def draining(matrix: Matrix, drains: Mask, symmetric: bool) -> Mask:
     """The vertices that have a path to one of the drains, marked in place."""
     if not drains.all():
-        indptr, indices, _ = matrix[:3] if symmetric else transpose(*matrix[:3])
+        indptr, indices, _ = matrix.rows if symmetric else transpose(*matrix.rows)
         structure.mark_reachable(indptr, indices, drains.view(np.uint8))
     return drains
 
 
 def require_nonsingular(
-    matrix: SplitMatrix, excess: Floats, symmetric: bool, with_noise: Floats, line: str = "row"
+    matrix: Matrix, excess: Floats, symmetric: bool, with_noise: Floats, line: str = "row"
 ) -> None:
     drains = draining(matrix, excess > 0, symmetric)
     if drains.all():

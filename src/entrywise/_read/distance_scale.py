@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple, TypeVar
 
 from entrywise._base.types import Floats
-from entrywise._proof.parts import Parts
+from entrywise._proof.matrix import Matrix
 
 _Values = TypeVar("_Values", float, Floats)
 
@@ -16,14 +16,14 @@ class DistanceScale(NamedTuple):
     log_unit: float
 
     @classmethod
-    def of(cls, parts: Parts) -> DistanceScale:
+    def of(cls, matrix: Matrix) -> DistanceScale:
         """The paper needs every weight and excess to be at least 1, as integers are.
 
         Where that fails, the matrix is first divided by the smallest of them, the unit.
         """
-        excess = parts.excess
-        unit = min(parts.weights.min(initial=1.0), excess.min(initial=1.0, where=excess > 0))
-        log_largest = math.log(parts.diagonal.max(initial=unit)) - math.log(unit)
+        excess = matrix.excess
+        unit = min(matrix.weights.min(initial=1.0), excess.min(initial=1.0, where=excess > 0))
+        log_largest = math.log(matrix.diagonal.max(initial=unit)) - math.log(unit)
         return cls(math.log(max(excess.size, 1)) + max(log_largest, math.log(2)), math.log(unit))
 
     def distance(self, log_inverse_entry: _Values) -> _Values:

@@ -8,26 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from entrywise._base.sparse import SplitMatrix
 from entrywise._base.types import Floats, Indices
 from entrywise._kernels.read import csr
+from entrywise._proof.matrix import Matrix
 from entrywise._proof.noise import Noise
-from entrywise._proof.parts import exact_row_sums
 from entrywise._read.positives import Dropped
 
 
 class LineSums(NamedTuple):
     """The exact row sums of a matrix or of its transpose, and which of them are rounding noise."""
 
-    matrix: SplitMatrix
+    matrix: Matrix
     high: Floats
     low: Floats | None
     noisy: Indices
     is_dominant: bool
 
     @classmethod
-    def of(cls, matrix: SplitMatrix, roundoff: float, dropped: Dropped | None = None) -> LineSums:
-        high, low = exact_row_sums(matrix)
+    def of(cls, matrix: Matrix, roundoff: float, dropped: Dropped | None = None) -> LineSums:
+        high, low = matrix.exact_row_sums()
         judged = high
         if dropped is not None:
             # As far as a deficit comes from dropping positive entries, it is noise like them.
@@ -54,7 +53,7 @@ class LineSums(NamedTuple):
         return real, low if low is not None and low.any() else None, noise
 
 
-def _noisy_rows(matrix: SplitMatrix, sums: Floats, roundoff: float) -> Indices:
+def _noisy_rows(matrix: Matrix, sums: Floats, roundoff: float) -> Indices:
     """The rows whose sums are rounding noise."""
     within = partial(
         csr.rows_within_rounding, matrix.indptr, matrix.duplicates, matrix.diagonal, sums

@@ -1,11 +1,13 @@
 """Taking positive off-diagonal entries that are rounding noise out of a matrix."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from entrywise._base.sparse import SplitMatrix, expand_indptr
+from entrywise._base.sparse import expand_indptr
 from entrywise._base.types import Floats, Indices
+from entrywise._proof.matrix import Matrix
 
 
 class Dropped(NamedTuple):
@@ -22,7 +24,7 @@ class Dropped(NamedTuple):
         return Dropped(self.columns, self.rows, self.values)
 
 
-def noise_share(matrix: SplitMatrix) -> float:
+def noise_share(matrix: Matrix) -> float:
     """The share of its row's diagonal up to which a positive entry is noise: 1e-12 in float64.
 
     A zero of a stiffness matrix inherits the rounding of the mesh's coordinates, which grows with
@@ -31,18 +33,12 @@ def noise_share(matrix: SplitMatrix) -> float:
     return float(matrix.roundoff**0.75) if matrix.weights_low is None else 0.0
 
 
-def drop_positives(matrix: SplitMatrix) -> tuple[SplitMatrix, Dropped]:
+def drop_positives(matrix: Matrix) -> tuple[Matrix, Dropped]:
     """The matrix without its positive off-diagonal entries. The diagonal stays."""
     is_positive = matrix.weights < 0
     rows = expand_indptr(matrix.indptr)[is_positive]
     counts = np.bincount(rows, minlength=matrix.diagonal.size).astype(np.int32)
-    indptr = matrix.indptr.copy()
-    indptr[1:] -= np.cumsum(counts, dtype=np.int32)
-    rest = matrix._replace(
-        indptr=indptr,
-        indices=matrix.indices[~is_positive],
-        weights=matrix.weights[~is_positive],
-        # Like duplicates, they took part in the rounding of the diagonal.
-        duplicates=counts if matrix.duplicates is None else counts + matrix.duplicates,
-    )
+    # Like duplicates, they took part in the rounding of the diagonal.
+    duplicates = counts if matrix.duplicates is None else counts + matrix.duplicates
+    rest = replace(matrix.keeping(~is_positive), duplicates=duplicates)
     return rest, Dropped(rows, matrix.indices[is_positive], -matrix.weights[is_positive])

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
-from entrywise._base.sparse import check_size, expand_indptr, row_of
-from entrywise._base.types import Indices
+from entrywise._base.sparse import check_size, expand_indptr
 from entrywise._base.vectors import Vector, spread
-from entrywise._proof.wide_parts import wide_sums
+from entrywise._proof.matrix import Matrix
+from entrywise._proof.wide_rows import wide_sums
 from entrywise._read.values import as_array, as_wide, entry_name, narrowed, require_unrounded
 from entrywise.wide import WideArray
 
@@ -22,28 +22,17 @@ _MOST_EXPONENT_SUM = 2**50
 _FORM = "Pass (values, (rows, columns)), with (n, n) as a third item if the last vertices are bare."
 
 
-class WideMatrix(NamedTuple):
-    """A diagonal, and the other entries as sorted CSR without zeros or duplicates."""
-
-    indptr: Indices
-    indices: Indices
-    weights: WideArray
-    diagonal: WideArray
-
-    def name_of(self, name: str, k: int) -> str:
-        return entry_name(name, row_of(self.indptr, k), self.indices[k])
-
-    def as_floats(self, name: str) -> sp.coo_array[np.float64, tuple[int, int]]:
-        """The same matrix. Raises `InputError` if float64 does not hold it."""
-        steps = np.arange(self.diagonal.size)
-        weights = narrowed(self.weights, lambda k: self.name_of(name, k))
-        diagonal = narrowed(self.diagonal, lambda i: entry_name(name, i, i))
-        places: Any = np.append(expand_indptr(self.indptr), steps), np.append(self.indices, steps)
-        return sp.coo_array((np.append(weights, diagonal), places), shape=(steps.size, steps.size))
+def wide_array(values: Vector) -> WideArray:
+    return WideArray._adopt(values.mantissa, values.exponent)
 
 
-def vector_of(values: WideArray) -> Vector:
-    return Vector(*values.frexp())
+def as_floats_in_coo(matrix: Matrix, name: str) -> sp.coo_array[np.float64, tuple[int, int]]:
+    """Raises `InputError` if float64 does not hold a number of this wide matrix."""
+    steps = np.arange(matrix.n)
+    places: Any = np.append(expand_indptr(matrix.indptr), steps), np.append(matrix.indices, steps)
+    values = WideArray._adopt(*map(np.append, matrix.wide_weights[:2], matrix.wide_diagonal[:2]))
+    floats = narrowed(values, lambda k: entry_name(name, places[0][k], places[1][k]))
+    return sp.coo_array((floats, places), shape=(matrix.n, matrix.n))
 
 
 def is_coordinate_form(matrix: Any) -> bool:
@@ -58,7 +47,7 @@ def is_coordinate_form(matrix: Any) -> bool:
     )
 
 
-def read_wide_matrix(matrix: Any, name: str) -> WideMatrix | None:
+def read_wide_matrix(matrix: Any, name: str) -> Matrix | None:
     """None unless it is given in wide numbers. Their signs are not judged."""
     if is_coordinate_form(matrix):
         return read_coordinate_form(matrix, name)
@@ -74,7 +63,7 @@ def read_wide_matrix(matrix: Any, name: str) -> WideMatrix | None:
     return _from_entries(dense[rows, columns], rows, columns, len(dense), name)
 
 
-def read_coordinate_form(matrix: Any, name: str) -> WideMatrix:
+def read_coordinate_form(matrix: Any, name: str) -> Matrix:
     values, axes = matrix[0], [as_array(axis, f"An index array of {name}") for axis in matrix[1]]
     if values.ndim != 1 or [axis.shape for axis in axes] != [values.shape] * 2:
         shapes = ", ".join(str(array.shape) for array in (values, *axes))
@@ -100,12 +89,12 @@ def read_coordinate_form(matrix: Any, name: str) -> WideMatrix:
 
 def _from_entries(
     values: WideArray, rows: NDArray[Any], columns: NDArray[Any], n: int, name: str
-) -> WideMatrix:
+) -> Matrix:
     check_size(values.size, "stored entries", name)
     keys = rows.astype(np.int64) << 32 | columns.astype(np.int64)
     stored = np.flatnonzero(values.frexp()[0])
     order = stored[np.argsort(keys[stored], kind="stable")]
-    keys, terms = keys[order], vector_of(values[order])
+    keys, terms = keys[order], Vector(*values[order].frexp())
     is_first = np.diff(keys, prepend=-1) != 0
     if (cancels := ~is_first[1:] & (np.diff(np.sign(terms.mantissa)) != 0)).any():
         k = order[np.argmax(cancels)]
@@ -114,20 +103,17 @@ def _from_entries(
             "Add those values yourself, and pass their sum."
         )
     starts = np.append(np.flatnonzero(is_first), keys.size).astype(np.int32)
-    sums = WideArray._adopt(*wide_sums(starts, terms)[:2])
+    sums = wide_sums(starts, terms)
     tails, heads = (keys[is_first] >> 32).astype(np.int32), keys[is_first] & 0xFFFFFFFF
     is_loop = tails == heads
-    diagonal = spread(vector_of(sums[is_loop]), tails[is_loop], n)
-    return WideMatrix(
-        np.searchsorted(tails[~is_loop], np.arange(n + 1)).astype(np.int32),
-        heads[~is_loop].astype(np.int32),
-        sums[~is_loop],
-        WideArray._adopt(*diagonal[:2]),
-    )
+    diagonal, others = spread(sums.at(is_loop), tails[is_loop], n), sums.at(~is_loop)
+    indptr = np.searchsorted(tails[~is_loop], np.arange(n + 1)).astype(np.int32)
+    rows_read = indptr, heads[~is_loop].astype(np.int32), others.mantissa
+    return Matrix(*rows_read, diagonal[0], exponents=others.exponent, own_exponents=diagonal[1])
 
 
-def require_bounded_exponents(values: WideArray, n: int, name: str) -> None:
-    largest = int(np.abs(values.frexp()[1]).max(initial=0))
+def require_bounded_exponents(values: Vector, n: int, name: str) -> None:
+    largest = int(np.abs(values.exponent).max(initial=0))
     if largest * n > _MOST_EXPONENT_SUM:
         raise InputError(
             f"{name} has a binary exponent of size {largest}. Times the {n} vertices, that is over "

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
-from entrywise._base.monitor import Monitor
-from entrywise._base.types import Floats
-from entrywise._base.vectors import Column, Vector
+from entrywise._base.monitor import Monitor, Task
+from entrywise._base.threads import thread_pool
+from entrywise._base.types import Floats, Indices
+from entrywise._base.vectors import NO_ANSWER, Column, Vector
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.solve.decay import Decay
 from entrywise._kernels.solve.frontier import FrontierRule, Rule
-from entrywise._kernels.solve.ledger import Ledger
 from entrywise._kernels.solve.refiner import RowRefiner
 from entrywise._kernels.solve.scales import ScaleRefiner
+from entrywise._kernels.solve.state import DecayState
 from entrywise._kernels.solve.window import Window
-from entrywise._solve.inner import InnerChoice, inner_kernel, is_named
+from entrywise._solve.inner import InnerChoice, inner_kernel, is_named, name_of
+
+RuleMaker: TypeAlias = Callable[[Window], Rule]
 
 # The least residuals, relative to diagonal * x, that the two precisions reach.
 FLOAT_NOISE = 2.0**-51
@@ -40,6 +41,14 @@ class Effort(NamedTuple):
         return self.noise < FLOAT_NOISE
 
 
+class Frozen(NamedTuple):
+    """All of x, or its entries in these rows with estimates at their neighbours."""
+
+    x: Vector
+    rows: Indices | None = None
+    estimates: Column = NO_ANSWER.x.positive_entries()
+
+
 class ThresholdDecay:
     """The decay loop on one graph, with one rule for the active set. Safe across threads."""
 
@@ -47,70 +56,70 @@ class ThresholdDecay:
         self,
         graph: Graph,
         inner: InnerChoice,
-        rule: Callable[[Window], Rule] = FrontierRule,
+        rule: RuleMaker | None = None,
         conductance: Floats | None = None,
     ) -> None:
-        self.graph = graph
-        self.inner = inner
-        self.rule = rule
-        self.conductance = conductance
+        self.graph, self.inner, self.conductance = graph, inner, conductance
+        self.rule = rule or FrontierRule
         self._idle: list[_Workspace] = []
 
-    @contextmanager
     def run(
         self,
-        b: Column,
+        task: Task,
         effort: Effort,
-        monitor: Monitor,
-        *,
-        span: float = math.inf,
-        ceiling: float = math.inf,
         guess: Column | None = None,
         frozen: Vector | None = None,
-    ) -> Iterator[Ledger | None]:
-        """Solve down to `span` bits under the largest entry, or under 2^ceiling if lower.
+        ceiling: float = math.inf,
+    ) -> Frozen | None:
+        """Solve down to the floor, which counts from 2^ceiling if the largest entry is higher.
 
-        The positive entries of `frozen` are kept. Lends out the result, which is None if the inner
-        solver stalled.
+        The positive entries of `frozen` are kept. The result is None if the inner solver stalled.
         """
         try:
             space = self._idle.pop()
         except IndexError:
             space = _Workspace(self)
-        space.ledger.reset(b.rows, b.mantissa, b.exponent)
+        state, monitor, inner = space.state, task.monitor, space.inner
+        state.reset(task.b.rows, task.b.mantissa, task.b.exponent)
         if guess is not None:
-            space.ledger.suggest(guess.rows, guess.mantissa, guess.exponent)
+            state.suggest(guess.rows, guess.mantissa, guess.exponent)
         if frozen is not None:
-            space.ledger.adopt(frozen.mantissa, frozen.exponent)
+            state.adopt(frozen.mantissa, frozen.exponent)
         try:
             options = effort._asdict() | {"precise": effort.precise}
-            with ThreadPoolExecutor(1) if monitor.workers > 1 else nullcontext() as helper:
-                space.window.helper = helper
-                solved = space.loop.run(options, span, ceiling, monitor.pulse)
+            with thread_pool(min(monitor.workers, 2)) as pool:
+                space.window.helper = pool and pool.others
+                is_solved = space.loop.run(options, task.floor_bits, ceiling, monitor.meter)
         finally:
-            monitor.add_rounds(
-                space.loop.history(), space.inner.iterations, space.inner.hierarchies
-            )
-        monitor.sampled |= is_named(self.inner, "sampled")
+            name = name_of(self.inner, inner.hierarchies)
+            monitor.add_rounds(space.loop.history(), inner.iterations * (name != "custom"), name)
         if space.rule.widenings:
             monitor.reasons.append("the cover's gap was too small, so windows were widened")
-        yield space.ledger if solved else None
+        found = _frozen_in(state, effort, task.floor_bits < math.inf) if is_solved else None
         # After an exception the workspace may be half updated, so it is dropped.
         self._idle.append(space)
+        return found
+
+    def solve_roughly(self, effort: Effort, monitor: Monitor, b: Column) -> Vector | None:
+        """Just well enough for a witness."""
+        rough = effort._replace(eps=0.0, of_rhs=WITNESS_RESIDUAL)
+        return (
+            None if (found := self.run(Task(b, 0.0, math.inf, monitor), rough)) is None else found.x
+        )
 
 
-def solve_roughly(
-    decay: ThresholdDecay, effort: Effort, monitor: Monitor, b: Column
-) -> Vector | None:
-    """Just well enough for a witness."""
-    with decay.run(b, effort._replace(eps=0.0, of_rhs=WITNESS_RESIDUAL), monitor) as ledger:
-        return None if ledger is None else Vector(*ledger.answer(effort.precise, compact=False))
+def _frozen_in(state: DecayState, effort: Effort, has_floor: bool) -> Frozen:
+    if not has_floor or (state.finished and state.frozen_count == state.graph.n):
+        return Frozen(Vector(*state.answer(effort.precise, compact=False)))
+    found = Frozen(Vector(*state.answer(effort.precise, compact=True)), state.frozen_vertices())
+    # With no source left, what is not frozen is zero, whatever a window estimated there.
+    return found if state.finished else found._replace(estimates=Column(*state.estimates()))
 
 
 class _Workspace:
     def __init__(self, decay: ThresholdDecay) -> None:
-        self.ledger = Ledger(decay.graph, decay.conductance)
-        self.window = window = Window(self.ledger)
+        self.state = DecayState(decay.graph, decay.conductance)
+        self.window = window = Window(self.state)
         refiner = (
             ScaleRefiner(window)
             if is_named(decay.inner, "sampled")

@@ -1,24 +1,17 @@
-"""How many columns a solver has to expect, and what each has cost it."""
+"""How many columns a solver has to expect, and whether they repay a factor."""
 
+import math
 import threading
-from typing import NamedTuple
+from contextlib import suppress
 
-# A solver that is called again is taken to be in a loop with this many times its past to come.
-# More would factor for a second call that is the last, and fewer would decay through a short loop.
-_HORIZON = 8
-# Less work than this, some tens of milliseconds, is no evidence worth acting on.
-_LEAST_EVIDENCE = 5e6
-
-
-class Demand(NamedTuple):
-    # The columns of this call, and those that are expected after it.
-    now: int
-    later: int = 0
-    # The mean work of a column so far, in the units of a pulse, if that is known.
-    each: float | None = None
+from entrywise._base import tuning
+from entrywise._base.errors import TooLarge
+from entrywise._base.monitor import Task
+from entrywise._solve.evidence import Evidence
+from entrywise._solve.plan import Plan
 
 
-class History:
+class Demand:
     """The counted work of a solver's calls. Safe across threads."""
 
     def __init__(self) -> None:
@@ -32,8 +25,35 @@ class History:
             self._columns += columns
             self._work += work
 
-    def demand(self, columns: int) -> Demand:
+    def anticipate(self, plan: Plan, columns: int, task: Task) -> None:
+        """Make a factor now if these columns and those to come will repay it."""
+        matrix, elimination, in_panels = (
+            plan.matrix,
+            plan.elimination,
+            columns >= tuning.FEWEST_IN_PANEL,
+        )
         with self._lock:
-            if self._work < _LEAST_EVIDENCE:
-                return Demand(columns, int(self.is_kept))
-            return Demand(columns, _HORIZON * self._columns, self._work / self._columns)
+            each = self._work / self._columns if self._work >= tuning.LEAST_EVIDENCE else None
+            later = int(self.is_kept) if each is None else tuning.HORIZON * self._columns
+        if not ((in_panels or later) and plan.is_free and matrix.is_dominant):
+            return
+        if (evidence := Evidence(plan, task)).has_factor or evidence.is_local:
+            return
+        if each is None:
+            if not (in_panels or (matrix.symmetric and matrix.excess_share < tuning.SLOW_SHARE)):
+                return
+            slow = tuning.SLOW_PASSES / math.sqrt(max(matrix.excess_share, 1e-12))
+            # A sweep may be as quick as any factor, which only counting can tell.
+            passes = (
+                0 if evidence.has_blocks else min(tuning.EASY_PASSES + slow, tuning.TRUSTED_PASSES)
+            )
+            each = passes * plan.pass_work
+        work = (columns + later) * (each + tuning.COLUMN_PRICE) - tuning.LEAST_SAVING
+        uses = (columns + later) * (tuning.PANEL_PRICE if in_panels else tuning.ALONE_PRICE)
+        if evidence.is_small or elimination.fits(work, evidence.meter, uses):
+            is_certifiable = evidence.is_sddm and task.eps >= tuning.EASY_EPS
+            if is_certifiable or elimination.is_enough_for(task.eps, evidence.meter):
+                with suppress(TooLarge):
+                    elimination.factor(task.monitor)
+                    cause = "repeated solves" if later else "many columns"
+                    elimination.why_factored = f"{cause} repay a factor"

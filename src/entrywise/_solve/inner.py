@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from entrywise._base import tuning
 from entrywise._base.errors import InputError
 from entrywise._base.types import Floats
-from entrywise._kernels.solve.krylov import ExternalInner, Inner, KrylovInner
+from entrywise._kernels.solve.inner import ExternalInner, Inner, KrylovInner
 from entrywise._kernels.solve.window import Window
 from entrywise._proof.float_mode import require_standard_mode
 from entrywise._solve.multigrid import build_hierarchy
+from entrywise._solve.with_pyamg import prepare_pyamg, ruge_stuben
 
 
 @runtime_checkable
@@ -35,7 +37,9 @@ class InnerSolver(Protocol):
         """
 
 
-InnerChoice: TypeAlias = Literal["auto", "amg", "sampled"] | InnerSolver
+InnerChoice: TypeAlias = (
+    Literal["auto", "amg", "pyamg", "sampled"] | InnerSolver | Callable[[sp.csr_array], Any]
+)
 
 
 def is_named(inner: object, *names: str) -> bool:
@@ -43,31 +47,43 @@ def is_named(inner: object, *names: str) -> bool:
 
 
 def check_inner(inner: object) -> None:
-    known = is_named(inner, "auto", "amg", "sampled") or isinstance(inner, InnerSolver)
-    if not known or isinstance(inner, type):
+    is_known = is_named(inner, "auto", "amg", "pyamg", "sampled") or isinstance(inner, InnerSolver)
+    if not (is_known or callable(inner)) or isinstance(inner, type):
         raise InputError(
-            f"inner is {inner!r}. Pass 'auto', 'amg', 'sampled', or an object with a method "
-            "prepare(matrix) that returns a function (rhs, rtol) -> x."
+            f"inner is {inner!r}. Pass 'auto', 'amg', 'pyamg', 'sampled', a function from a matrix "
+            "to a pyamg.MultilevelSolver, or an object with a method prepare(matrix) that returns "
+            "a function (rhs, rtol) -> x."
         )
 
 
+def name_of(inner: InnerChoice, hierarchies: int) -> str:
+    """For `Stats.inner`."""
+    if is_named(inner, "auto", "amg"):
+        return "amg" if hierarchies else "krylov"
+    return (
+        inner if isinstance(inner, str) else "custom" if isinstance(inner, InnerSolver) else "pyamg"
+    )
+
+
 def inner_kernel(inner: InnerChoice, window: Window) -> Inner:
-    if isinstance(inner, str):
-        insist = inner == "amg"
-        return KrylovInner(window, partial(build_hierarchy, insist=insist), insist)
-    return ExternalInner(window, partial(_prepare_checked, inner))
+    if isinstance(inner, InnerSolver):
+        return ExternalInner(window, partial(_prepare_checked, inner))
+    if callable(inner) or inner == "pyamg":
+        build = inner if callable(inner) else ruge_stuben
+        return ExternalInner(window, partial(prepare_pyamg, build), tuning.PYAMG_DEPTH)
+    return KrylovInner(window, partial(build_hierarchy, insist=inner == "amg"), inner == "amg")
 
 
 def _prepare_checked(
     inner: InnerSolver, matrix: sp.csr_array[np.float64]
-) -> Callable[[Floats, float], Floats]:
+) -> Callable[[Floats, float], tuple[Floats, int]]:
     size = matrix.shape[0]
     solve = inner.prepare(matrix)
     require_standard_mode()
     if not callable(solve):
         raise InputError(f"inner.prepare returned {solve!r}. Return a function (rhs, rtol) -> x.")
 
-    def checked(rhs: Floats, rtol: float) -> Floats:
+    def checked(rhs: Floats, rtol: float) -> tuple[Floats, int]:
         result = solve(rhs, rtol)
         require_standard_mode()
         # SciPy's iterative solvers return (x, info), which is easy to pass on by mistake.
@@ -77,6 +93,7 @@ def _prepare_checked(
                 f"The inner solver returned a {type(result).__name__} of shape {x.shape} and "
                 f"dtype {x.dtype}. Return just the real vector x, of shape ({size},)."
             )
-        return x.astype(np.float64, copy=False)
+        # Its cost is unknown, so it counts as neither trivial nor free.
+        return x.astype(np.float64, copy=False), 10
 
     return checked

@@ -12,25 +12,15 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from entrywise._kernels.pulse import Pulse
+from entrywise._base import tuning
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.solve import coarsening
 from entrywise._kernels.solve.coarsening import Matrix, Rows
 from entrywise._kernels.solve.multigrid import DenseLevel, Level, SparseLevel
 from entrywise._kernels.solve.window import Window
 
-# The last level is inverted. A larger one would save levels, at a cubic cost in every window.
-_COARSEST_SIZE = 100
-_MOST_LEVELS = 30
-# Sweeps alone solve a coarse level whose weights are at most this share of its diagonal. More
-# would save set-up and cost cycles.
-_DOMINANT_SHARE = 0.6
-# Multiplications in one coarse matrix, and entries in all of them, per entry of the finest. More
-# would coarsen graphs that fill in, for cycles that cost more than they gain.
-_WORK_LIMIT = 60
-_STORAGE_LIMIT = 8
 
-
-def build_hierarchy(window: Window, pulse: Pulse, *, insist: bool) -> Level | None:
+def build_hierarchy(window: Window, meter: WorkMeter, *, insist: bool) -> Level | None:
     """The finest level.
 
     Coarsening stops where it stalls or fills in, and that level is only smoothed. If it is still
@@ -38,18 +28,18 @@ def build_hierarchy(window: Window, pulse: Pulse, *, insist: bool) -> Level | No
     """
     matrix = coarsening.window_matrix(window)
     size, allowance = matrix.size, matrix.size + matrix.entries + 10_000
-    room = min(_STORAGE_LIMIT * allowance, 2**31 - 1 - size) - matrix.entries
+    room = min(tuning.COARSENING_STORAGE * allowance, 2**31 - 1 - size) - matrix.entries
     levels: list[Level] = []
     is_easy = False
-    while matrix.size > _COARSEST_SIZE and len(levels) < _MOST_LEVELS and not is_easy:
-        step = _coarsen(matrix, pulse, _WORK_LIMIT * allowance, room)
+    while matrix.size > tuning.COARSEST_SIZE and len(levels) < tuning.MOST_LEVELS and not is_easy:
+        step = _coarsen(matrix, meter, tuning.COARSENING_WORK * allowance, room)
         if step is None:
             break
         level, matrix = step
         levels.append(level)
         room -= matrix.entries
-        is_easy = matrix.is_dominant(_DOMINANT_SHARE)
-    if not (insist or is_easy) and matrix.size > max(size / 8, _COARSEST_SIZE):
+        is_easy = matrix.is_dominant(tuning.DOMINANT_SHARE)
+    if not (insist or is_easy) and matrix.size > max(size / 8, tuning.COARSEST_SIZE):
         return None
     levels.append(_last_level(matrix))
     for level, coarser in pairwise(levels):
@@ -57,20 +47,22 @@ def build_hierarchy(window: Window, pulse: Pulse, *, insist: bool) -> Level | No
     return levels[0]
 
 
-def _coarsen(matrix: Matrix, pulse: Pulse, work: float, room: int) -> tuple[Level, Matrix] | None:
+def _coarsen(
+    matrix: Matrix, meter: WorkMeter, work: float, room: int
+) -> tuple[Level, Matrix] | None:
     strong, search = coarsening.strong_edges(matrix)
     # The second pass and classical interpolation search the rows of a vertex's neighbours.
     thorough = search < 50 * work
     is_coarse = _split(strong, second_pass=thorough)
-    pulse.beat()
+    meter.beat()
     size = int(np.count_nonzero(is_coarse))
     if not 0 < size < 0.9 * matrix.size:
         return None
     prolong = coarsening.interpolation(matrix, strong, is_coarse, thorough)
     del strong
-    pulse.beat()
+    meter.beat()
     coarse = coarsening.galerkin(matrix, prolong, size, work, room)
-    pulse.beat()
+    meter.beat()
     return None if coarse is None else (SparseLevel(matrix, is_coarse, prolong), coarse)
 
 
@@ -91,6 +83,9 @@ def _split(strong: Rows, *, second_pass: bool) -> NDArray[np.int32]:
 
 
 def _last_level(matrix: Matrix) -> Level:
-    if matrix.size <= _COARSEST_SIZE and (inverse := coarsening.dense_inverse(matrix)) is not None:
+    if (
+        matrix.size <= tuning.COARSEST_SIZE
+        and (inverse := coarsening.dense_inverse(matrix)) is not None
+    ):
         return DenseLevel(inverse)
     return SparseLevel(matrix, np.zeros(matrix.size, np.int32), None)

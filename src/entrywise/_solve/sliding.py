@@ -1,62 +1,42 @@
 """Threshold decay on a sliding window, for as long as that beats a Krylov method."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+import math
 from functools import partial
 
 import numpy as np
 
-from entrywise._base.monitor import Monitor
-from entrywise._base.threads import in_parts
-from entrywise._base.types import Indices
-from entrywise._base.vectors import Column, Vector
+from entrywise._base import tuning
+from entrywise._base.monitor import Task
+from entrywise._base.threads import in_parts, thread_pool
+from entrywise._base.vectors import Vector
 from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.solve.partner import Partner
 from entrywise._kernels.solve.rim import Rim
 from entrywise._kernels.solve.sliding import Slide
-from entrywise._read.model import Model
-
-# The share of excess in every diagonal entry from which relaxation may keep up. It needs more if
-# large sources lie all over the graph, as a Krylov method then takes few windows.
-_LEAST_SHARE, _LEAST_SHARE_IF_LOADED = 0.022, 0.15
-# The share of the vertices that make a graph loaded, with sources within these bits of the largest.
-_LOADED_SHARE, _LOAD_BITS = 0.1, 100
+from entrywise._proof.matrix import Matrix
 
 
-def may_slide(model: Model, b: Column) -> bool:
-    if not (b.rows.size and model.is_dominant_by_rows):
+def may_slide(matrix: Matrix, task: Task) -> bool:
+    levels = task.b.exponent
+    if not (levels.size and task.floor_bits == math.inf and matrix.is_dominant_by_rows):
         return False
-    large = np.count_nonzero(b.exponent > b.exponent.max() - _LOAD_BITS)
-    is_loaded = large > _LOADED_SHARE * model.n
-    return model.least_excess_share >= (_LEAST_SHARE_IF_LOADED if is_loaded else _LEAST_SHARE)
+    large = np.count_nonzero(levels > levels.max() - tuning.LOAD_BITS)
+    is_loaded = large > tuning.LOADED_SHARE * matrix.n
+    least = tuning.SLIDING_SHARE_IF_LOADED if is_loaded else tuning.SLIDING_SHARE
+    return matrix.least_excess_share >= least
 
 
-def slide(
-    graph: Graph, b: Vector, sources: Indices, eps: float, monitor: Monitor
-) -> tuple[Vector, bool]:
+def slide(graph: Graph, task: Task) -> tuple[Vector, bool]:
     """The frozen entries, with 0 for the others, and whether that is all of x."""
-    rim = Rim(graph, sources, b.mantissa, b.exponent)
-    loop = Slide(rim, eps, monitor.pulse)
-    try:
-        with _partner(monitor.workers) as partner:
-            is_whole = loop.run(partner)
-    finally:
-        monitor.add_rounds(loop.history(), loop.steps, 0)
+    b, monitor, partner, is_whole = Vector.of(task.b, graph.n), task.monitor, Partner(), False
+    rim = Rim(graph, task.b.rows, b.mantissa, b.exponent)
+    loop = Slide(rim, task.eps, monitor.meter)
+    with thread_pool(min(monitor.workers, 2)) as pool:
+        try:
+            is_whole = loop.run(partner if pool and pool.others.submit(partner.serve) else None)
+        finally:
+            partner.dismiss()
+            monitor.add_rounds(loop.history(), loop.steps, "sliding" if is_whole else "krylov")
     x = Vector(np.empty(graph.n), np.empty(graph.n, np.int64))
     in_parts(partial(rim.write_frozen, *x[:2]), graph.n, graph.n, monitor.workers)
     return x, is_whole
-
-
-@contextmanager
-def _partner(workers: int) -> Iterator[Partner | None]:
-    if workers <= 1:
-        yield None
-        return
-    partner = Partner()
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            pool.submit(partner.serve)
-            yield partner
-        finally:
-            partner.dismiss()

@@ -14,105 +14,108 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from entrywise._base import tuning
 from entrywise._base.errors import InputError, TooLarge
 from entrywise._base.memory import default_memory_limit
-from entrywise._base.monitor import Monitor, OverBudget
-from entrywise._base.sparse import SplitMatrix
+from entrywise._base.monitor import Monitor, OverBudget, Task
 from entrywise._base.types import Floats
-from entrywise._base.vectors import Column, Vector
+from entrywise._base.vectors import Vector
+from entrywise._kernels.meter import WorkMeter
+from entrywise._proof.matrix import Matrix
 from entrywise._proof.residual import shows_m_matrix
 from entrywise._read.checks import draining
-from entrywise._read.model import Model
 from entrywise._reduce.blocks import Blocks
-from entrywise._solve.decay import Effort, ThresholdDecay, solve_roughly
-from entrywise._solve.policy import Policy
+from entrywise._solve.decay import Effort, ThresholdDecay
+from entrywise._solve.plan import Options, Plan
+from entrywise._solve.search import Search
+from entrywise._solve.steps import named_steps
 
 _POWER_STEPS = 16
 _POWER_ROUNDS = 6
-# More passes for the rough solve would delay the refusal of a matrix just past the limit.
-_ROUGH_PASSES = 500
 # A radius is only said to exceed 1 if rounding cannot explain it.
 _MARGIN = 1 + 1e-9
 # This close to the limit, an iteration would only stall.
 _HOPELESS_GAP = 1e-13
 
 
-def require_m_matrix(model: Model) -> None:
+def require_m_matrix(matrix: Matrix) -> None:
     """Return only if the status is proved. Every diagonal entry must be positive.
 
     A reducible matrix has it if its strongly connected blocks do.
     """
-    if (blocks := Blocks.of(model.parts)) is None:
+    if (blocks := Blocks.of(matrix)) is None:
         try:
-            return _prove_status(model, partial(_refusal, model.parts.excess, np.arange(model.n)))
+            return _prove_status(matrix, partial(_refusal, matrix.excess, np.arange(matrix.n)))
         except InputError:
-            if (blocks := Blocks.of(model.parts, insist=True)) is None:
+            if (blocks := Blocks.of(matrix, insist=True)) is None:
                 raise
     for piece in blocks.pieces:
-        sums = model.parts.excess[piece.rows]
-        _prove_status(Model(piece.parts), partial(_refusal, sums, piece.rows))
+        _prove_status(piece.matrix, partial(_refusal, matrix.excess[piece.rows], piece.rows))
     return None
 
 
-def _prove_status(model: Model, refuse: Callable[[str], InputError]) -> None:
-    if model.is_dominant_by_rows:
-        if not draining(
-            SplitMatrix(*model.parts[:3], model.parts.diagonal), model.parts.excess > 0, False
-        ).all():
+def _prove_status(matrix: Matrix, refuse: Callable[[str], InputError]) -> None:
+    if matrix.is_dominant:
+        if not draining(matrix, matrix.excess > 0, False).all():
             raise refuse("is exactly 1")
         return
-    graph, monitor, diagonal = model.graph, Monitor(), model.parts.diagonal
-    arrays = model.parts.weights, model.parts.indices, model.parts.indptr
-    weights: Any = sp.csr_array(arrays, shape=(graph.n, graph.n))
-    steps = Vector.of_floats(diagonal).positive_entries()
-
-    method = Policy(model, "auto", default_memory_limit(), in_doubt=True)
-    _, _, elimination, costs = method.ways(monitor.pulse)
+    graph, monitor, diagonal = matrix.graph, Monitor(), matrix.diagonal
+    weights: Any = sp.csr_array(matrix.rows[::-1], shape=(graph.n, graph.n))
+    plan = Plan(matrix, Options(default_memory_limit(), in_doubt=True))
+    task = Task(Vector.of_floats(diagonal).positive_entries(), 0.1, math.inf, monitor)
+    search = Search(plan, task)
 
     # Power iteration settles the clear cases, of either kind, and a rough solve most valid ones.
     y, radius = np.ones(graph.n), 0.0
     with np.errstate(all="ignore"):
         for done in range(2 * _POWER_ROUNDS):
-            z = _rough_solution(model, method, steps, monitor) if done == 1 else None
-            if z is not None and shows_m_matrix(graph, z, monitor.pulse):
+            z = _rough_solution(search) if done == 1 else None
+            if z is not None and shows_m_matrix(graph, z, monitor.meter):
                 return
             if done == _POWER_ROUNDS:
-                if costs.is_cheap(monitor.pulse):
+                if search.fits(tuning.DECIDING_PASSES):
                     break
                 if graph.symmetric:
                     y = _sharpened(weights, diagonal, y, monitor)
             for _ in range(_POWER_STEPS):
                 y += weights @ y / diagonal
                 y /= y.max()
-                monitor.pulse.beat()
+                monitor.meter.beat()
             if not y.min() > 0:
                 break
-            if shows_m_matrix(graph, Vector.of_floats(y), monitor.pulse):
+            if shows_m_matrix(graph, Vector.of_floats(y), monitor.meter):
                 return
             if (radius := _least_radius(weights, diagonal, y, graph.symmetric)) > _MARGIN:
                 raise refuse(f"is at least {radius:.10g}")
 
-    attempts = method.attempts
     if radius > 1 - _HOPELESS_GAP:
-        if not costs.is_cheap(monitor.pulse):
+        if not search.fits(tuning.DECIDING_PASSES):
             raise refuse(f"is 1 or more, to within {_HOPELESS_GAP:g}")
-        attempts = elimination.attempts
+        plan.steps = named_steps("elimination")
     # A finite bound for any solve comes with a z that proves the status.
-    if any(answer.bound < math.inf for answer in attempts(steps, 0.1, math.inf, monitor)):
+    if plan.solve(task._replace(eps=1e300)).bound < math.inf:
         return
-    if elimination.bad_pivot is not None:
+    if plan.elimination.bad_pivot is not None:
         raise refuse("is 1 or more, to within rounding (a pivot is not positive)")
     raise refuse("could not be proved to be: A is past that limit or too close to it")
 
 
-def _rough_solution(model: Model, method: Policy, b: Column, monitor: Monitor) -> Vector | None:
+def _rough_solution(search: Search) -> Vector | None:
     """By the method that a solve will take, which then gets the factor if there is one."""
-    _, _, elimination, costs = method.ways(monitor.pulse)
-    if method.reason_to_eliminate(math.inf, monitor.pulse):
+    matrix, elimination, (b, _, _, monitor) = search.matrix, search.plan.elimination, search.task
+    if (step := search.step_that_applies()) and step.method == "elimination":
         with suppress(TooLarge):
-            return elimination.solve_and_pass_on(b, monitor)
-    with suppress(OverBudget), monitor.budget([(costs.work_of(_ROUGH_PASSES), lambda: True)]):
-        return solve_roughly(ThresholdDecay(model.graph, "auto"), Effort(0.0), monitor, b)
+            if (factor := elimination.factor(monitor)) is None:
+                return None
+            matrix.spare_factor.append(factor)
+            return elimination.substitute(matrix, factor, [b], monitor)[0].x
+
+    def check(meter: WorkMeter) -> None:
+        if meter.work > tuning.ROUGH_PASSES * search.plan.pass_work + tuning.LEAST_WORK:
+            raise OverBudget
+
+    with suppress(OverBudget), monitor.checked_by(check):
+        return ThresholdDecay(matrix.graph, "auto").solve_roughly(Effort(0.0), monitor, b)
     return None
 
 
@@ -148,7 +151,7 @@ def _sharpened(weights: Any, diagonal: Floats, y: Floats, monitor: Monitor) -> F
     root = np.sqrt(diagonal)
 
     def apply(v: Any) -> Floats:
-        monitor.pulse.beat()
+        monitor.meter.beat()
         return np.asarray(weights @ (v / root) / root)
 
     operator = LinearOperator(weights.shape, matvec=apply, dtype=np.float64)

@@ -10,7 +10,7 @@ from entrywise._base.memory import require_room
 from entrywise._base.sparse import expand_indptr
 from entrywise._base.types import Floats, Indices
 from entrywise._proof.walks import ABSORPTION_ROUNDING, PRODUCT_ROUNDING, class_totals
-from entrywise._walks.derived import Leaks, derive, embedded, inflow, probabilities
+from entrywise._walks.derived import Defects, derive, embedded, inflow, probabilities
 from entrywise._walks.network import Network, system_of
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
@@ -42,9 +42,9 @@ def absorb(
         remedy,
     )
     fate = network.fates(group, k)
-    leaks = None
+    defects = None
     if network.defects is not None:
-        leaks = Leaks(network, (fate != k) & (group < 0), is_step, of_probabilities=True)
+        defects = Defects(network, (fate != k) & (group < 0), is_step, of_probabilities=True)
     network, _ = network.without_loops().in_range(fate < 0, level=by_rows)
     undecided = network.piece(fate < 0)
     starts, heads, rates = undecided.leaving
@@ -64,7 +64,7 @@ def absorb(
 
         rounding = PRODUCT_ROUNDING + network.data_error
         system = system_of(undecided, transposed=True)
-        return derive(system, b, from_visits, eps, options, rounding=rounding, leaks=leaks)
+        return derive(system, b, from_visits, eps, options, rounding=rounding, defects=defects)
 
     def finish(x: WideArray) -> WideArray:
         certain = (fate[:, None] == np.arange(k)).astype(np.float64)
@@ -73,7 +73,9 @@ def absorb(
 
     exits = _summed(rates, tails, ends, (undecided.rows.size, k))
     rounding = ABSORPTION_ROUNDING + network.data_error
-    return derive(system_of(undecided), exits, finish, eps, options, rounding=rounding, leaks=leaks)
+    return derive(
+        system_of(undecided), exits, finish, eps, options, rounding=rounding, defects=defects
+    )
 
 
 def _summed(

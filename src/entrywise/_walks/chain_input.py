@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError, warn
 from entrywise._base.memory import require_room
-from entrywise._base.sparse import SplitMatrix
 from entrywise._base.types import Indices
-from entrywise._read.arrays import read_matrix
 from entrywise._read.columns import EntryOutOfRange, read_columns
 from entrywise._read.foreign import is_series
 from entrywise._read.labels import Labels
@@ -22,7 +20,6 @@ from entrywise._read.values import as_array, as_wide
 from entrywise._read.vertices import read_labelled
 from entrywise._walks.diagonal import row_defects, warn_if_transposed
 from entrywise._walks.network import Network
-from entrywise._walks.wide_network import WideNetwork, read_wide_network
 from entrywise.wide import WideArray
 
 _NAMED_AT_MOST = 5
@@ -35,11 +32,10 @@ def read_chain(P: Any, rates: bool, weight: Hashable = "weight") -> Network:
     if not isinstance(rates, bool | np.bool_):
         raise InputError("rates must be True or False. Pass the matrix as the first argument.")
     P, labels = read_labelled(P, "P", weight)
-    given: WideNetwork | SplitMatrix = read_wide_network(P, "P") or read_matrix(P, "P", sign=1.0)
-    network = given if isinstance(given, WideNetwork) else Network.of(given, "P")
+    network = Network.read(P, "P")
     if rates:
-        warn_if_transposed(given)
-    defects = None if rates else row_defects(given)
+        warn_if_transposed(network)
+    defects = None if rates else row_defects(network)
     return replace(network.without_loops(), defects=defects, labels=labels)
 
 

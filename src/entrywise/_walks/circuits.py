@@ -9,16 +9,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from entrywise._base import tuning
 from entrywise._base.errors import InputError
-from entrywise._base.types import Indices, Mask, Sums
+from entrywise._base.types import Indices
 from entrywise._proof.bounds import total
 from entrywise._proof.float_mode import in_standard_mode
 from entrywise._proof.pieces import places_of
 from entrywise._proof.signs import INFLOW_ROUNDING, reduction_bound
-from entrywise._proof.wide_parts import widened
 from entrywise._read.assembly import read_excess
 from entrywise._read.foreign import is_series, is_table
 from entrywise._read.options import read_eps, refuse_floor
@@ -33,21 +32,14 @@ from entrywise._walks.derived import (
     inflow,
     refusal,
 )
+from entrywise._walks.entries import diagonal_entries
 from entrywise._walks.graph_input import read_graph
 from entrywise._walks.network import Network, system_of
-from entrywise._walks.wide_network import WideNetwork
 from entrywise.solution import Solution
 from entrywise.solver import Solver
 from entrywise.stats import merge
-from entrywise.system import System
 from entrywise.wide import WideArray
 
-# A dense network of more terminals is slower to ground again and again than the whole graph.
-_MOST_TERMINALS = 150
-# The entries of the columns that are solved for at a time.
-_MOST_ENTRIES = 30_000_000
-# For more vertices, the whole diagonal of the inverse is quicker than their columns.
-_FEW_COLUMNS = 16
 # Up to 2^31 smaller numbers have a sum that float64 holds with room to spare.
 _SUMMABLE = 2.0**980
 
@@ -69,23 +61,23 @@ def potentials(
     conductance `excess` to a potential of 0, and the current `sources` flowing in: a number, a
     vector or a dict. Nothing may be negative.
     """
-    network, vertices = read_graph(weights, weight, any_range=True)
+    network, vertices = read_graph(weights, weight)
     n, (held, values) = network.n, _read_fixed(fixed, vertices)
-    leak = read_excess(vertices.in_order(excess, 0, "excess"), n)
+    ground = read_excess(vertices.in_order(excess, 0, "excess"), n)
     sources = vertices.in_order(sources, 0, "sources")
     currents = _nonnegative(0 if sources is None else sources, "sources", n)
-    _nonnegative(leak[0], "excess", n)
+    _nonnegative(ground[0], "excess", n)
     known, is_free = embedded(values, held, np.zeros(n)), np.ones(n, np.bool_)
     is_free[held] = False
-    if (lost := np.flatnonzero(~network.reaching(~is_free | (leak[0] > 0)))).size:
+    if (lost := np.flatnonzero(~network.reaching(~is_free | (ground[0] > 0)))).size:
         raise InputError(
             f"No path leads from vertex {vertices.labels.name(lost[0])} to a fixed vertex or an "
             f"excess, so it has no potential (such vertices: {lost.size} of {n}). Fix a vertex in "
             "its component."
         )
-    feeds = is_free[network.tails] & ~is_free[network.heads]
-    b = inflow(known, network.heads[feeds], network.rates[feeds], network.tails[feeds], n)
-    system = _grounded(_summable(network, leak[0].max()), is_free, leak)
+    feeds = is_free[network.tails] & ~is_free[network.indices]
+    b = inflow(known, network.indices[feeds], network.rates[feeds], network.tails[feeds], n)
+    system = system_of(_summable(network, ground[0].max()).piece(is_free, ground))
     rows, rounding = places_of(is_free)[0], INFLOW_ROUNDING + network.data_error
 
     def finish(x: WideArray) -> WideArray:
@@ -126,20 +118,8 @@ def _nonnegative(given: Any, name: str, count: int) -> WideArray:
 
 def _summable(network: Network, largest_excess: float = 0.0) -> Network:
     """In wide numbers if the sum of a row could overflow."""
-    if isinstance(network, WideNetwork):
-        return network
-    if max(network.rates.max(initial=0), largest_excess) < _SUMMABLE:
-        return network
-    rates, loops = WideArray(network.rates), WideArray(network.loops)
-    return WideNetwork(network.indptr, network.heads, rates, loops, network.data_error)
-
-
-def _grounded(network: Network, inside: Mask, leak: Sums | None = None) -> System:
-    """The system on the vertices inside, of a network that is `_summable`."""
-    excess: Any = leak
-    if leak is not None and isinstance(network, WideNetwork):
-        excess = widened(*leak, 0)
-    return system_of(network.piece(inside, excess))
+    is_small = network.is_wide or max(network.weights.max(initial=0), largest_excess) < _SUMMABLE
+    return network if is_small else network.widened()
 
 
 @in_standard_mode
@@ -152,8 +132,12 @@ def effective_resistance(
     """
     start, eps = time.perf_counter(), read_eps(eps)
     refuse_floor(options)
-    network, vertices = read_graph(weights, weight, any_range=True)
-    _require_undirected(network)
+    network, vertices = read_graph(weights, weight)
+    if not network.has_symmetric_weights():
+        raise InputError(
+            "weights is not symmetric, and a resistance needs an undirected graph. Pass "
+            "(weights + weights.T) / 2 if that is meant."
+        )
     network = _summable(network)
     ends, shape = _read_pairs(pairs, vertices)
     component = network.class_of()
@@ -166,11 +150,13 @@ def effective_resistance(
         raise refusal(None, eps, ROUNDED_INTEGERS, network.data_error)
     terminals, bound, stats = np.unique(ends), 0.0, []
     k = terminals.size
-    is_affordable = k <= _MOST_TERMINALS and 2 * k < network.n <= _MOST_ENTRIES / max(k, 1)
+    is_affordable = (
+        k <= tuning.MOST_TERMINALS and 2 * k < network.n <= tuning.TERMINAL_ENTRIES / max(k, 1)
+    )
     if is_affordable and len(_by_ground(ends)) > 2 and 8 * network.data_error < eps:
         with as_one_question(eps):
             reduced = _among(network, terminals, eps / 2, options)
-        network = _summable(read_graph(reduced.x, "weight", any_range=True)[0])
+        network = _summable(read_graph(reduced.x, "weight")[0])
         ends, component = np.searchsorted(terminals, ends), component[terminals]
         bound, stats, options = reduced.error_bound, [reduced.stats], {}
     mantissa, exponent = np.zeros(len(ends)), np.zeros(len(ends), np.int64)
@@ -178,13 +164,13 @@ def effective_resistance(
     for ground, chosen in _by_ground(ends).items():
         inside = component == component[ground]
         inside[ground] = False
-        system = _grounded(network, inside)
+        system = system_of(network.piece(inside))
         others = ends[chosen].sum(axis=1) - ground
         solver = Solver._part_of(system, 0.99 * max(eps - bound, eps / 4), **options)
-        for some, solved in _diagonal_entries(solver, places_of(inside)[1][others]):
-            mantissa[chosen[some]], exponent[chosen[some]] = solved.x.frexp()
-            worst = max(worst, solved.error_bound)
-            stats.append(solved.stats)
+        solved = diagonal_entries(solver, places_of(inside)[1][others], start)
+        mantissa[chosen], exponent[chosen] = solved.x.frexp()
+        worst = max(worst, solved.error_bound)
+        stats.append(solved.stats)
     account = replace(merge(stats), seconds=time.perf_counter() - start)
     result = Solution._of(
         WideArray(mantissa, exponent).reshape(shape), total(bound, worst), account
@@ -192,18 +178,6 @@ def effective_resistance(
     if not result.error_bound <= eps:
         raise refusal(result, eps, account.reason, result.error_bound)
     return result
-
-
-def _require_undirected(network: Network) -> None:
-    mirror = np.argsort(network.heads, kind="stable")
-    is_mirrored = (network.heads[mirror] == network.tails) & (
-        network.tails[mirror] == network.heads
-    )
-    if not (is_mirrored.all() and np.all(network.rates[mirror] == network.rates)):
-        raise InputError(
-            "weights is not symmetric, and a resistance needs an undirected graph. Pass "
-            "(weights + weights.T) / 2 if that is meant."
-        )
 
 
 def _read_pairs(pairs: Any, vertices: Vertices) -> tuple[NDArray[np.intp], tuple[int, ...]]:
@@ -234,21 +208,8 @@ def _among(network: Network, terminals: Any, eps: float, options: dict[str, Any]
     group[terminals] = np.arange(k)
     first_met = absorb(network, group, (network.n, k), eps, options)
     leaves = group[network.tails] >= 0
-    edges = network.heads[leaves], network.rates[leaves], group[network.tails[leaves]]
+    edges = network.indices[leaves], network.rates[leaves], group[network.tails[leaves]]
     flows = WideArray([inflow(chances, *edges, k) for chances in first_met.x.T])
     upper = flows * np.triu(np.ones((k, k)), 1)
     bound = reduction_bound(first_met.error_bound, network.data_error)
     return Solution._of(upper + upper.T, bound, first_met.stats)
-
-
-def _diagonal_entries(solver: Solver, rows: Indices) -> list[tuple[slice, Solution]]:
-    """inv(A)[rows, rows], in batches."""
-    n, found = solver.system.n, []
-    if rows.size > _FEW_COLUMNS and (whole := solver._inverse_diagonal(time.perf_counter())):
-        return [(slice(None), Solution._of(whole.x[rows], whole.error_bound, whole.stats))]
-    step = max(_MOST_ENTRIES // n, 1)
-    for some in (slice(first, first + step) for first in range(0, rows.size, step)):
-        places = rows[some], np.arange(rows[some].size)
-        solved = solver._solve(sp.coo_array((np.ones(places[1].size), places), (n, places[1].size)))
-        found.append((some, Solution._of(solved.x[places], solved.error_bound, solved.stats)))
-    return found

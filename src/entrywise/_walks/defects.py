@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from entrywise._base.sparse import SplitMatrix, expand_indptr
+from entrywise._base.sparse import expand_indptr
 from entrywise._base.types import ROUNDOFF, Floats, Mask
 from entrywise._kernels.proof import summation
+from entrywise._proof.matrix import Matrix
 
 _FLOAT32_ROUNDOFF = 2.0**-24
 # Fewer digits are too coarse to tell from a leak, and more look like any float64.
@@ -44,7 +45,7 @@ class _Precision(NamedTuple):
 _UNPRINTED = _Precision()
 
 
-def judge_rows(matrix: SplitMatrix) -> RowSums:
+def judge_rows(matrix: Matrix) -> RowSums:
     judged = _judged_at(matrix, _UNPRINTED)
     if judged.defects is None or judged.defects.any():
         past = _inferred_precision(matrix)
@@ -54,7 +55,7 @@ def judge_rows(matrix: SplitMatrix) -> RowSums:
     return judged
 
 
-def _judged_at(matrix: SplitMatrix, past: _Precision, coarse: _Precision = _UNPRINTED) -> RowSums:
+def _judged_at(matrix: Matrix, past: _Precision, coarse: _Precision = _UNPRINTED) -> RowSums:
     """`past` explains a defect away, while `coarse` only makes it acceptable."""
     counts, diagonal = np.diff(matrix.indptr), matrix.diagonal
     sums, low = summation.row_sums(diagonal, 1.0, matrix.indptr, matrix.weights)
@@ -92,7 +93,7 @@ def _judged_at(matrix: SplitMatrix, past: _Precision, coarse: _Precision = _UNPR
     return RowSums(sums, near_one, near_zero, np.where(defects > explained, defects, 0.0))
 
 
-def _inferred_precision(matrix: SplitMatrix) -> _Precision:
+def _inferred_precision(matrix: Matrix) -> _Precision:
     if not matrix.roundoff:
         return _UNPRINTED
     values, leading = _sizes(matrix)
@@ -103,7 +104,7 @@ def _inferred_precision(matrix: SplitMatrix) -> _Precision:
     )
 
 
-def _coarse_precision(matrix: SplitMatrix) -> _Precision:
+def _coarse_precision(matrix: Matrix) -> _Precision:
     """Of the shortest entry that looks rounded. Some programs vary the digits by column."""
 
     def coarsest(values: Floats) -> float:
@@ -118,7 +119,7 @@ def _coarse_precision(matrix: SplitMatrix) -> _Precision:
     return _Precision(_FLOAT32_ROUNDOFF * bool(absolute), 10 * coarsest(leading), absolute)
 
 
-def _sizes(matrix: SplitMatrix) -> tuple[Floats, Floats]:
+def _sizes(matrix: Matrix) -> tuple[Floats, Floats]:
     """Of the nonzero entries, and the same with the first digit just behind the point."""
     values = np.abs(np.concatenate([matrix.weights, matrix.diagonal[matrix.diagonal != 0]]))
     with np.errstate(all="ignore"):

@@ -19,7 +19,7 @@ from entrywise._proof.walks import (
     bits_below_one,
     class_totals,
     column_totals,
-    leak_effect,
+    defect_effect,
 )
 from entrywise._read.options import refuse_floor
 from entrywise._walks.network import Network, system_of
@@ -34,7 +34,7 @@ _FAILED_STEP = "one of its solves failed: "
 
 
 @dataclass(frozen=True)
-class Leaks:
+class Defects:
     """The defects in a chain's rows, at the states through which the answer's walks move."""
 
     network: Network
@@ -50,7 +50,7 @@ class Leaks:
         return self.network.defects is not None and bool(self.network.defects[self.moving].any())
 
     @property
-    def defects(self) -> Floats:
+    def sizes(self) -> Floats:
         defects = self.network.defects
         return np.where(self.moving, 0.0 if defects is None else defects, 0.0)
 
@@ -60,7 +60,7 @@ class Leaks:
         """Bound their effect on an answer that spans `bits`, and warn unless it fits in eps."""
         network, shift = self.network.in_range(self.moving)
         system = system_of(network.piece(self.moving))
-        lost = _roughly(system, WideArray(self.defects, shift)[self.moving], options)
+        lost = _roughly(system, WideArray(self.sizes, shift)[self.moving], options)
         exposure = exposure_of(*lost.x.frexp(), total(lost.error_bound, network.data_error))
         return self.record(gain * effect_of_exposure(exposure, bits, bound), bound, eps)
 
@@ -69,15 +69,15 @@ class Leaks:
     ) -> float:
         """The span of visits says nothing of how long the walks are that make them, so ask."""
         assert self.transposed_shift is not None
-        defects = WideArray(self.defects, self.transposed_shift)[self.moving]
+        defects = WideArray(self.sizes, self.transposed_shift)[self.moving]
         response = _roughly(system, (x.T * defects).T, options)
-        return leak_effect(*(response.x[x > 0] / x[x > 0]).frexp(), response.error_bound, bound)
+        return defect_effect(*(response.x[x > 0] / x[x > 0]).frexp(), response.error_bound, bound)
 
     def record(self, effect: float, bound: float, eps: float) -> Adjustments:
         """Count the effect if it fits in eps beside the bound, and warn if not."""
         if not self:
             return UNADJUSTED
-        defects = self.defects
+        defects = self.sizes
         rows = np.flatnonzero(defects).astype(np.int32)
         adjustments = Adjustments(rows, 0, effect, not self.is_step and total(bound, effect) <= eps)
         if bound <= eps and not self.is_step:
@@ -105,14 +105,14 @@ def derive(
     *,
     rounding: float,
     gain: int = 1,
-    leaks: Leaks | None = None,
+    defects: Defects | None = None,
 ) -> Solution:
     """finish(x), whose error must be at most gain * (the error of x) + rounding."""
     refuse_floor(options)
     if options.get("cover") is not None:
         raise InputError("A cover fits one system, and this builds its own. Pass method='cover'.")
-    # Half of eps is left for the effect of leaks.
-    share = (0.5 if leaks else 0.999) * (eps - rounding if rounding < eps else eps) / gain
+    # Half of eps is left for the effect of defects.
+    share = (0.5 if defects else 0.999) * (eps - rounding if rounding < eps else eps) / gain
     solved = Solver._part_of(system, share, **options)._solve(b)
     cause = solved.stats.reason
     if rounding >= eps:
@@ -121,14 +121,14 @@ def derive(
         raise refusal(None, eps, cause)
     x, bound = finish(solved.x), derived_bound(solved.error_bound, gain, rounding)
     adjustments = UNADJUSTED
-    if leaks and leaks.transposed_shift is not None:
-        effect = gain * leaks.effect_on_visits(system, solved.x, bound, options)
-        adjustments = leaks.record(effect, bound, eps)
-    elif leaks:
+    if defects and defects.transposed_shift is not None:
+        effect = gain * defects.effect_on_visits(system, solved.x, bound, options)
+        adjustments = defects.record(effect, bound, eps)
+    elif defects:
         bits = max(bits_spanned(*x.frexp()), bits_spanned(*solved.x.frexp()))
-        if leaks.of_probabilities:
+        if defects.of_probabilities:
             bits = max(bits, bits_below_one(*x.frexp()))
-        adjustments = leaks.weigh(bits, bound, gain, eps, options)
+        adjustments = defects.weigh(bits, bound, gain, eps, options)
     bound = with_effect(bound, adjustments)
     result = Solution._of(x, bound, solved.stats, adjustments)
     if not bound <= eps:

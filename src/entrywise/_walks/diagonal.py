@@ -1,15 +1,15 @@
 """Holding the diagonal of the caller's chain against its other entries."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from entrywise._base.errors import InputError, warn
-from entrywise._base.sparse import SplitMatrix, transpose
-from entrywise._base.types import ROUNDOFF, Floats, Integers
+from entrywise._base.types import Floats
 from entrywise._read.values import entry_name, not_finite
+from entrywise._read.wide_matrix import wide_array
 from entrywise._walks.defects import RowSums, judge_rows
-from entrywise._walks.wide_network import WideNetwork
+from entrywise._walks.network import Network
 from entrywise.wide import WideArray
 
 _TRANSPOSED = "so it is column-stochastic or a transposed generator: pass P.T."
@@ -17,15 +17,9 @@ _TRANSPOSED = "so it is column-stochastic or a transposed generator: pass P.T."
 _LEVEL = 3
 
 
-def row_defects(P: SplitMatrix | WideNetwork) -> Floats | None:
-    """What each row's sum misses, if any does. Raises `InputError` if that is too much."""
-    return _wide_row_defects(P) if isinstance(P, WideNetwork) else _row_defects(P)
-
-
-def warn_if_transposed(P: SplitMatrix | WideNetwork) -> None:
+def warn_if_transposed(P: Network) -> None:
     """For bare rates, whose diagonal is not used but may still show a mistake."""
-    has_diagonal = np.any(P.loops != 0) if isinstance(P, WideNetwork) else P.diagonal.any()
-    if has_diagonal and not _rows_fit(P) and _rows_fit(_flipped(P)):
+    if P.diagonal.any() and not _rows_fit(P) and _rows_fit(P.flipped()):
         warn(
             "P[i, j] was read as the rate from i to j, but the diagonal of P balances its columns "
             f"and not its rows, {_TRANSPOSED} If it was read rightly, set the diagonal to zero.",
@@ -33,31 +27,23 @@ def warn_if_transposed(P: SplitMatrix | WideNetwork) -> None:
         )
 
 
-def _rows_fit(P: SplitMatrix | WideNetwork) -> bool:
-    if isinstance(P, SplitMatrix):
-        return bool(np.isfinite(P.diagonal).all()) and judge_rows(P).defects is not None
-    return any(_judged(P, shift).defects is not None for shift in (0 * P.tops, _LEVEL - P.tops))
-
-
-def _flipped(P: SplitMatrix | WideNetwork) -> SplitMatrix | WideNetwork:
-    if isinstance(P, SplitMatrix):
-        return SplitMatrix(*transpose(*P[:3]), P.diagonal, roundoff=P.roundoff)
-    indptr, heads, places = transpose(P.indptr, P.heads, np.arange(P.heads.size, dtype=np.float64))
-    return replace(P, indptr=indptr, heads=heads, rates=P.rates[places.astype(np.intp)])
-
-
-def _row_defects(matrix: SplitMatrix) -> Floats | None:
-    if not (finite := np.isfinite(matrix.diagonal)).all():
+def row_defects(P: Network) -> Floats | None:
+    """What each row's sum misses, if any does. Raises `InputError` if that is too much."""
+    if not (finite := np.isfinite(P.diagonal)).all():
         i = int(np.argmin(finite))
-        raise not_finite(entry_name("P", i, i), matrix.diagonal[i])
-    sums, near_one, near_zero, defects = judge_rows(matrix)
+        raise not_finite(entry_name("P", i, i), P.diagonal[i])
+    (sums, near_one, near_zero, defects), shift = _judged(P)
+    like_generator = P.diagonal.min() < 0 and P.diagonal.max() <= 0
+    fits = near_zero if like_generator else near_one
+    if defects is not None and P.is_wide:
+        sizes = WideArray(defects, -shift)
+        fits = (sizes == 0) | ((sizes > 1e-300) & (sizes < 1e300))
+        defects = np.asarray(sizes) if fits.all() else None
     if defects is not None:
         return defects if defects.any() else None
-    like_generator = matrix.diagonal.min() < 0 and matrix.diagonal.max() <= 0
-    row = int(np.argmin(near_zero if like_generator else near_one))
-    if _rows_fit(_flipped(matrix)):
+    if _rows_fit(P.flipped()) and not _rows_fit(P):
         advice = f"Its columns do, {_TRANSPOSED}"
-    elif not matrix.diagonal.any() and ((matrix.weights == 1).all() or sums.max() > 1.01):
+    elif not P.diagonal.any() and ((P.rates == 1).all() or sums.max() > 1.01):
         advice = (
             "It looks like an adjacency matrix or bare rates. Divide each row by its sum for a "
             "walk in steps, or pass rates=True for one in continuous time."
@@ -70,39 +56,27 @@ def _row_defects(matrix: SplitMatrix) -> Floats | None:
         )
     else:
         advice = "Correct the row, or pass rates=True, which ignores the diagonal."
-    raise InputError(
-        f"Row {row} of P sums to {float(sums[row])} and has the diagonal entry "
-        f"{matrix.diagonal[row]}, but the rows of a transition matrix are nonnegative and sum "
-        f"to 1, and those of a generator sum to 0. {advice}"
-    )
-
-
-def _wide_row_defects(network: WideNetwork) -> Floats | None:
-    steps = _judged(network, np.zeros(network.n, np.int64))
-    if steps.near_one.all():
-        return steps.defects if steps.defects is not None and steps.defects.any() else None
-    shift = _LEVEL - network.tops
-    generator = _judged(network, shift)
-    fits = generator.near_zero if (network.loops < 0).any() else steps.near_one
-    if generator.defects is not None:
-        defects = WideArray(generator.defects, -shift)
-        if (fits := (defects == 0) | ((defects > 1e-300) & (defects < 1e300))).all():
-            return np.asarray(defects) if generator.defects.any() else None
     row = int(np.argmin(fits))
-    advice = (
-        "If the entries are bare rates, or were only rounded, pass rates=True, which ignores the "
-        "diagonal."
-    )
-    if generator.defects is None and _rows_fit(_flipped(network)):
-        advice = f"Its columns do, {_TRANSPOSED}"
+    total, own = float(sums[row]), P.diagonal[row]
+    if P.is_wide:
+        own = wide_array(P.wide_diagonal)[row]
+        total = own + P.rates[P.indptr[row] : P.indptr[row + 1]].sum()
     raise InputError(
-        f"Row {row} of P sums to {WideArray(generator.sums[row], -shift[row])} and has the "
-        f"diagonal entry {network.loops[row]}, but the rows of a transition matrix are nonnegative "
-        f"and sum to 1, and those of a generator sum to 0. {advice}"
+        f"Row {row} of P sums to {total} and has the diagonal entry {own}, but the rows of a "
+        f"transition matrix are nonnegative and sum to 1, and those of a generator sum to 0. "
+        f"{advice}"
     )
 
 
-def _judged(network: WideNetwork, shift: Integers) -> RowSums:
-    """What float64 cannot hold is far below the rounding of its row's sum."""
-    rough = network.rough(shift)
-    return judge_rows(SplitMatrix(*rough.rows, rough.loops, roundoff=ROUNDOFF))
+def _rows_fit(P: Network) -> bool:
+    return bool(np.isfinite(P.diagonal).all()) and _judged(P)[0].defects is not None
+
+
+def _judged(P: Network) -> tuple[RowSums, Any]:
+    """And the rows' shift. What float64 then cannot hold is far below their sums' rounding."""
+    if not P.is_wide:
+        return judge_rows(P), 0
+    steps = judge_rows(P.shifted(np.zeros(P.n, np.int64)))
+    if steps.near_one.all() or P.diagonal.min() >= 0:
+        return steps, 0
+    return judge_rows(P.shifted(_LEVEL - P.tops)), _LEVEL - P.tops

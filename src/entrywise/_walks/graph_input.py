@@ -1,7 +1,6 @@
 """The caller's graph, as a matrix or from NetworkX, and values given by vertex."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,30 +10,29 @@ from numpy.typing import NDArray
 from entrywise._base.errors import InputError
 from entrywise._base.sparse import check_size
 from entrywise._base.types import Floats
-from entrywise._read.arrays import read_matrix
+from entrywise._base.vectors import Vector
 from entrywise._read.checks import bad_rate, is_finite_and_nonnegative
 from entrywise._read.columns import EntryOutOfRange, as_dense, read_columns
 from entrywise._read.values import as_array, as_real, dense_entry_name, entry_name, exact_floats
 from entrywise._read.vertices import Vertices, read_labelled
+from entrywise._read.wide_matrix import wide_array
 from entrywise._walks.network import Network
-from entrywise._walks.wide_network import WideNetwork, read_wide_network
-from entrywise.wide import WideArray
 
 # The solution, and the copies that turn it into ranks.
 _BYTES_PER_RANK = 120
 
 
-def read_graph(weights: Any, weight: Hashable, any_range: bool = False) -> tuple[Network, Vertices]:
-    """Weights beyond float64 are refused, or with `any_range` give a `WideNetwork`."""
+def read_graph(weights: Any, weight: Hashable) -> tuple[Network, Vertices]:
     weights, labels = read_labelled(weights, "weights", weight)
-    wide = read_wide_network(weights, "weights") if any_range else None
-    network = wide or Network.of(read_matrix(weights, "weights", sign=1.0), "weights")
-    if not (valid := (network.loops >= 0) & (network.loops < np.inf)).all():
+    network = Network.read(weights, "weights")
+    if not (valid := (network.diagonal >= 0) & (network.diagonal < np.inf)).all():
         i = int(np.argmin(valid))
         place = entry_name("weights", i, i)
         if labels.are_nodes:
             place = f"The weight of edge ({labels.name(i)}, {labels.name(i)})"
-        raise bad_rate(place, network.loops[i])
+        raise bad_rate(
+            place, (wide_array(network.wide_diagonal) if network.is_wide else network.diagonal)[i]
+        )
     return network, Vertices(network.n, labels)
 
 
@@ -83,30 +81,31 @@ def read_dangling(given: Any, vertices: Vertices) -> Floats:
 def with_relay(network: Network, onward: Floats) -> Network | None:
     """One more vertex, through which those with no edge out lead on. None if there are none."""
     counts = np.diff(network.indptr)
-    is_stuck, ends = (counts == 0) & (network.loops == 0), np.flatnonzero(onward).astype(np.int32)
+    is_stuck, ends = (
+        (counts == 0) & (network.diagonal == 0),
+        np.flatnonzero(onward).astype(np.int32),
+    )
     if not is_stuck.any():
         return None
-    check_size(network.rates.size + 2 * network.n, "edges", "weights")
+    check_size(network.weights.size + 2 * network.n, "edges", "weights")
     places = network.indptr[:-1][is_stuck]
 
-    def relayed(values: NDArray[Any], inward: int, outward: NDArray[Any]) -> NDArray[Any]:
+    def relayed(values: NDArray[Any], inward: float, outward: NDArray[Any]) -> NDArray[Any]:
         return np.append(np.insert(values, places, inward), outward)
 
-    rates: Any
-    loops: Any
-    if isinstance(network, WideNetwork):
-        mantissa, exponent = network.rates.frexp()
-        rates = WideArray(relayed(mantissa, 1, onward[ends]), relayed(exponent, 0, 0 * ends))
-        loops = WideArray(*(np.append(part, 0) for part in network.loops.frexp()))
-    else:
-        rates, loops = relayed(network.rates, 1, onward[ends]), np.append(network.loops, 0)
-    return replace(
-        network,
-        indptr=np.r_[0, counts + is_stuck, ends.size].cumsum().astype(np.int32),
-        heads=relayed(network.heads, network.n, ends),
-        rates=rates,
-        loops=loops,
+    rates = onward[ends]
+    wide: dict[str, Any] = {}
+    if network.exponents is not None and network.own_exponents is not None:
+        rates, exponents, _ = Vector.of_floats(rates)
+        wide["exponents"] = relayed(network.exponents, 1, exponents)
+        wide["own_exponents"] = np.append(network.own_exponents, 0)
+    indptr = np.r_[0, counts + is_stuck, ends.size].cumsum().astype(np.int32)
+    rows = (
+        indptr,
+        relayed(network.indices, network.n, ends),
+        relayed(network.weights, 0.5 if wide else 1, rates),
     )
+    return Network(*rows, np.append(network.diagonal, 0), data_error=network.data_error, **wide)
 
 
 def read_labels(labels: Any, vertices: Vertices) -> NDArray[np.intp]:

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from entrywise._base.adjustments import Adjustments
 from entrywise._base.errors import InputError
-from entrywise._base.sparse import transpose
 from entrywise._base.types import Indices, Mask
 from entrywise._proof.walks import passage_bound, reactive_bound
 from entrywise._walks.absorption import absorb
 from entrywise._walks.derived import (
-    Leaks,
+    Defects,
     as_one_question,
     embedded,
     inflow,
@@ -78,7 +77,7 @@ def reactions(
             f"is {'transient' if class_of[state] < 0 else 'in a second closed class'}. Pass "
             "P[c][:, c] for a class c from closed_classes(P), with the states numbered anew."
         )
-    tails, heads = network.tails, network.heads
+    tails, heads = network.tails, network.indices
     leaves_source = group[tails] == 1
     with as_one_question(eps):
         weights = stationary(network, class_of, eps / 6, options, is_step=True)
@@ -92,10 +91,7 @@ def reactions(
     carries = flux > 0
     total_flux = total_of(flux[leaves_source])
     bound, adjustments = _composed(reactive_bound, [weights, between, forward], network, eps)
-    reversed_network = Network(
-        *transpose(network.indptr, heads, np.ones(heads.size)), np.zeros(n), 0
-    )
-    surely = np.flatnonzero(reversed_network.fates(group, 2) == 1).astype(np.int32)
+    surely = np.flatnonzero(network.flipped().fates(group, 2) == 1).astype(np.int32)
     return ReactiveFlux(
         forward=forward.x,
         backward=embedded(WideArray(1.0), surely, probabilities(from_source / weights.x)),
@@ -136,9 +132,9 @@ def passage(
 def _composed(
     rule: Callable[..., float], steps: Sequence[Solution], network: Network, eps: float
 ) -> tuple[float, Adjustments]:
-    """The bound of the whole. The effects of leaks on the steps add up by the same rule."""
+    """The bound of the whole. The effects of defects on the steps add up by the same rule."""
     bound = rule(*(step.error_bound for step in steps))
     effect = rule(*(step.adjustments.effect or 0.0 for step in steps))
-    leaking = np.concatenate([step.adjustments.zeroed_rows for step in steps])
-    adjustments = Leaks(network, mask_of(leaking, network.n)).record(effect, bound, eps)
+    defective = np.concatenate([step.adjustments.zeroed_rows for step in steps])
+    adjustments = Defects(network, mask_of(defective, network.n)).record(effect, bound, eps)
     return with_effect(bound, adjustments), adjustments

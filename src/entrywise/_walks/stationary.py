@@ -5,28 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from entrywise._base import tuning
 from entrywise._base.errors import InputError
-from entrywise._base.sparse import transpose
 from entrywise._base.types import Indices
 from entrywise._base.vectors import Vector
-from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.reduce.balancing import balancing_scales
 from entrywise._kernels.reduce.walking import visits
-from entrywise._proof.balance import balance_effect
 from entrywise._proof.bounds import total
-from entrywise._proof.parts import Parts, graph_of
+from entrywise._proof.matrix import Matrix
+from entrywise._proof.scaling import balance_effect
 from entrywise._proof.walks import NORMALISING_GAIN, NORMALISING_ROUNDING, class_totals
 from entrywise._walks.chain_input import name_classes
-from entrywise._walks.derived import Leaks, derive, embedded
+from entrywise._walks.derived import Defects, derive, embedded
 from entrywise._walks.network import Network, mask_of, system_of
-from entrywise._walks.wide_network import WideNetwork
 from entrywise.solution import Solution
 from entrywise.stats import merge
 from entrywise.wide import WideArray
-
-# The most passes over the matrix in search of a pin. Only the decay suffers from a rare one, and
-# "auto" then leaves it, so the long search is for a decay that the caller insists on.
-_SHORT_SEARCH, _LONG_SEARCH = 8, 500
 
 
 def stationary(
@@ -41,7 +36,7 @@ def stationary(
     closed, given = class_of >= 0, network
     network, shift = network.in_range(closed, level=True)
     # Rough rates are good enough to choose a pin, but prove no balance.
-    rough = network.rough(-network.tops) if isinstance(network, WideNetwork) else network
+    rough = network.shifted(-network.tops) if network.is_wide else network
     recurrent = rough.piece(closed)
 
     def shares_of(weights: WideArray) -> WideArray:
@@ -55,8 +50,8 @@ def stationary(
         )
 
     rounding = NORMALISING_ROUNDING + network.data_error
-    may_balance = rough is network and not options and not Leaks(given, closed)
-    if may_balance and (balance := _detailed_balance(recurrent.parts)):
+    may_balance = rough is network and not options and not Defects(given, closed)
+    if may_balance and (balance := _detailed_balance(recurrent.matrix)):
         scales, effect = balance
         if (bound := total(effect, rounding)) <= eps:
             weights = embedded(WideArray._adopt(*scales[:2]), recurrent.rows, np.zeros(network.n))
@@ -71,8 +66,10 @@ def stationary(
 
     # With the weight of one state in each class pinned at 1, its rates are the others' sources.
     may_leave_decay = options.get("method", "auto") in ("auto", "elimination", "aggregation")
-    passes = _SHORT_SEARCH if may_leave_decay and "inner" not in options else _LONG_SEARCH
-    busy = _busy_states(recurrent.parts, class_of[recurrent.rows], passes)
+    passes = (
+        tuning.SHORT_SEARCH if may_leave_decay and "inner" not in options else tuning.LONG_SEARCH
+    )
+    busy = _busy_states(recurrent.matrix, class_of[recurrent.rows], passes)
     pinned = mask_of(recurrent.rows[busy], network.n)
     del rough, recurrent
     free = network.piece(closed & ~pinned)
@@ -86,14 +83,14 @@ def stationary(
         options,
         rounding=rounding,
         gain=NORMALISING_GAIN,
-        leaks=Leaks(given, closed & ~pinned, is_step, transposed_shift=shift),
+        defects=Defects(given, closed & ~pinned, is_step, transposed_shift=shift),
     )
 
 
-def _detailed_balance(parts: Parts) -> tuple[Vector, float] | None:
+def _detailed_balance(matrix: Matrix) -> tuple[Vector, float] | None:
     """Weights that balance every edge, and a bound on their error as a distribution."""
-    graph = graph_of(parts)
-    found = balancing_scales(graph, Pulse())
+    graph = matrix.graph
+    found = balancing_scales(graph, WorkMeter())
     return None if found is None else (Vector(*found), balance_effect(graph, Vector(*found)))
 
 
@@ -109,9 +106,9 @@ def the_only_class(network: Network, remedy: str) -> Indices:
     return class_of
 
 
-def _busy_states(parts: Parts, class_of: Indices, passes: int) -> Indices:
+def _busy_states(matrix: Matrix, class_of: Indices, passes: int) -> Indices:
     """One in each class that is entered often. Pinning a rare one would be ill-conditioned."""
-    busy = visits(transpose(*parts[:3]), parts.diagonal, passes, Pulse())
+    busy = visits(matrix.flipped().rows, matrix.diagonal, passes, WorkMeter())
     most = np.zeros(class_of.max() + 1)
     np.maximum.at(most, class_of, busy)
     best = np.flatnonzero(busy == most[class_of])

@@ -9,7 +9,7 @@ from entrywise._base.errors import InputError
 from entrywise._base.types import Mask
 from entrywise._proof.walks import WEIGHT_ROUNDING
 from entrywise._walks.chain_input import name_classes
-from entrywise._walks.derived import Leaks, derive, embedded
+from entrywise._walks.derived import Defects, derive, embedded
 from entrywise._walks.network import Network, system_of
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
@@ -44,7 +44,7 @@ def rewards_until(
     is_step: bool = False,
 ) -> Solution:
     """From the wanted states, the mean reward before the walk leaves those inside. None is time."""
-    leaks = Leaks(network, inside, is_step)
+    defects = Defects(network, inside, is_step)
     network, shift = network.in_range(inside)
     piece = network.piece(inside)
     b = WideArray(1.0, shift[piece.rows])
@@ -54,7 +54,7 @@ def rewards_until(
         return embedded(x, piece.rows, np.zeros((network.n, *x.shape[1:])))[wanted]
 
     rounding = network.data_error + (0 if reward is None else WEIGHT_ROUNDING)
-    return derive(system_of(piece), b, finish, eps, options, rounding=rounding, leaks=leaks)
+    return derive(system_of(piece), b, finish, eps, options, rounding=rounding, defects=defects)
 
 
 def visits_until(
@@ -67,10 +67,12 @@ def visits_until(
 ) -> Solution:
     """The mean time in each state before the walk leaves those inside: a row for each start."""
     scaled, shift = network.in_range(inside, level=True)
-    piece, leaks = scaled.piece(inside), Leaks(network, inside, is_step, transposed_shift=shift)
+    piece, defects = scaled.piece(inside), Defects(network, inside, is_step, transposed_shift=shift)
 
     def finish(x: WideArray) -> WideArray:
         return WideArray(embedded(x, piece.rows, np.zeros(start.shape)).T, shift)
 
     system, rounding = system_of(piece, transposed=True), network.data_error + WEIGHT_ROUNDING
-    return derive(system, start[piece.rows], finish, eps, options, rounding=rounding, leaks=leaks)
+    return derive(
+        system, start[piece.rows], finish, eps, options, rounding=rounding, defects=defects
+    )

@@ -23,7 +23,7 @@ def describe(system: ew.System) -> dict[str, Any]:
     if system.excess.min(initial=0) >= 0:
         dominance = "rows"
     else:
-        dominance = "columns" if system._parts.is_dominant else "none"
+        dominance = "columns" if system._matrix.is_dominant else "none"
     return {
         "vertices": system.n,
         "edges": system.weights.nnz // (2 if system.symmetric else 1),

@@ -59,7 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="auto (the default), frontier, cover, elimination or aggregation",
     )
-    add("--inner", default="auto", help="the inner solver: auto (the default), amg or sampled")
+    add("--inner", default="auto", help="auto (the default), amg, pyamg or sampled")
     add("--floor", type=_floor, help="entries below FLOOR * max(x) may stay unresolved")
     add("--seed", type=int, help="for the random choices of --method cover")
     add("--workers", type=int, help="threads that share the columns of b; -1 for one a core")

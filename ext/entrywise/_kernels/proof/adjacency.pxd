@@ -39,8 +39,6 @@ cdef class Graph:
     cdef readonly const double[::1] diagonal
     # No excess is negative.
     cdef readonly bint dominant
-    # The graph of the transpose, if A is not dominant but that is. Otherwise None.
-    cdef public Graph dominant_transpose
 
 
 cdef inline int64_t row_exponent(double diagonal) noexcept nogil:

@@ -4,7 +4,6 @@ class Graph:
     n: int
     symmetric: bool
     dominant: bool
-    dominant_transpose: Graph | None
     indptr: memoryview
     indices: memoryview
     weights: memoryview

@@ -13,6 +13,6 @@ class Chain:
         inward: Rows,
         exponents: Integers | None,
         sources: Vector,
-        leaks: Vector,
+        exits: Vector,
         scales: Weights | None = None,
     ) -> None: ...

@@ -13,19 +13,19 @@ WIDE_PAIR = np.dtype([("mantissa", np.float64), ("low", np.float64), ("exponent"
 
 @cython.final
 cdef class Chain:
-    def __init__(self, inward, exponents, sources, leaks, scales=None):
+    def __init__(self, inward, exponents, sources, exits, scales=None):
         """`inward` holds the positive rates into each state, times 2^exponents unless that is None.
 
-        `sources` and `leaks` are the rates out of the ground and into it: (mantissa, exponent, low)
+        `sources` and `exits` are the rates out of the ground and into it: (mantissa, exponent, low)
         by state, where the sources have no low part. Raises OverflowError if the edges or an
         exponent do not fit 32 bits.
         """
         cdef const index_t[::1] starts = inward[0], indices = inward[1]
-        cdef const double[::1] weights = inward[2], source = sources[0], leak = leaks[0]
+        cdef const double[::1] weights = inward[2], source = sources[0], exit_rate = exits[0]
         cdef const int64_t[::1] shift = exponents
-        cdef const int64_t[::1] source_shift = sources[1], leak_shift = leaks[1]
+        cdef const int64_t[::1] source_shift = sources[1], exit_shift = exits[1]
         cdef Py_ssize_t j, k, count = 0, n = starts.shape[0] - 1
-        cdef Py_ssize_t size = starts[n] + np.count_nonzero(source) + np.count_nonzero(leak)
+        cdef Py_ssize_t size = starts[n] + np.count_nonzero(source) + np.count_nonzero(exit_rate)
         if size >= 2**31 - 1 or n >= 2**30:
             raise OverflowError
         cdef index_t[::1] indptr = np.zeros(n + 2, np.int32), tails = np.empty(size, np.int32)
@@ -47,16 +47,16 @@ cdef class Chain:
                     count += 1
                 indptr[j + 1] = <index_t>count
             for j in range(n):
-                if leak[j] != 0:
+                if exit_rate[j] != 0:
                     tails[count] = <index_t>j
-                    mantissa[count], exponent[count] = leak[j], <int32_t>leak_shift[j]
-                    fits &= exponent[count] == leak_shift[j]
+                    mantissa[count], exponent[count] = exit_rate[j], <int32_t>exit_shift[j]
+                    fits &= exponent[count] == exit_shift[j]
                     count += 1
             indptr[n + 1] = <index_t>count
         if not fits:
             raise OverflowError
-        leaking = np.asarray(tails[indptr[n]:])
-        self.low = np.zeros(leaking.size) if leaks[2] is None else leaks[2][leaking]
+        exiting = np.asarray(tails[indptr[n]:])
+        self.low = np.zeros(exiting.size) if exits[2] is None else exits[2][exiting]
         self.ground, self.indptr, self.tails = n, indptr, tails
         self.mantissa, self.exponent, self.scales = mantissa, exponent, scales
 

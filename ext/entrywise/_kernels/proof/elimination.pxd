@@ -1,10 +1,10 @@
 from libc.stdint cimport int64_t
 
-from entrywise._kernels.proof.symbolic cimport Plan
+from entrywise._kernels.proof.symbolic cimport SymbolicFactor
 
 
 cdef class Factor:
-    cdef readonly Plan plan
+    cdef readonly SymbolicFactor symbolic
     cdef readonly Py_ssize_t width
     # The matrix was multiplied by 2^shift.
     cdef int64_t shift

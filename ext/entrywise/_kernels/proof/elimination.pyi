@@ -1,8 +1,8 @@
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.adjacency import Graph
-from entrywise._kernels.proof.symbolic import Plan
-from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.proof.symbolic import SymbolicFactor
 
-from entrywise._base.team import Team
+from entrywise._base.threads import ThreadPool
 from entrywise._base.types import Floats, Indices, Integers
 
 class OutOfRange(ArithmeticError): ...
@@ -12,18 +12,23 @@ class WideGraph(Graph):
     def set_exponents(self, weights: Integers, mirror: Integers, excess: Integers) -> None: ...
 
 class Factor:
-    plan: Plan
+    symbolic: SymbolicFactor
     width: int
     def __init__(
-        self, plan: Plan, graph: Graph, width: int, pulse: Pulse, team: Team | None = None
+        self,
+        symbolic: SymbolicFactor,
+        graph: Graph,
+        width: int,
+        meter: WorkMeter,
+        pool: ThreadPool | None = None,
     ) -> None: ...
     @staticmethod
-    def peak_bytes(plan: Plan, width: int, workers: int = 1) -> int: ...
+    def peak_bytes(symbolic: SymbolicFactor, width: int, workers: int = 1) -> int: ...
     def solve(
         self,
         rows: Indices,
         b_mantissa: Floats,
         b_exponent: Integers,
         transposed: bool,
-        pulse: Pulse,
+        meter: WorkMeter,
     ) -> tuple[Floats, Integers, Floats | None]: ...

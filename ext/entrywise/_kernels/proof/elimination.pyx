@@ -22,8 +22,8 @@ from entrywise._kernels.proof.adjacency cimport Graph
 from entrywise._kernels.proof.scalars cimport (
     WidePair, accurate_sum, add, divide, multiply, number, sign_of, store,
 )
-from entrywise._kernels.pulse cimport Pulse
-from entrywise._kernels.proof.symbolic cimport Plan, triangle
+from entrywise._kernels.meter cimport WorkMeter
+from entrywise._kernels.proof.symbolic cimport SymbolicFactor, triangle
 
 cdef enum:
     # A panel's pivots update the rows below it together, and a strip's the rest of its panel.
@@ -64,11 +64,11 @@ cdef class WideGraph(Graph):
 cdef class Fronts:
     """The scratch memory of a factorization, as bytes, since its number type varies."""
 
-    cdef Plan plan
+    cdef SymbolicFactor symbolic
     cdef Graph graph
     # The same graph if it has exponents, and otherwise None.
     cdef WideGraph wide
-    cdef Pulse pulse
+    cdef WorkMeter meter
     cdef int sides
     cdef int64_t shift
     # The current front: its rows, and a square of that size for each side.
@@ -87,37 +87,39 @@ cdef class Fronts:
     cdef index_t[::1] waiting
     cdef Py_ssize_t waiting_count
     # The threads that share large updates, or None, and the update that they are working on.
-    cdef object team
+    cdef object pool
     cdef double* target
     cdef double* left
     cdef Block block
 
-    def __init__(self, Plan plan, Graph graph, Py_ssize_t width, int64_t shift, Pulse pulse):
-        self.plan = plan
+    def __init__(
+        self, SymbolicFactor symbolic, Graph graph, Py_ssize_t width, int64_t shift, WorkMeter meter
+    ):
+        self.symbolic = symbolic
         self.graph = graph
         self.wide = graph if isinstance(graph, WideGraph) else None
-        self.pulse = pulse
+        self.meter = meter
         self.sides = 1 if graph.symmetric else 2
         self.shift = shift
-        self.squares = numbers(self.sides * plan.largest_front * plan.largest_front, width)
-        self.excess = numbers(plan.largest_front, width)
-        self.multipliers = numbers(self.sides * PANEL * plan.largest_front, width)
+        self.squares = numbers(self.sides * symbolic.largest_front * symbolic.largest_front, width)
+        self.excess = numbers(symbolic.largest_front, width)
+        self.multipliers = numbers(self.sides * PANEL * symbolic.largest_front, width)
         if width == sizeof(Wide):
-            self.scaled_left = ScaledPanel(plan.largest_front)
-            self.scaled_right = ScaledPanel(plan.largest_front)
-        self.stack = numbers(self.sides * plan.stack_entries, width)
+            self.scaled_left = ScaledPanel(symbolic.largest_front)
+            self.scaled_right = ScaledPanel(symbolic.largest_front)
+        self.stack = numbers(self.sides * symbolic.stack_entries, width)
         self.place_of_step, self.places, self.waiting = np.empty((3, graph.n), np.int32)
 
-    def update_part(self, Py_ssize_t part, Pulse pulse):
+    def update_part(self, Py_ssize_t part, WorkMeter meter):
         """Take turns at the rows of tiles, which are those of a single thread."""
         cdef Block rows = self.block
-        cdef Py_ssize_t stride = TILE_ROWS * self.team.size
+        cdef Py_ssize_t stride = TILE_ROWS * self.pool.size
         cdef double* right = self.target + (rows.top - rows.depth) * rows.size
         with nogil:
             rows.top += part * TILE_ROWS
             while rows.top < self.block.bottom:
                 rows.bottom = min(rows.top + TILE_ROWS, self.block.bottom)
-                add_product(self.target, self.left, right, rows, pulse)
+                add_product(self.target, self.left, right, rows, meter)
                 rows.top += stride
 
 
@@ -128,7 +130,7 @@ cdef numbers(int64_t count, Py_ssize_t width):
 cdef int assemble(Fronts fronts, Py_ssize_t f, number* square) except -1 nogil:
     """Fill front f from the graph and from what its children left."""
     cdef Py_ssize_t i, j, k, side, child, rest, size = fronts.size
-    cdef const index_t* rows = &fronts.plan.rows[fronts.plan.row_start[f]]
+    cdef const index_t* rows = &fronts.symbolic.rows[fronts.symbolic.row_start[f]]
     cdef number* excess = <number*>&fronts.excess[0]
     cdef number* packed
     cdef number* row
@@ -142,15 +144,15 @@ cdef int assemble(Fronts fronts, Py_ssize_t f, number* square) except -1 nogil:
         for side in range(fronts.sides):
             memset(square + (side * size + i) * size + i, 0, (size - i) * sizeof(number))
 
-    for i in range(fronts.plan.first[f + 1] - fronts.plan.first[f]):
-        vertex = fronts.plan.order[rows[i]]
+    for i in range(fronts.symbolic.first[f + 1] - fronts.symbolic.first[f]):
+        vertex = fronts.symbolic.order[rows[i]]
         if fronts.graph.excess_low is not None:
             low = fronts.graph.excess_low[vertex]
         if is_wide:
             shift = fronts.wide.excess_exponents[vertex]
         store(excess + i, fronts.graph.excess[vertex], low, shift)
         for k in range(fronts.graph.indptr[vertex], fronts.graph.indptr[vertex + 1]):
-            step = fronts.plan.step[fronts.graph.indices[k]]
+            step = fronts.symbolic.step[fronts.graph.indices[k]]
             if step > rows[i]:
                 row = square + i * size + fronts.place_of_step[step]
                 if is_wide:
@@ -163,11 +165,11 @@ cdef int assemble(Fronts fronts, Py_ssize_t f, number* square) except -1 nogil:
 
     while fronts.waiting_count:
         child = fronts.waiting[fronts.waiting_count - 1]
-        if fronts.plan.parent[child] != f:
+        if fronts.symbolic.parent[child] != f:
             break
         fronts.waiting_count -= 1
-        rest = fronts.plan.size[child] - (fronts.plan.first[child + 1] - fronts.plan.first[child])
-        rows = &fronts.plan.rows[fronts.plan.row_start[child + 1] - rest]
+        rest = rest_of(fronts.symbolic, child)
+        rows = &fronts.symbolic.rows[fronts.symbolic.row_start[child + 1] - rest]
         for i in range(rest):
             fronts.places[i] = fronts.place_of_step[rows[i]]
         fronts.stack_top -= fronts.sides * triangle(rest)
@@ -180,7 +182,7 @@ cdef int assemble(Fronts fronts, Py_ssize_t f, number* square) except -1 nogil:
                 for j in range(i + 1, rest):
                     row[fronts.places[j]] = add(row[fronts.places[j]], packed[j - i])
                 packed += rest - i
-    return fronts.pulse.tick(size * size)
+    return fronts.meter.tick(size * size)
 
 
 cdef bint stays_in_range(
@@ -232,7 +234,7 @@ cdef int pivot_on(
                 for j in range(i + 1, size):
                     target[j] = add(target[j], multiply(share, outward[j]))
         multipliers += PANEL * size
-    return fronts.pulse.tick(fronts.sides * (end - k + 8) * (size - k) * sizeof(number) // 16)
+    return fronts.meter.tick(fronts.sides * (end - k + 8) * (size - k) * sizeof(number) // 16)
 
 
 cdef int eliminate_panel(
@@ -263,15 +265,15 @@ cdef int update(
     cdef Block block = Block(end - start, end, bottom, size)
     for _side in range(fronts.sides):
         if number is double:
-            if fronts.team is None or bottom - end < SHARED_ROWS:
-                add_product(square, multipliers, square + start * size, block, fronts.pulse)
+            if fronts.pool is None or bottom - end < SHARED_ROWS:
+                add_product(square, multipliers, square + start * size, block, fronts.meter)
             else:
                 fronts.target, fronts.left, fronts.block = square, multipliers, block
                 with gil:
-                    fronts.team.run(fronts.update_part, fronts.team.size, fronts.pulse)
+                    fronts.pool.run(fronts.update_part, fronts.pool.size, fronts.meter)
         elif number is Wide:
             add_wide_product(square, multipliers, square + start * size, block,
-                             fronts.scaled_left, fronts.scaled_right, fronts.pulse)
+                             fronts.scaled_left, fronts.scaled_right, fronts.meter)
         square += size * size
         multipliers += PANEL * size
     return 0
@@ -286,17 +288,20 @@ cdef int factorize(
     cdef number* packed
     cdef Py_ssize_t f, k, side, start, end, width, size
     for f in range(first, last):
-        size = fronts.size = fronts.plan.size[f]
-        width = fronts.plan.first[f + 1] - fronts.plan.first[f]
+        size = fronts.size = fronts.symbolic.size[f]
+        width = fronts.symbolic.first[f + 1] - fronts.symbolic.first[f]
         assemble(fronts, f, square)
         end = 0
         while end < width:
             start, end = end, min(end + PANEL, width)
-            eliminate_panel(fronts, square, start, end, &fronts.plan.order[fronts.plan.first[f]])
+            eliminate_panel(
+                fronts, square, start, end, &fronts.symbolic.order[fronts.symbolic.first[f]]
+            )
 
         for k in range(width):
             for side in range(fronts.sides):
-                memcpy(factor + side * fronts.plan.entries, square + (side * size + k) * size + k,
+                memcpy(factor + side * fronts.symbolic.entries,
+                       square + (side * size + k) * size + k,
                        (size - k) * sizeof(number))
             factor += size - k
         if width < size:
@@ -353,85 +358,88 @@ cdef inline void row_times(
 
 
 cdef int substitute(
-    Plan plan, const number* inward, const number* outward, wide_number* x, Pulse pulse
+    SymbolicFactor symbolic, const number* inward, const number* outward, wide_number* x,
+    WorkMeter meter,
 ) except -1 nogil:
     """Turn a right-hand side, in the order of the steps, into the solution."""
     cdef Py_ssize_t f, i, k, size
     cdef const index_t* rows
     cdef wide_number entry, total
-    for f in range(plan.fronts):
-        rows = &plan.rows[plan.row_start[f]]
-        size = plan.size[f]
-        for k in range(plan.first[f + 1] - plan.first[f]):
+    for f in range(symbolic.fronts):
+        rows = &symbolic.rows[symbolic.row_start[f]]
+        size = symbolic.size[f]
+        for k in range(symbolic.first[f + 1] - symbolic.first[f]):
             if x[rows[k]].mantissa != 0:
                 load(&entry, inward[0])
                 x[rows[k]] = total = divide(x[rows[k]], entry)
                 for i in range(k + 1, size):
                     load(&entry, inward[i - k])
                     x[rows[i]] = add(x[rows[i]], multiply(entry, total))
-                pulse.tick(size - k)
+                meter.tick(size - k)
             inward += size - k
-    outward += plan.entries
-    for f in range(plan.fronts - 1, -1, -1):
-        rows = &plan.rows[plan.row_start[f]]
-        size = plan.size[f]
-        for k in range(plan.first[f + 1] - plan.first[f] - 1, -1, -1):
+    outward += symbolic.entries
+    for f in range(symbolic.fronts - 1, -1, -1):
+        rows = &symbolic.rows[symbolic.row_start[f]]
+        size = symbolic.size[f]
+        for k in range(symbolic.first[f + 1] - symbolic.first[f] - 1, -1, -1):
             outward -= size - k
             row_times(&total, outward + 1, rows + k + 1, size - k - 1, x)
             load(&entry, outward[0])
             x[rows[k]] = add(x[rows[k]], divide(total, entry))
-            pulse.tick(size - k)
+            meter.tick(size - k)
     return 0
 
 
 cdef class Factor:
-    """The factor of a graph with the plan's pattern.
+    """The factor of a graph with the symbolic factor's pattern.
 
     `width` is the bytes of a number: 8 for doubles, 16 with a wide exponent, and 24 for
-    double-doubles with one. A `team` of threads changes no bit of it.
+    double-doubles with one. A `pool` of threads changes no bit of it.
     """
 
-    def __init__(self, Plan plan, Graph graph, Py_ssize_t width, Pulse pulse, team=None):
-        self.plan = plan
+    def __init__(
+        self, SymbolicFactor symbolic, Graph graph, Py_ssize_t width, WorkMeter meter, pool=None
+    ):
+        self.symbolic = symbolic
         self.width = width
-        self.second_side = 0 if graph.symmetric else plan.entries
+        self.second_side = 0 if graph.symmetric else symbolic.entries
         if width == sizeof(double):
             if isinstance(graph, WideGraph):
                 raise OutOfRange()
             self.shift = HEADROOM - exponent_of(np.max(graph.diagonal, initial=0.0))
             require_range(graph.weights, self.shift)
             require_range(graph.excess, self.shift)
-        plan.list_rows(pulse)
-        self.values = numbers(plan.entries + self.second_side, width)
-        cdef Fronts fronts = Fronts(plan, graph, width, self.shift, pulse)
+        symbolic.list_rows(meter)
+        self.values = numbers(symbolic.entries + self.second_side, width)
+        cdef Fronts fronts = Fronts(symbolic, graph, width, self.shift, meter)
         cdef Py_ssize_t done = 0
         starts, ahead = [0], {}
-        if team is not None:
-            starts, shares = front_starts(plan), plan.subtrees(team.size)
-            team.run(partial(work_ahead, self, graph, starts, shares, ahead), len(shares), pulse)
-            fronts.team = team
+        if pool is not None:
+            starts, shares = front_starts(symbolic), symbolic.subtrees(pool.size)
+            pool.run(partial(work_ahead, self, graph, starts, shares, ahead), len(shares), meter)
+            fronts.pool = pool
         for first in sorted(ahead):
             eliminate(self, fronts, starts[done], done, first)
             done = take_over(fronts, ahead.pop(first), width)
-        eliminate(self, fronts, starts[done], done, plan.fronts)
+        eliminate(self, fronts, starts[done], done, symbolic.fronts)
         if width == sizeof(double):
             self.lightest = least_positive(<double*>&self.values[0], self.values.shape[0] // 8)
 
     @staticmethod
-    def peak_bytes(Plan plan, Py_ssize_t width, workers=1):
+    def peak_bytes(SymbolicFactor symbolic, Py_ssize_t width, workers=1):
         """The memory that factorizing and solving take."""
-        sides, front = 1 if plan.graph.symmetric else 2, int(plan.largest_front)
-        scratch = int(plan.stack_entries) + front * (front + 2 * PANEL + 3)
-        count = int(plan.entries) + scratch
+        sides, front = 1 if symbolic.graph.symmetric else 2, int(symbolic.largest_front)
+        scratch = int(symbolic.stack_entries) + front * (front + 2 * PANEL + 3)
+        count = int(symbolic.entries) + scratch
         if workers > 1:
             # Each thread has its own scratch, and what the subtrees leave has to wait.
-            count += workers * (scratch + 2 * plan.graph.n) + waiting_entries(plan, workers)
-        return sides * count * int(width) + 4 * plan.row_entries + 100 * plan.graph.n
+            count += workers * (scratch + 2 * symbolic.graph.n) + waiting_entries(symbolic, workers)
+        return sides * count * int(width) + 4 * symbolic.row_entries + 100 * symbolic.graph.n
 
     def solve(self, const index_t[::1] rows, const double[::1] b_mantissa,
-              const int64_t[::1] b_exponent, bint transposed, Pulse pulse):
+              const int64_t[::1] b_exponent, bint transposed, WorkMeter meter):
         """(mantissa, exponent, low) of the solution, for a b given by its positive entries."""
-        cdef Py_ssize_t k, n = self.plan.graph.n
+        cdef Py_ssize_t k, n = self.symbolic.graph.n
         cdef bint precise = self.width == sizeof(WidePair)
         cdef unsigned char[::1] scratch = numbers(n, max(self.width, <Py_ssize_t>sizeof(Wide)))
         cdef Wide* x = <Wide*>&scratch[0]
@@ -446,19 +454,19 @@ cdef class Factor:
             inward, outward = outward, inward
         with nogil:
             for k in range(rows.shape[0]):
-                step = self.plan.step[rows[k]]
+                step = self.symbolic.step[rows[k]]
                 if precise:
                     store(pairs + step, b_mantissa[k], 0, b_exponent[k])
                 else:
                     x[step] = widen(b_mantissa[k], b_exponent[k] + self.shift)
             if precise:
-                substitute(self.plan, <WidePair*>inward, <WidePair*>outward, pairs, pulse)
+                substitute(self.symbolic, <WidePair*>inward, <WidePair*>outward, pairs, meter)
             elif self.width == sizeof(Wide):
-                substitute(self.plan, <Wide*>inward, <Wide*>outward, x, pulse)
+                substitute(self.symbolic, <Wide*>inward, <Wide*>outward, x, meter)
             else:
-                substitute(self.plan, <double*>inward, <double*>outward, x, pulse)
+                substitute(self.symbolic, <double*>inward, <double*>outward, x, meter)
             for k in range(n):
-                step = self.plan.step[k]
+                step = self.symbolic.step[k]
                 mantissa[k] = pairs[step].mantissa if precise else x[step].mantissa
                 exponent[k] = pairs[step].exponent if precise else x[step].exponent
                 if precise:
@@ -466,26 +474,26 @@ cdef class Factor:
         return result
 
 
-cdef front_starts(Plan plan):
+cdef front_starts(SymbolicFactor symbolic):
     """Where each front's values begin in a side of the factor."""
-    cdef int64_t[::1] starts = np.zeros(plan.fronts + 1, np.int64)
+    cdef int64_t[::1] starts = np.zeros(symbolic.fronts + 1, np.int64)
     cdef Py_ssize_t f
-    for f in range(plan.fronts):
-        starts[f + 1] = starts[f] + triangle(plan.size[f]) - triangle(rest_of(plan, f))
+    for f in range(symbolic.fronts):
+        starts[f + 1] = starts[f] + triangle(symbolic.size[f]) - triangle(rest_of(symbolic, f))
     return starts
 
 
-cdef inline Py_ssize_t rest_of(Plan plan, Py_ssize_t f) noexcept nogil:
-    return plan.size[f] - (plan.first[f + 1] - plan.first[f])
+cdef inline Py_ssize_t rest_of(SymbolicFactor symbolic, Py_ssize_t f) noexcept nogil:
+    return symbolic.size[f] - (symbolic.first[f + 1] - symbolic.first[f])
 
 
-cdef int64_t waiting_entries(Plan plan, Py_ssize_t workers) except -1:
+cdef int64_t waiting_entries(SymbolicFactor symbolic, Py_ssize_t workers) except -1:
     cdef Py_ssize_t f, first, end
     cdef int64_t total = 0
-    for share in plan.subtrees(workers):
+    for share in symbolic.subtrees(workers):
         for first, end in share:
             for f in range(first, end):
-                total += triangle(rest_of(plan, f)) if plan.parent[f] >= end else 0
+                total += triangle(rest_of(symbolic, f)) if symbolic.parent[f] >= end else 0
     return total
 
 
@@ -502,9 +510,9 @@ cdef int eliminate(
     return 0
 
 
-def work_ahead(Factor factor, Graph graph, starts, shares, ahead, Py_ssize_t part, Pulse pulse):
+def work_ahead(Factor factor, Graph graph, starts, shares, ahead, Py_ssize_t part, WorkMeter meter):
     """Eliminate one thread's subtrees, and put what each range of them leaves into `ahead`."""
-    cdef Fronts fronts = Fronts(factor.plan, graph, factor.width, factor.shift, pulse)
+    cdef Fronts fronts = Fronts(factor.symbolic, graph, factor.width, factor.shift, meter)
     for first, end in shares[part]:
         try:
             eliminate(factor, fronts, starts[first], first, end)

@@ -1,5 +1,5 @@
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.adjacency import Graph
-from entrywise._kernels.pulse import Pulse
 
 from entrywise._base.types import Floats, Indices, Integers
 
@@ -9,5 +9,5 @@ def mismatch(
     b_parts: tuple[Floats, Integers, Floats | None],
     y_parts: tuple[Floats, Integers, Floats | None],
     tree: tuple[Indices, Indices, Indices],
-    pulse: Pulse,
+    meter: WorkMeter,
 ) -> float: ...

@@ -17,7 +17,7 @@ from entrywise._kernels.proof.arithmetic cimport (
     Pair, Wide, index_t, narrow, pair, pair_add, pair_multiply, pair_scale, power_of_two, widen,
 )
 from entrywise._kernels.proof.residual cimport Vector
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 cdef double U = 2.0 ** -53
 # No flow may be more than this many bits above its unit. Then UNDERFLOW covers all that one loses.
@@ -143,7 +143,7 @@ cdef class Routing:
         above.flow = pair_add(above.flow, flow)
 
 
-def mismatch(Graph graph, const double[::1] caps, b_parts, y_parts, tree, Pulse pulse):
+def mismatch(Graph graph, const double[::1] caps, b_parts, y_parts, tree, WorkMeter meter):
     """An upper bound on the sum over all edges of the mismatch over the larger y, or infinity.
 
     Vectors are as in residual.pyx. `tree` is (order, parent, edge), and must span the positive y.
@@ -167,7 +167,7 @@ def mismatch(Graph graph, const double[::1] caps, b_parts, y_parts, tree, Pulse 
                 sound = sound and routing.is_closed_zero(i)
             else:
                 sound = sound and routing.collect(i)
-            pulse.tick(4 * (graph.indptr[i + 1] - graph.indptr[i]))
+            meter.tick(4 * (graph.indptr[i + 1] - graph.indptr[i]))
         for k in range(order.shape[0] - 1 if sound else -1, -1, -1):
             routing.pass_on(order[k], parent[order[k]])
     cdef double size = n + graph.indices.shape[0] + 4.0

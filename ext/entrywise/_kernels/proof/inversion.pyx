@@ -20,8 +20,8 @@ from entrywise._kernels.proof.arithmetic cimport Wide, index_t, power_of_two, wi
 from entrywise._kernels.proof.elimination cimport Factor
 from entrywise._kernels.proof.products cimport Rows, add_multiple, add_rows_product
 from entrywise._kernels.proof.scalars cimport WidePair, add, divide, multiply, number, store
-from entrywise._kernels.proof.symbolic cimport Plan, triangle
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.proof.symbolic cimport SymbolicFactor, triangle
+from entrywise._kernels.meter cimport WorkMeter
 
 from entrywise._kernels.proof.elimination import OutOfRange
 
@@ -41,8 +41,8 @@ cdef class Inversion:
     """The scratch memory, as bytes, since its number type varies."""
 
     cdef Factor factor
-    cdef Plan plan
-    cdef Pulse pulse
+    cdef SymbolicFactor symbolic
+    cdef WorkMeter meter
     cdef int sides
     cdef Py_ssize_t size
     cdef unsigned char[::1] squares
@@ -61,33 +61,33 @@ cdef class Inversion:
     cdef double[::1] mantissa
     cdef int64_t[::1] exponent
 
-    def __init__(self, Factor factor, Py_ssize_t width, Pulse pulse):
-        cdef Plan plan = factor.plan
+    def __init__(self, Factor factor, Py_ssize_t width, WorkMeter meter):
+        cdef SymbolicFactor symbolic = factor.symbolic
         cdef Py_ssize_t f
-        self.factor, self.plan, self.pulse = factor, plan, pulse
+        self.factor, self.symbolic, self.meter = factor, symbolic, meter
         self.sides = 2 if factor.second_side else 1
         self.least_entry = self.least_share = INFINITY
         self.squares, self.shares, self.stack = [
-            np.zeros((count + 1) * width // 8).view(np.uint8) for count in scratch_counts(plan)
+            np.zeros((count + 1) * width // 8).view(np.uint8) for count in scratch_counts(symbolic)
         ]
         self.first_child, self.next_child, self.place_of_step, self.places = np.full(
-            (4, plan.graph.n), -1, np.int32
+            (4, symbolic.graph.n), -1, np.int32
         )
-        for f in range(plan.fronts - 1, -1, -1):
-            if plan.parent[f] >= 0:
-                self.next_child[f] = self.first_child[plan.parent[f]]
-                self.first_child[plan.parent[f]] = <index_t>f
+        for f in range(symbolic.fronts - 1, -1, -1):
+            if symbolic.parent[f] >= 0:
+                self.next_child[f] = self.first_child[symbolic.parent[f]]
+                self.first_child[symbolic.parent[f]] = <index_t>f
 
 
-cdef tuple scratch_counts(Plan plan):
-    sides, front = 1 if plan.graph.symmetric else 2, int(plan.largest_front)
+cdef tuple scratch_counts(SymbolicFactor symbolic):
+    sides, front = 1 if symbolic.graph.symmetric else 2, int(symbolic.largest_front)
     # The same children wait as in the factorization, but with squares for triangles.
-    return sides * front * front, sides * STEPS * front, 2 * int(plan.stack_entries)
+    return sides * front * front, sides * STEPS * front, 2 * int(symbolic.stack_entries)
 
 
-def scratch_bytes(Plan plan, Py_ssize_t width):
+def scratch_bytes(SymbolicFactor symbolic, Py_ssize_t width):
     """The memory that inverting in numbers of this width takes, besides the factor."""
-    return sum(scratch_counts(plan)) * int(width) + 32 * plan.graph.n
+    return sum(scratch_counts(symbolic)) * int(width) + 32 * symbolic.graph.n
 
 
 cdef inline number dot(const number* a, const number* b, Py_ssize_t count) noexcept nogil:
@@ -211,7 +211,7 @@ cdef int invert_panel(
         square[k * size + k] = other[k * size + k] = entry
         if number is double:
             require_range(state, &entry, 1)
-        state.pulse.tick(
+        state.meter.tick(
             state.sides * (size - k) * (STEPS + (shared - k) * sizeof(number) // 16) + size
         )
     return 0
@@ -219,14 +219,16 @@ cdef int invert_panel(
 
 cdef void hand_down(Inversion state, Py_ssize_t f, const number* square) noexcept nogil:
     cdef Py_ssize_t i, j, rest, child = state.first_child[f]
-    cdef const index_t* rows = &state.plan.rows[state.plan.row_start[f]]
+    cdef const index_t* rows = &state.symbolic.rows[state.symbolic.row_start[f]]
     cdef const number* row
     cdef number* top = <number*>&state.stack[0] + state.stack_top
     for i in range(state.size):
         state.place_of_step[rows[i]] = <index_t>i
     while child >= 0:
-        rest = state.plan.size[child] - (state.plan.first[child + 1] - state.plan.first[child])
-        rows = &state.plan.rows[state.plan.row_start[child + 1] - rest]
+        rest = state.symbolic.size[child] - (
+            state.symbolic.first[child + 1] - state.symbolic.first[child]
+        )
+        rows = &state.symbolic.rows[state.symbolic.row_start[child + 1] - rest]
         for i in range(rest):
             state.places[i] = state.place_of_step[rows[i]]
         for i in range(rest):
@@ -240,13 +242,13 @@ cdef void hand_down(Inversion state, Py_ssize_t f, const number* square) noexcep
 
 cdef int invert(Inversion state, number* square) except -1 nogil:
     cdef Py_ssize_t f, i, j, size, width, start, end
-    cdef int64_t place = state.plan.entries
+    cdef int64_t place = state.symbolic.entries
     cdef const number* top
     cdef index_t vertex
     cdef Wide value
-    for f in range(state.plan.fronts - 1, -1, -1):
-        size = state.size = state.plan.size[f]
-        width = start = state.plan.first[f + 1] - state.plan.first[f]
+    for f in range(state.symbolic.fronts - 1, -1, -1):
+        size = state.size = state.symbolic.size[f]
+        width = start = state.symbolic.first[f + 1] - state.symbolic.first[f]
         place -= triangle(size) - triangle(size - width)
         state.stack_top -= (size - width) * (size - width)
         top = <number*>&state.stack[0] + state.stack_top
@@ -266,20 +268,20 @@ cdef int invert(Inversion state, number* square) except -1 nogil:
                 value = widen(square[i * size + i], 0)
             else:
                 value = Wide(square[i * size + i].mantissa, square[i * size + i].exponent)
-            vertex = state.plan.order[state.plan.first[f] + i]
+            vertex = state.symbolic.order[state.symbolic.first[f] + i]
             state.mantissa[vertex] = value.mantissa
             state.exponent[vertex] = value.exponent + state.factor.shift - LIFT
-        state.pulse.solved = state.plan.graph.n - state.plan.first[f]
-        state.pulse.tick(size * size)
+        state.meter.solved = state.symbolic.graph.n - state.symbolic.first[f]
+        state.meter.tick(size * size)
     return 0
 
 
-def inverse_diagonal(Factor factor, Py_ssize_t width, Pulse pulse):
+def inverse_diagonal(Factor factor, Py_ssize_t width, WorkMeter meter):
     """(mantissa, exponent). `width` is the factor's, or a wide one after `OutOfRange`."""
     if width != factor.width and (factor.width, width) != (sizeof(double), sizeof(Wide)):
         raise ValueError("the factor cannot be read in this width")
-    cdef Inversion state = Inversion(factor, width, pulse)
-    result = np.empty(factor.plan.graph.n), np.empty(factor.plan.graph.n, np.int64)
+    cdef Inversion state = Inversion(factor, width, meter)
+    result = np.empty(factor.symbolic.graph.n), np.empty(factor.symbolic.graph.n, np.int64)
     state.mantissa, state.exponent = result
     with nogil:
         if width == sizeof(double):

@@ -15,7 +15,7 @@ from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD, prefetch
 from entrywise._kernels.proof.arithmetic cimport index_t, power_of_two
 from entrywise._kernels.proof.chain cimport Chain, Departure, flow_of, root_of, unite
 from entrywise._kernels.proof.scalars cimport WidePair
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 cdef enum:
     # The bits of a limb. One flow adds less than 2^31 to it, so 64 bits hold the sum of all.
@@ -76,7 +76,7 @@ cdef inline double size_of_change(const uint64_t* limbs, const uint64_t* before)
     return fabs(fraction + (<int64_t>(limbs[0] - before[0]) + carry))
 
 
-cdef index_t[::1] ascending(const int64_t[::1] keys, index_t[::1] order, Pulse pulse):
+cdef index_t[::1] ascending(const int64_t[::1] keys, index_t[::1] order, WorkMeter meter):
     """Sorts the places in `order` by their keys, a digit at a time."""
     cdef index_t[::1] spare = np.empty_like(order)
     cdef Py_ssize_t[::1] starts = np.empty(DIGITS + 1, np.intp)
@@ -96,7 +96,7 @@ cdef index_t[::1] ascending(const int64_t[::1] keys, index_t[::1] order, Pulse p
                 digit = ((keys[order[k]] - least) >> shift) & (DIGITS - 1)
                 spare[starts[digit]] = order[k]
                 starts[digit] += 1
-            pulse.tick(size)
+            meter.tick(size)
         order, spare, shift = spare, order, min(shift + DIGIT, 63)
     return order
 
@@ -113,7 +113,7 @@ cdef class Tour:
     cdef Visit* path
     cdef Py_ssize_t depth
 
-    def __init__(self, Chain chain, const WidePair[::1] x, Pulse pulse):
+    def __init__(self, Chain chain, const WidePair[::1] x, WorkMeter meter):
         """Kruskal's algorithm on the exponents. It leaves out the limbs that no flow touches."""
         cdef Py_ssize_t j, k, count = 0, size = chain.tails.shape[0]
         cdef int64_t[::1] keys = np.empty(size, np.int64)
@@ -127,8 +127,8 @@ cdef class Tour:
                     keys[k], heads[k] = -flow_of(chain, k, j, &x[0]).exponent, <index_t>j
                     order[count] = <index_t>k
                     count += x[chain.tails[k]].mantissa != 0
-            pulse.tick(size)
-        order = ascending(keys, order[:count], pulse)
+            meter.tick(size)
+        order = ascending(keys, order[:count], meter)
         with nogil:
             for k in range(count):
                 edge = order[min(k + LOOK_AHEAD, count - 1)]
@@ -143,7 +143,7 @@ cdef class Tour:
                 keys[edge] = 2 * place + (one != other)
                 if one != other:
                     unite(&leaders[0], one, other)
-                pulse.tick(1)
+                meter.tick(1)
         self.chain, self.x, self.places = chain, x, keys
         self.running = np.zeros(place + LIMBS, np.uint64)
 
@@ -156,7 +156,7 @@ cdef class Tour:
         cdef WidePair flow = flow_of(self.chain, edge, head, &self.x[0])
         cdef double size = add_flow(&self.running[self.places[edge] >> 1], flow, sign)
         if self.places[edge] & 1 and edge != came_by:
-            self.plan(other, edge, size)
+            self.symbolic(other, edge, size)
             self.fetch(self.chain.indptr[other])
 
     cdef inline void fetch(self, index_t edge) noexcept nogil:
@@ -165,12 +165,12 @@ cdef class Tour:
         prefetch(&self.chain.mantissa[0] + edge)
         prefetch(&self.chain.exponent[0] + edge)
 
-    cdef inline void plan(self, index_t state, index_t edge, double flow) noexcept nogil:
+    cdef inline void symbolic(self, index_t state, index_t edge, double flow) noexcept nogil:
         cdef Visit* visit = &self.path[self.depth]
         visit.state, visit.edge, visit.flow, visit.has_begun = state, edge, flow, False
         self.depth += 1
 
-    cdef double sum_of_changes(self, Pulse pulse) except -1:
+    cdef double sum_of_changes(self, WorkMeter meter) except -1:
         cdef Chain chain = self.chain
         cdef const index_t[::1] starts
         cdef const int64_t[::1] rows
@@ -186,7 +186,7 @@ cdef class Tour:
         with nogil:
             for root in range(chain.ground + 1):
                 if not is_seen[root]:
-                    self.plan(root, -1, 0)
+                    self.symbolic(root, -1, 0)
                 while self.depth:
                     visit = &self.path[self.depth - 1]
                     limbs = &self.running[self.places[visit.edge] >> 1 if visit.edge >= 0 else 0]
@@ -208,7 +208,7 @@ cdef class Tour:
                         self.meet(k, state, chain.tails[k], -1, visit.edge)
                     for k in range(starts[state], starts[state + 1]):
                         self.meet(out[k].edge, out[k].head, out[k].head, 1, visit.edge)
-                    pulse.tick(8 * (starts[state + 1] - starts[state]))
+                    meter.tick(8 * (starts[state + 1] - starts[state]))
         return total * (1 + 2 * (chain.ground + 4) * U)
 
 
@@ -227,10 +227,10 @@ cdef bint is_normal(const WidePair[::1] x, Py_ssize_t ground, bint may_be_zero) 
     return x[ground].mantissa == 0.5 and x[ground].low == 0 and x[ground].exponent == 1
 
 
-def distance_to_balance(Chain chain, const WidePair[::1] x, Pulse pulse):
+def distance_to_balance(Chain chain, const WidePair[::1] x, WorkMeter meter):
     """A bound on the sum of |ln| of factors on the rates that make x stationary, or infinity."""
     if not is_normal(x, chain.ground, True):
         return INFINITY
     if chain.scales is not None and not is_normal(chain.scales, chain.ground, False):
         return INFINITY
-    return Tour(chain, x, pulse).sum_of_changes(pulse)
+    return Tour(chain, x, meter).sum_of_changes(meter)

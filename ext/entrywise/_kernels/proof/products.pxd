@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport Wide
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 
 cdef enum:
@@ -39,12 +39,12 @@ cdef class ScaledPanel:
 
 
 cdef int add_product(
-    double* target, double* left, double* right, Block block, Pulse pulse
+    double* target, double* left, double* right, Block block, WorkMeter meter
 ) except -1 nogil
 
 cdef int add_wide_product(
     Wide* target, const Wide* left, const Wide* right, Block block,
-    ScaledPanel scaled_left, ScaledPanel scaled_right, Pulse pulse,
+    ScaledPanel scaled_left, ScaledPanel scaled_right, WorkMeter meter,
 ) except -1 nogil
 
 cdef void add_rows_product(

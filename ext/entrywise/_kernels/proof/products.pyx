@@ -28,7 +28,7 @@ cdef inline void multiply_tile(
 
 
 cdef int add_product(
-    double* target, double* left, double* right, Block block, Pulse pulse
+    double* target, double* left, double* right, Block block, WorkMeter meter
 ) except -1 nogil:
     cdef Py_ssize_t j, i = block.top
     cdef int rows, columns
@@ -40,7 +40,7 @@ cdef int add_product(
             multiply_tile(target + i * block.size + j, <int>block.size, 1, left + i, right + j,
                           rows, columns, block)
             j += columns
-        pulse.tick(rows * (block.size - i) * block.depth // 32)
+        meter.tick(rows * (block.size - i) * block.depth // 32)
         i += rows
     return 0
 
@@ -104,7 +104,7 @@ cdef class ScaledPanel:
 
 cdef int add_wide_product(
     Wide* target, const Wide* left, const Wide* right, Block block,
-    ScaledPanel scaled_left, ScaledPanel scaled_right, Pulse pulse,
+    ScaledPanel scaled_left, ScaledPanel scaled_right, WorkMeter meter,
 ) except -1 nogil:
     """Multiply as doubles, and redo just the entries for which the range was not enough."""
     cdef double tile[TILE_ROWS * TILE_COLUMNS]
@@ -152,7 +152,7 @@ cdef int add_wide_product(
                             ))
                         redone += 1
                     target[i * block.size + j] = total
-            pulse.tick(2 * rows * columns + redone * block.depth)
+            meter.tick(2 * rows * columns + redone * block.depth)
             first += columns
         top += rows
     return 0

@@ -19,7 +19,7 @@ from entrywise._kernels.proof.arithmetic cimport (
 from entrywise._kernels.proof.adjacency cimport (
     LOOK_AHEAD, Graph, has_scattered_row, prefetch, row_exponent,
 )
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 cdef double U = 2.0 ** -53
 # A row's plain sums will do if their radii are at most this share of them.
@@ -174,17 +174,17 @@ cdef inline bint is_closed_zero(Graph graph, Vector b, Vector x, Py_ssize_t i) n
     return b.mantissa[i] == 0
 
 
-def lifted_error(Graph graph, b_parts, x_parts, Pulse pulse, split=None):
+def lifted_error(Graph graph, b_parts, x_parts, WorkMeter meter, split=None):
     """A rho with |solution - x| <= rho x, or infinity: one pass, with the lift as the witness.
 
     `split` may run work(first, end) on parts of the rows.
     """
     cdef Vector x = Vector(x_parts)
-    work = partial(lift_rows, graph, Vector(b_parts), x, top_exponent(x), pulse)
+    work = partial(lift_rows, graph, Vector(b_parts), x, top_exponent(x), meter)
     return joined(work, graph.n, split)
 
 
-def lift_rows(Graph graph, Vector b, Vector x, int64_t top, Pulse pulse, Py_ssize_t first,
+def lift_rows(Graph graph, Vector b, Vector x, int64_t top, WorkMeter meter, Py_ssize_t first,
               Py_ssize_t end):
     """The largest |residual| / (A z) and the largest z / x."""
     cdef Py_ssize_t i
@@ -195,7 +195,7 @@ def lift_rows(Graph graph, Vector b, Vector x, int64_t top, Pulse pulse, Py_ssiz
     with nogil:
         for i in range(first, end):
             if i % 1024 == 1023 and first == 0:
-                pulse.tick(graph.indptr[i] - graph.indptr[i - 1023])
+                meter.tick(graph.indptr[i] - graph.indptr[i - 1023])
             if not (x.is_normal(i) and (x.mantissa[i] > 0 or is_closed_zero(graph, b, x, i))):
                 eta = stretch = INFINITY
                 break
@@ -248,19 +248,19 @@ cdef double joined(work, Py_ssize_t n, split) except? -1:
     return eta * stretch * (1 + 16 * U)
 
 
-def residual_bounds(Graph graph, b_parts, x_parts, Pulse pulse, split=None):
+def residual_bounds(Graph graph, b_parts, x_parts, WorkMeter meter, split=None):
     """Upper bounds on |b - A x| in each row's unit, and the exponents of those units.
 
     Returns None if x is negative, or is 0 at a vertex that a source or a positive neighbour
     makes positive, or if a bound overflows.
     """
     result = np.zeros(graph.n), np.zeros(graph.n, np.int64)
-    work = partial(bound_rows, graph, Vector(b_parts), Vector(x_parts), *result, pulse)
+    work = partial(bound_rows, graph, Vector(b_parts), Vector(x_parts), *result, meter)
     return result if all([work(0, graph.n)] if split is None else split(work)) else None
 
 
-def bound_rows(Graph graph, Vector b, Vector x, double[::1] bound, int64_t[::1] unit, Pulse pulse,
-               Py_ssize_t first, Py_ssize_t end):
+def bound_rows(Graph graph, Vector b, Vector x, double[::1] bound, int64_t[::1] unit,
+               WorkMeter meter, Py_ssize_t first, Py_ssize_t end):
     cdef Py_ssize_t i
     cdef Ball ball
     cdef bint sound = True
@@ -275,7 +275,7 @@ def bound_rows(Graph graph, Vector b, Vector x, double[::1] bound, int64_t[::1] 
             else:
                 sound &= is_closed_zero(graph, b, x, i)
             if i % 1024 == 1023 and first == 0:
-                pulse.tick(graph.indptr[i] - graph.indptr[i - 1023])
+                meter.tick(graph.indptr[i] - graph.indptr[i - 1023])
     return sound
 
 
@@ -308,17 +308,17 @@ def concave_lift(x_parts):
     return result
 
 
-def relative_error(Graph graph, x_parts, const double[::1] residual, z_parts, Pulse pulse,
+def relative_error(Graph graph, x_parts, const double[::1] residual, z_parts, WorkMeter meter,
                    split=None):
     """A rho with |solution - x| <= rho x, from the bounds on the residual of x and any z >= 0.
 
     It is infinite unless z and A z are provably positive wherever x is.
     """
-    work = partial(compare_rows, graph, Vector(x_parts), residual, Vector(z_parts), pulse)
+    work = partial(compare_rows, graph, Vector(x_parts), residual, Vector(z_parts), meter)
     return joined(work, graph.n, split)
 
 
-def compare_rows(Graph graph, Vector x, const double[::1] residual, Vector z, Pulse pulse,
+def compare_rows(Graph graph, Vector x, const double[::1] residual, Vector z, WorkMeter meter,
                  Py_ssize_t first, Py_ssize_t end):
     """The largest residual / (A z) and the largest z / x."""
     cdef Py_ssize_t i
@@ -344,5 +344,5 @@ def compare_rows(Graph graph, Vector x, const double[::1] residual, Vector z, Pu
             eta = max(eta, ratio)
             stretch = max(stretch, z.mantissa[i] / x.mantissa[i] * power_of_two(gap))
             if i % 1024 == 1023 and first == 0:
-                pulse.tick(graph.indptr[i] - graph.indptr[i - 1023])
+                meter.tick(graph.indptr[i] - graph.indptr[i - 1023])
     return eta, stretch

@@ -1,7 +1,7 @@
 from typing import Any
 
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.adjacency import Graph
-from entrywise._kernels.pulse import Pulse
 
 from entrywise._base.types import Floats, Indices, Integers
 
@@ -14,6 +14,6 @@ class Restriction:
         rows: Indices,
         b: tuple[Any, ...],
         estimates: tuple[Any, ...],
-        pulse: Pulse,
+        meter: WorkMeter,
     ) -> None: ...
     def spill(self, mantissa: Floats, exponent: Integers) -> int | None: ...

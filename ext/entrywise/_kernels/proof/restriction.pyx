@@ -13,7 +13,7 @@ from entrywise._kernels.proof.arithmetic cimport (
     Pair, Wide, index_t, wide_add, wide_divide, wide_multiply, widen,
 )
 from entrywise._kernels.proof.adjacency cimport Graph
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.proof.summation cimport exact_sum
 
 cdef int64_t NOTHING = -(<int64_t>1 << 62)
@@ -72,7 +72,7 @@ cdef class Restriction:
     cdef readonly Graph graph
     cdef readonly tuple b
 
-    def __init__(self, Graph whole, const index_t[::1] rows, b, estimates, Pulse pulse):
+    def __init__(self, Graph whole, const index_t[::1] rows, b, estimates, WorkMeter meter):
         cdef const index_t[::1] estimated = estimates[0]
         cdef Py_ssize_t k
         self.whole = whole
@@ -84,10 +84,10 @@ cdef class Restriction:
             self.places.insert(estimated[k])
         if self.places.count != rows.shape[0] + estimated.shape[0]:
             raise ValueError("a vertex is listed twice")
-        self.copy_rows(pulse)
+        self.copy_rows(meter)
         self.gather_sources(b, estimates[1], estimates[2])
 
-    cdef int copy_rows(self, Pulse pulse) except -1:
+    cdef int copy_rows(self, WorkMeter meter) except -1:
         cdef Graph whole = self.whole
         cdef Py_ssize_t i, k, size = self.rows.shape[0], kept = 0, left = 0, count = 0
         cdef index_t vertex, place
@@ -123,7 +123,7 @@ cdef class Restriction:
                 diagonal[i] = whole.diagonal[vertex]
                 indptr[i + 1] = <index_t>kept
                 self.cut_start[i + 1] = <index_t>left
-                pulse.tick(whole.indptr[vertex + 1] - whole.indptr[vertex])
+                meter.tick(whole.indptr[vertex + 1] - whole.indptr[vertex])
         self.graph = Graph(indptr, indices[:kept], weights[:kept],
                            None if whole.symmetric else mirror[:kept], excess, low, diagonal)
         return 0

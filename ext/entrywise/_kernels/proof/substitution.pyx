@@ -16,8 +16,8 @@ from entrywise._kernels.proof.adjacency cimport prefetch
 from entrywise._kernels.proof.arithmetic cimport Wide, index_t, power_of_two, widen
 from entrywise._kernels.proof.elimination cimport Factor
 from entrywise._kernels.proof.products cimport Rows, add_multiple, add_rows_product
-from entrywise._kernels.proof.symbolic cimport Plan, triangle
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.proof.symbolic cimport SymbolicFactor, triangle
+from entrywise._kernels.meter cimport WorkMeter
 
 cdef enum:
     # More columns would read the factor less often, but push x out of the cache.
@@ -39,8 +39,8 @@ cdef double TINY = 2.0 ** -1000
 cdef class Columns:
     """Right-hand sides that turn into solutions in place."""
 
-    cdef Plan plan
-    cdef Pulse pulse
+    cdef SymbolicFactor symbolic
+    cdef WorkMeter meter
     cdef Py_ssize_t count
     # A row of `count` numbers for each step. Column j is in units of 2^unit[j].
     cdef double[::1] x
@@ -52,13 +52,13 @@ cdef class Columns:
     cdef double[::1] panel
     cdef double[::1] gathered
 
-    def __init__(self, Factor factor, Py_ssize_t count, Pulse pulse):
-        self.plan, self.count, self.pulse = factor.plan, count, pulse
+    def __init__(self, Factor factor, Py_ssize_t count, WorkMeter meter):
+        self.symbolic, self.count, self.meter = factor.symbolic, count, meter
         self.least = TINY / min(factor.lightest, 1.0)
-        self.x = np.zeros(self.plan.graph.n * count + 1)
+        self.x = np.zeros(self.symbolic.graph.n * count + 1)
         if count > 1:
-            self.panel = np.empty(STEPS * self.plan.largest_front + 1)
-            self.gathered = np.empty(count * self.plan.largest_front + 1)
+            self.panel = np.empty(STEPS * self.symbolic.largest_front + 1)
+            self.gathered = np.empty(count * self.symbolic.largest_front + 1)
 
     cdef int load(self, columns) except -1:
         cdef const index_t[::1] rows
@@ -83,7 +83,7 @@ cdef class Columns:
                 for k in range(length[j]):
                     top = max(top, exponent_of[j][k])
                 self.unit[j] = top - TOP
-            while end < self.plan.graph.n:
+            while end < self.symbolic.graph.n:
                 self.fetch(end)
                 end += CHUNK
                 for j in range(self.count):
@@ -92,13 +92,13 @@ cdef class Columns:
                         value = mantissa_of[j][k] * power_of_two(exponent_of[j][k] - self.unit[j])
                         if not value >= TINY:
                             self.spoiled[j] = 1
-                        self.x[self.plan.step[row_of[j][k]] * self.count + j] = value
+                        self.x[self.symbolic.step[row_of[j][k]] * self.count + j] = value
                         k += 1
                     done[j] = k
         return 0
 
     cdef list unload(self, int64_t shift):
-        cdef Py_ssize_t j, k, start = 0, n = self.plan.graph.n
+        cdef Py_ssize_t j, k, start = 0, n = self.symbolic.graph.n
         cdef Wide value
         result = np.empty((self.count, n)), np.empty((self.count, n), np.int64)
         cdef double[:, ::1] mantissa = result[0]
@@ -108,7 +108,7 @@ cdef class Columns:
                 self.fetch(start)
                 for j in range(self.count):
                     for k in range(start, min(start + CHUNK, n)):
-                        value = widen(self.x[self.plan.step[k] * self.count + j],
+                        value = widen(self.x[self.symbolic.step[k] * self.count + j],
                                       self.unit[j] + shift)
                         mantissa[j, k], exponent[j, k] = value.mantissa, value.exponent
                 start += CHUNK
@@ -120,9 +120,9 @@ cdef class Columns:
         """The rows of a chunk of vertices lie all over x."""
         cdef Py_ssize_t j, k
         if self.count > 1:
-            for k in range(start, min(start + CHUNK, self.plan.graph.n)):
+            for k in range(start, min(start + CHUNK, self.symbolic.graph.n)):
                 for j in range(0, self.count, 8):
-                    prefetch(&self.x[self.plan.step[k] * self.count + j])
+                    prefetch(&self.x[self.symbolic.step[k] * self.count + j])
 
     cdef bint is_lost(self) noexcept nogil:
         cdef Py_ssize_t j
@@ -204,20 +204,20 @@ cdef class Columns:
         cdef Py_ssize_t f, i, start, end, width, size, m = self.count
         cdef const index_t* rows
         cdef double* known
-        for f in range(self.plan.fronts):
-            rows, size = &self.plan.rows[self.plan.row_start[f]], self.plan.size[f]
-            width, end = self.plan.first[f + 1] - self.plan.first[f], 0
+        for f in range(self.symbolic.fronts):
+            rows, size = &self.symbolic.rows[self.symbolic.row_start[f]], self.symbolic.size[f]
+            width, end = self.symbolic.first[f + 1] - self.symbolic.first[f], 0
             while end < width:
                 start, end = end, min(end + STEPS, width)
                 self.forward(inward, rows + start, end - start, size - start)
                 inward += triangle(size - start) - triangle(size - end)
-                self.pulse.tick((end - start) * size * m // 8)
+                self.meter.tick((end - start) * size * m // 8)
             if self.is_lost():
                 return 0
-        outward += self.plan.entries
-        for f in range(self.plan.fronts - 1, -1, -1):
-            rows, size = &self.plan.rows[self.plan.row_start[f]], self.plan.size[f]
-            width = start = self.plan.first[f + 1] - self.plan.first[f]
+        outward += self.symbolic.entries
+        for f in range(self.symbolic.fronts - 1, -1, -1):
+            rows, size = &self.symbolic.rows[self.symbolic.row_start[f]], self.symbolic.size[f]
+            width = start = self.symbolic.first[f + 1] - self.symbolic.first[f]
             known, i = NULL, size
             while start > 0:
                 start, end = max(start - STEPS, 0), start
@@ -228,7 +228,7 @@ cdef class Columns:
                     known = &self.gathered[end * m]
                 outward -= triangle(size - start) - triangle(size - end)
                 self.backward(outward, rows + start, end - start, size - start, known)
-                self.pulse.tick((end - start) * size * m // 8)
+                self.meter.tick((end - start) * size * m // 8)
         return 0
 
     cdef int solve_one(self, const double* inward, const double* outward) except -1 nogil:
@@ -236,9 +236,9 @@ cdef class Columns:
         cdef const index_t* rows
         cdef double* x = &self.x[0]
         cdef double total, quotient
-        for f in range(self.plan.fronts):
-            rows, size = &self.plan.rows[self.plan.row_start[f]], self.plan.size[f]
-            width = self.plan.first[f + 1] - self.plan.first[f]
+        for f in range(self.symbolic.fronts):
+            rows, size = &self.symbolic.rows[self.symbolic.row_start[f]], self.symbolic.size[f]
+            width = self.symbolic.first[f + 1] - self.symbolic.first[f]
             for k in range(width):
                 total = x[rows[k]]
                 if total != 0:
@@ -249,11 +249,11 @@ cdef class Columns:
                     for i in range(k + 1, size):
                         x[rows[i]] += inward[i - k] * quotient
                 inward += size - k
-            self.pulse.tick(width * size // 2)
-        outward += self.plan.entries
-        for f in range(self.plan.fronts - 1, -1, -1):
-            rows, size = &self.plan.rows[self.plan.row_start[f]], self.plan.size[f]
-            width = self.plan.first[f + 1] - self.plan.first[f]
+            self.meter.tick(width * size // 2)
+        outward += self.symbolic.entries
+        for f in range(self.symbolic.fronts - 1, -1, -1):
+            rows, size = &self.symbolic.rows[self.symbolic.row_start[f]], self.symbolic.size[f]
+            width = self.symbolic.first[f + 1] - self.symbolic.first[f]
             for k in range(width - 1, -1, -1):
                 outward -= size - k
                 total = x[rows[k]] + gathered_dot(outward + 1, rows + k + 1, size - k - 1, x)
@@ -261,7 +261,7 @@ cdef class Columns:
                 if not self.is_safe(total, quotient):
                     self.spoiled[0] = 1
                     return 0
-            self.pulse.tick(width * size // 2)
+            self.meter.tick(width * size // 2)
         return 0
 
 
@@ -283,13 +283,13 @@ cdef inline double gathered_dot(
     return a
 
 
-def solve_in_doubles(Factor factor, columns, bint transposed, Pulse pulse):
+def solve_in_doubles(Factor factor, columns, bint transposed, WorkMeter meter):
     """For each column (mantissa, exponent) of its solution, or None if it needs a wider range."""
     if len(columns) > BLOCK:
         raise ValueError("too many columns for one block")
     if factor.width != sizeof(double) or not columns:
         return [None] * len(columns)
-    cdef Columns block = Columns(factor, len(columns), pulse)
+    cdef Columns block = Columns(factor, len(columns), meter)
     cdef const double* outward = <double*>&factor.values[0]
     cdef const double* inward = outward + factor.second_side
     if transposed:

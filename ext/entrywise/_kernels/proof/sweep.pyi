@@ -1,4 +1,4 @@
-from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.meter import WorkMeter
 
 from entrywise._base.types import Floats, Indices, Integers
 
@@ -18,7 +18,7 @@ class Sweep:
         b: tuple[Indices, Floats, Integers],
     ) -> None: ...
     def run(
-        self, order: Indices, starts: Indices, blocks: Indices, label: Indices, pulse: Pulse
+        self, order: Indices, starts: Indices, blocks: Indices, label: Indices, meter: WorkMeter
     ) -> None: ...
     def sources_of(
         self, rows: Indices, leaving: tuple[Indices, Indices, Floats]

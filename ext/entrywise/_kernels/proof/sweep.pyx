@@ -14,7 +14,7 @@ from entrywise._kernels.proof.arithmetic cimport (
     Pair, Wide, index_t, two_sum, wide_add, wide_divide, wide_multiply, widen,
 )
 from entrywise._kernels.proof.dense cimport solve_dense
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 cdef enum:
     # Up to this size, a dense solve is quicker than setting up any other.
@@ -134,7 +134,7 @@ cdef class Sweep:
             self.entries[members[i]] = Entry(x[i], bound)
 
     def run(self, const index_t[::1] order, const index_t[::1] starts, const index_t[::1] blocks,
-            const index_t[::1] label, Pulse pulse):
+            const index_t[::1] label, WorkMeter meter):
         """Solve these blocks in turn. Larger ones than this can take are left unsolved."""
         cdef Py_ssize_t k, first, size
         with nogil:
@@ -145,7 +145,7 @@ cdef class Sweep:
                     self.solve_vertex(order[first])
                 elif size <= LARGEST and self.excess is not None:
                     self.solve_block(&order[first], size, &label[0])
-                pulse.tick(4 * size * size)
+                meter.tick(4 * size * size)
 
     def sources_of(self, const index_t[::1] rows, leaving):
         """The right-hand side of a piece with these rows and leaving weights, and its bound."""

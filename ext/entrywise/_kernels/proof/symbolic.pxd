@@ -2,10 +2,10 @@ from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport index_t
 from entrywise._kernels.proof.adjacency cimport Graph
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 
-cdef class Plan:
+cdef class SymbolicFactor:
     cdef readonly Graph graph
     # Step k eliminates vertex order[k], and step[order[k]] = k. It is a postorder of the tree.
     cdef index_t[::1] order
@@ -27,10 +27,10 @@ cdef class Plan:
     # The sum of the squared row lengths: about the flops for one triangle.
     cdef readonly double work
 
-    cdef int find_tree(self, index_t[::1] parent, Pulse pulse) except -1
+    cdef int find_tree(self, index_t[::1] parent, WorkMeter meter) except -1
     cdef int postorder(self, index_t[::1] parent) except -1
     cdef int count_rows(
-        self, const index_t[::1] parent, index_t[::1] count, Pulse pulse
+        self, const index_t[::1] parent, index_t[::1] count, WorkMeter meter
     ) except -1
     cdef int merge_fronts(self, const index_t[::1] parent, const index_t[::1] count) except -1
 

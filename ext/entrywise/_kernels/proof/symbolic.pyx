@@ -14,8 +14,8 @@ cdef double SUBTREES_EACH = 3
 cdef double LEAST_SUBTREE = 0.002
 
 
-cdef class Plan:
-    def __init__(self, Graph graph, order, Pulse pulse):
+cdef class SymbolicFactor:
+    def __init__(self, Graph graph, order, WorkMeter meter):
         """Without an order, the matrix is taken as dense, which needs no analysis."""
         cdef index_t[::1] parent = np.empty(graph.n, np.int32), count = np.empty(graph.n, np.int32)
         cdef index_t k, n = <index_t>graph.n
@@ -32,15 +32,15 @@ cdef class Plan:
             parent[k] = k + 1 if k + 1 < n else -1
             count[k] = n - k
         if order is not None:
-            self.find_tree(parent, pulse)
+            self.find_tree(parent, meter)
             self.postorder(parent)
-            self.count_rows(parent, count, pulse)
+            self.count_rows(parent, count, meter)
         self.merge_fronts(parent, count)
         if self.fronts == 1:
             self.row_start = np.array([0, n], np.int64)
             self.rows = np.arange(n, dtype=np.int32)
 
-    cdef int find_tree(self, index_t[::1] parent, Pulse pulse) except -1:
+    cdef int find_tree(self, index_t[::1] parent, WorkMeter meter) except -1:
         """The elimination tree: a step's parent is the first later step that its row refers to."""
         cdef index_t[::1] shortcut = np.empty(self.graph.n, np.int32)
         cdef index_t i, j, above, vertex
@@ -58,7 +58,7 @@ cdef class Plan:
                             parent[j] = i
                         j = above
                 if i % 4096 == 4095:
-                    pulse.tick(1 << 16)
+                    meter.tick(1 << 16)
         return 0
 
     cdef int postorder(self, index_t[::1] parent) except -1:
@@ -85,7 +85,9 @@ cdef class Plan:
                 self.step[old_order[i]] = renamed[i]
         return 0
 
-    cdef int count_rows(self, const index_t[::1] parent, index_t[::1] count, Pulse pulse) except -1:
+    cdef int count_rows(
+        self, const index_t[::1] parent, index_t[::1] count, WorkMeter meter
+    ) except -1:
         """The length of each row of the factor with its pivot, after Gilbert, Ng and Peyton.
 
         Step i appears in the rows of a subtree that is spanned by its earlier neighbours. Marking
@@ -116,7 +118,7 @@ cdef class Plan:
                     link[j] = parent[j]
                     count[parent[j]] -= 1
                 if j % 4096 == 4095:
-                    pulse.tick(1 << 16)
+                    meter.tick(1 << 16)
             for j in range(n):
                 if parent[j] >= 0:
                     count[parent[j]] += count[j]
@@ -189,7 +191,7 @@ cdef class Plan:
                 shares[part].append((first, end))
         return [sorted(share) for share in shares if share]
 
-    def list_rows(self, Pulse pulse):
+    def list_rows(self, WorkMeter meter):
         """Find each front's rows. This is the one part whose size follows the fill."""
         if self.rows is not None:
             return
@@ -215,7 +217,7 @@ cdef class Plan:
                             last_row[below] = rows[end[below]] = i
                             end[below] += 1
                             below = self.parent[below]
-                pulse.tick(4 * self.size[f])
+                meter.tick(4 * self.size[f])
         # Solvers share plans, and another may be reading its rows by now.
         if self.rows is None:
             self.row_start = starts

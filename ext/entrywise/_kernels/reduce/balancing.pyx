@@ -9,13 +9,13 @@ from entrywise._kernels.proof.adjacency cimport Graph, prefetch_rows
 from entrywise._kernels.proof.arithmetic cimport (
     Wide, index_t, narrow, wide_divide, wide_multiply, widen,
 )
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 # No eps could absorb a larger imbalance in many rows, so the search ends at the first.
 cdef double HOPELESS = 1e-6
 
 
-def balancing_scales(Graph graph, Pulse pulse):
+def balancing_scales(Graph graph, WorkMeter meter):
     """(mantissa, exponent) from a breadth-first tree, or None if some edge is far from balance."""
     result = np.zeros(graph.n), np.zeros(graph.n, np.int64)
     cdef double[::1] mantissa = result[0]
@@ -50,7 +50,7 @@ def balancing_scales(Graph graph, Pulse pulse):
                         balanced = fabs(narrow(scale, exponent[other]) - mantissa[other]) < HOPELESS
                     if not balanced:
                         break
-                pulse.tick(graph.indptr[vertex + 1] - graph.indptr[vertex])
+                meter.tick(graph.indptr[vertex + 1] - graph.indptr[vertex])
             if not balanced:
                 break
     return result if balanced else None

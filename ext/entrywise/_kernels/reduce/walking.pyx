@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport fabs
 
 from entrywise._kernels.proof.arithmetic cimport index_t
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 # Vertices under this share of the most visits are dropped, which speeds up the later sweeps.
 cdef double NEGLIGIBLE = 1e-13
@@ -33,7 +33,7 @@ def stages(const index_t[::1] indptr, const index_t[::1] indices, const index_t[
     return result
 
 
-def visits(inward, const double[::1] diagonal, double most_passes, Pulse pulse):
+def visits(inward, const double[::1] diagonal, double most_passes, WorkMeter meter):
     """Roughly how often walks from everywhere enter each vertex, once they have settled.
 
     `inward` lists the weights into each vertex. Gauss-Seidel sweeps run forth and back, for at most
@@ -60,7 +60,7 @@ def visits(inward, const double[::1] diagonal, double most_passes, Pulse pulse):
                 count[i] = total
                 most = max(most, total)
                 work += 1 + indptr[i + 1] - indptr[i]
-            pulse.tick(4 * size)
+            meter.tick(4 * size)
             if sweep % 4:
                 continue
             total, kept = 0, 0

@@ -6,7 +6,7 @@ from entrywise._kernels.proof.arithmetic cimport Wide, index_t, pair, widen
 from entrywise._kernels.proof.chain cimport Chain
 from entrywise._kernels.proof.dense cimport solve_dense
 from entrywise._kernels.proof.scalars cimport WidePair, rescale_pair
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.flows cimport (
     OCTAVE, Balance, Flows, flows_of, packed, packed_product, packed_t, plus_terms, share_of,
     unit_of, unpacked, visits_for,
@@ -37,7 +37,7 @@ cdef inline packed_t limited(packed_t factor) noexcept nogil:
     return min(max(factor, -FARTHEST), FARTHEST)
 
 
-cdef int relax(Balance balance, double* x, int sweeps, Pulse pulse) except -1 nogil:
+cdef int relax(Balance balance, double* x, int sweeps, WorkMeter meter) except -1 nogil:
     """Gauss-Seidel, forth and back."""
     cdef Py_ssize_t j, step
     cdef double value
@@ -49,7 +49,7 @@ cdef int relax(Balance balance, double* x, int sweeps, Pulse pulse) except -1 no
             value = min(max(value * (1 / balance.outflow[j]), 1 / GREATEST), GREATEST)
             # A value that falls far would otherwise hold up all that follow it.
             x[j] = value + LAZINESS * (x[j] - value) if x[j] < 4 * value else value
-        pulse.tick(balance.size + balance.indptr[balance.size] // 4)
+        meter.tick(balance.size + balance.indptr[balance.size] // 4)
     return 0
 
 
@@ -57,23 +57,23 @@ cdef int eliminate(Flows flows, packed_t* factors) except -1:
     cdef Py_ssize_t j, k, n = flows.ground
     cdef double[:, ::1] memory = np.zeros((n * n + 2 * n + 1, 2))
     cdef Wide* rates = <Wide*>&memory[0, 0]
-    cdef Wide* leaks = rates + n * n
-    cdef Wide* sources = leaks + n
+    cdef Wide* excess = rates + n * n
+    cdef Wide* sources = excess + n
     cdef Wide* place
     cdef index_t tail
     cdef packed_t unit
     for j in range(n + 1):
         for k in range(flows.indptr[j], flows.indptr[j + 1]):
             tail, unit = flows.tails[k], unit_of(flows.values[k])
-            place = leaks + tail if j == n else sources + j if tail == n else rates + tail * n + j
+            place = excess + tail if j == n else sources + j if tail == n else rates + tail * n + j
             place[0] = widen(share_of(flows.values[k], unit), unit // OCTAVE)
-    solve_dense(rates, leaks, sources, n, True)
+    solve_dense(rates, excess, sources, n, True)
     for j in range(n):
         factors[j] = limited(packed(sources[j].mantissa, sources[j].exponent * OCTAVE))
     return 0
 
 
-cdef packed_t[::1] cycle(Flows flows, Effort effort, double credit, Pulse pulse):
+cdef packed_t[::1] cycle(Flows flows, Effort effort, double credit, WorkMeter meter):
     """The factors by which the weights of the states should grow. It uses the flows up."""
     cdef Py_ssize_t j, n = flows.ground
     cdef packed_t[::1] factors = np.zeros(n + 1, np.int64)
@@ -83,17 +83,17 @@ cdef packed_t[::1] cycle(Flows flows, Effort effort, double credit, Pulse pulse)
     cdef Balance balance = Balance(flows, NEGLIGIBLE_BITS)
     cdef double[::1] x = np.ones(n + 1)
     with nogil:
-        relax(balance, &x[0], effort.sweeps, pulse)
+        relax(balance, &x[0], effort.sweeps, meter)
         for j in range(n):
             factors[j] = packed(x[j], 0)
         flows.scale(&factors[0])
     cdef const index_t[::1] group
     cdef Flows coarse
     group, coarse = flows.coarser()
-    pulse.tick(2 * flows.tails.shape[0])
+    meter.tick(2 * flows.tails.shape[0])
     cdef int visits = visits_for(&credit, size_of(flows) / size_of(coarse), effort.price)
     flows.tails = flows.values = None
-    cdef packed_t[::1] of_groups = (twice if visits > 1 else cycle)(coarse, effort, credit, pulse)
+    cdef packed_t[::1] of_groups = (twice if visits > 1 else cycle)(coarse, effort, credit, meter)
     cdef packed_t farthest = 0
     with nogil:
         for j in range(n):
@@ -101,20 +101,20 @@ cdef packed_t[::1] cycle(Flows flows, Effort effort, double credit, Pulse pulse)
             x[j], farthest = unpacked(factors[j], 0), max(farthest, max(factors[j], -factors[j]))
         # Beyond their range, the sweeps are left to the next cycle.
         if farthest <= SWEPT_BITS * OCTAVE:
-            relax(balance, &x[0], effort.sweeps, pulse)
+            relax(balance, &x[0], effort.sweeps, meter)
             for j in range(n):
                 factors[j] = packed(x[j], 0)
     return factors
 
 
-cdef packed_t[::1] twice(Flows flows, Effort effort, double credit, Pulse pulse):
+cdef packed_t[::1] twice(Flows flows, Effort effort, double credit, WorkMeter meter):
     """Two cycles, unless the first is exact or its factors lie within a bit of each other."""
     cdef Flows again = Flows(flows.indptr, flows.tails, np.array(flows.values))
-    cdef packed_t[::1] factors = cycle(flows, effort, credit, pulse), more
+    cdef packed_t[::1] factors = cycle(flows, effort, credit, meter), more
     cdef Py_ssize_t j
     if again.ground > DIRECT and bits_spanned(factors) > 1:
         again.scale(&factors[0])
-        more = cycle(again, effort, credit, pulse)
+        more = cycle(again, effort, credit, meter)
         for j in range(again.ground):
             factors[j] = limited(packed_product(factors[j], more[j]))
     return factors
@@ -132,9 +132,9 @@ cdef double bits_spanned(const packed_t[::1] factors) noexcept:
     return (most - least) / <double>OCTAVE
 
 
-def improve(Chain chain, WidePair[::1] x, int sweeps, double price, Pulse pulse):
+def improve(Chain chain, WidePair[::1] x, int sweeps, double price, WorkMeter meter):
     """One cycle, with so many sweeps on each side. Returns the bits that its factors span."""
-    cdef packed_t[::1] factors = cycle(flows_of(chain, x), Effort(sweeps, price), 1, pulse)
+    cdef packed_t[::1] factors = cycle(flows_of(chain, x), Effort(sweeps, price), 1, meter)
     cdef Py_ssize_t j
     cdef packed_t unit
     with nogil:

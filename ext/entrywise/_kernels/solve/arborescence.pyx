@@ -17,7 +17,7 @@ from entrywise._kernels.proof.adjacency cimport prefetch
 from entrywise._kernels.proof.arithmetic cimport index_t, pair
 from entrywise._kernels.proof.chain cimport Chain, Departure, root_of, unite
 from entrywise._kernels.proof.scalars cimport WidePair, rescale_pair
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 from entrywise._kernels.proof.chain import WIDE_PAIR
 
@@ -85,7 +85,7 @@ cdef class Contraction:
     # The states of a set have one root.
     cdef index_t[::1] leaders
 
-    def __init__(self, Chain chain, Pulse pulse):
+    def __init__(self, Chain chain, WorkMeter meter):
         cdef Py_ssize_t i, k, size, n = chain.ground + 1
         cdef const int64_t[::1] rows
         self.starts, rows = chain.departures()
@@ -105,7 +105,7 @@ cdef class Contraction:
                 size = self.starts[i + 1] - self.starts[i]
                 for k in range(size // 2 - 1, -1, -1):
                     sink(self.edges + self.starts[i], k, size)
-                pulse.tick(4 * size)
+                meter.tick(4 * size)
 
     cdef inline Step step_to(self, index_t state, Entry* room) noexcept nogil:
         cdef index_t first = self.starts[state]
@@ -143,9 +143,9 @@ cdef class Contraction:
         return -1
 
 
-def tree_weights(Chain chain, Pulse pulse):
+def tree_weights(Chain chain, WorkMeter meter):
     """WidePairs, with 1 at the ground. Every state must reach every other."""
-    cdef Contraction sets = Contraction(chain, pulse)
+    cdef Contraction sets = Contraction(chain, meter)
     cdef index_t i, reached, root, n = <index_t>chain.ground + 1, count = n, left = n
     # By set. The states come first, and a set comes after its members.
     cdef index_t[::1] parents = np.empty(2 * n, np.int32)
@@ -162,7 +162,7 @@ def tree_weights(Chain chain, Pulse pulse):
             if reached < 0:
                 raise ValueError("some state does not reach every other")
             paid[step.set], step.paid = step.heap.cost - step.paid, step.heap.cost
-            pulse.tick(8)
+            meter.tick(8)
             if not is_on_path[reached]:
                 step[1] = sets.step_to(reached, step.heap + step.size)
                 step += 1

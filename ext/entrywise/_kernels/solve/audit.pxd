@@ -17,7 +17,7 @@ ctypedef struct Audit:
     double bottom
     # Turns a row's weight into the factor by which its value counts; see `prominence`.
     double resistance
-    # How high the rim lies, and by what factor its total leak raised that.
+    # How high the rim lies, and by what factor its total outflow raised that.
     double rim
     double rim_factor
     # The lowest threshold at which every row is accurate enough, and the largest residual

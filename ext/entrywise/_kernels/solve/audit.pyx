@@ -57,7 +57,7 @@ cdef Audit audit(Window window, Tolerance tolerance, double depth, double* resid
     cdef Audit result
     cdef Py_ssize_t i, counted = 0
     cdef const double* x = &window.x[0]
-    cdef double inverse, flux, bend, slack, allowance, size, needed, leak = 0, rim_value = 0
+    cdef double inverse, flux, bend, slack, allowance, size, needed, outflow = 0, rim_value = 0
     result.top = result.rim = result.accurate_above = result.largest_residual = 0
     result.mean_slack = 0
     result.bottom = INFINITY
@@ -97,14 +97,14 @@ cdef Audit audit(Window window, Tolerance tolerance, double depth, double* resid
                 result.accurate_above = (
                     max(result.accurate_above, needed) if needed < INFINITY else INFINITY
                 )
-        if window.leak[i] > 0 and x[i] > 0:
+        if window.outflow[i] > 0 and x[i] > 0:
             rim_value = max(rim_value, x[i])
             result.rim = max(result.rim, x[i] * prominence(window, i, result.resistance))
-            leak += window.leak[i] * window.row_weight[i] * x[i]
+            outflow += window.outflow[i] * window.row_weight[i] * x[i]
 
     result.mean_slack /= max(counted, 1)
     # On an expander the values fall only because the flux spreads, and all of it may come back.
-    leak = min(leak * result.resistance, 1e20 * rim_value)
-    result.rim_factor = leak / result.rim if leak > result.rim else 1
+    outflow = min(outflow * result.resistance, 1e20 * rim_value)
+    result.rim_factor = outflow / result.rim if outflow > result.rim else 1
     result.rim *= result.rim_factor
     return result

@@ -47,3 +47,23 @@ cdef class ComponentFinder:
                             self.waiting[other] = 0
             starts[count] = <index_t>tail
         return np.asarray(order), np.asarray(starts)[:count + 1]
+
+
+def layers_from(Graph graph, const index_t[::1] sources, Py_ssize_t enough, Py_ssize_t most):
+    """The sizes of breadth-first layers, until they hold `enough` vertices or number `most`."""
+    cdef unsigned char[::1] seen = np.zeros(graph.n, np.uint8)
+    cdef index_t[::1] queue = np.empty(graph.n, np.int32)
+    cdef Py_ssize_t i, k, first = 0, end = sources.shape[0], tail = end
+    for i in range(end):
+        queue[i], seen[sources[i]] = sources[i], True
+    sizes = [end]
+    while first < end < enough and len(sizes) < most:
+        with nogil:
+            for i in range(first, end):
+                for k in range(graph.indptr[queue[i]], graph.indptr[queue[i] + 1]):
+                    if not seen[graph.indices[k]]:
+                        queue[tail], seen[graph.indices[k]] = graph.indices[k], True
+                        tail += 1
+        first, end = end, tail
+        sizes.append(end - first)
+    return sizes

@@ -16,7 +16,7 @@ from libc.string cimport memcpy, memset
 from entrywise._kernels.proof.arithmetic cimport index_t, pair, pair_multiply, two_sum
 from entrywise._kernels.proof.chain cimport Chain
 from entrywise._kernels.proof.scalars cimport WidePair, rescale_pair
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.flows cimport (
     OCTAVE, Balance, Flows, Term, flows_of, plus_terms, visits_for,
 )
@@ -138,17 +138,17 @@ cdef class Corrector(Operator):
     # x over what it was when the levels were built. The unknowns are changes in this.
     cdef double[::1] growth
     cdef double[:, ::1] basis
-    cdef Pulse pulse
+    cdef WorkMeter meter
 
-    def __init__(self, Chain chain, WidePair[::1] x, double price, Pulse pulse):
+    def __init__(self, Chain chain, WidePair[::1] x, double price, WorkMeter meter):
         """`price` is that of a visit to a level, as in `visits_for`."""
         cdef Flows flows = flows_of(chain, x), finest = flows
         cdef Level level = Level(flows)
         cdef double credit = 1, visits = 1, work = 0
-        self.chain, self.x, self.first, self.pulse = chain, x, level, pulse
+        self.chain, self.x, self.first, self.meter = chain, x, level, meter
         noise, units, groups, marks = np.ones(flows.ground + 1), [level.balance.units], [], []
         while flows.ground:
-            pulse.tick(3 * flows.tails.shape[0])
+            meter.tick(3 * flows.tails.shape[0])
             group, flows = flows.coarser()
             noise, is_trap = level.join(Level(flows), group, noise)
             level.visits = visits_for(&credit, level.size() / level.next.size(), price)
@@ -189,7 +189,7 @@ cdef class Corrector(Operator):
             memcpy(&self.basis[0, 0], &self.first.x[0], self.basis.shape[1] * sizeof(double))
             for j in range(self.chain.ground):
                 total += fabs(self.first.x[j]) / self.growth[j]
-            self.pulse.tick(self.cost + 2 * self.chain.tails.shape[0])
+            self.meter.tick(self.cost + 2 * self.chain.tails.shape[0])
         return total
 
     def correct(self, double reduction):
@@ -199,7 +199,7 @@ cdef class Corrector(Operator):
         cdef bint serves = True
         cdef int count
         with nogil:
-            count = gmres(self, &self.basis[0, 0], n + 1, reduction, self.pulse, LONGEST)
+            count = gmres(self, &self.basis[0, 0], n + 1, reduction, self.meter, LONGEST)
             for j in range(n):
                 step = self.basis[0, j] / self.growth[j]
                 # This also keeps a weight positive and finite after a breakdown.

@@ -97,7 +97,7 @@ cdef class CoverRule(Rule):
         for i in range(self.window.size):
             self.extend_boundary(self.window.members[i])
         for i in range(self.boundary_size):
-            if self.ledger.slot[self.boundary[i]] < 0:
+            if self.state.slot[self.boundary[i]] < 0:
                 self.expanded.assign(self.boundary[i], False)
             else:
                 self.boundary[kept] = self.boundary[i]
@@ -123,7 +123,7 @@ cdef class CoverRule(Rule):
                 vertex = self.window.members[i]
                 for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
                     other = self.graph.indices[k]
-                    if self.ledger.slot[other] == 0:
+                    if self.state.slot[other] == 0:
                         self.extend_boundary(other)
                         self.window.admit(other)
             self.admit_expanded(last)
@@ -140,5 +140,5 @@ cdef class CoverRule(Rule):
             i += 1
             for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
                 other = self.graph.indices[k]
-                if self.ledger.slot[other] == 0 and self.expanded.multiplicity[other]:
+                if self.state.slot[other] == 0 and self.expanded.multiplicity[other]:
                     self.window.admit(other)

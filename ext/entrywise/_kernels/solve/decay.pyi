@@ -1,4 +1,4 @@
-from entrywise._kernels.pulse import Pulse
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.solve.frontier import Rule
 from entrywise._kernels.solve.refiner import Refiner
 
@@ -8,4 +8,6 @@ class Decay:
     rounds: int
     def __init__(self, rule: Rule, refiner: Refiner) -> None: ...
     def history(self) -> Floats: ...
-    def run(self, effort: dict[str, float], span: float, ceiling: float, pulse: Pulse) -> bool: ...
+    def run(
+        self, effort: dict[str, float], floor_bits: float, ceiling: float, meter: WorkMeter
+    ) -> bool: ...

@@ -10,10 +10,10 @@ from libc.math cimport INFINITY, exp2, floor, log2
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport Wide, index_t, level_of, widen
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.audit cimport Audit, prominence
 from entrywise._kernels.solve.frontier cimport Rule
-from entrywise._kernels.solve.ledger cimport Ledger
+from entrywise._kernels.solve.state cimport DecayState
 from entrywise._kernels.solve.refiner cimport (
     DEPTH, SOLVED, STALLED, TOO_SMALL, Effort, Refiner, Round,
 )
@@ -27,12 +27,12 @@ cdef double FLOOR_MARGIN = 3
 
 @cython.final
 cdef class Decay:
-    cdef Ledger ledger
+    cdef DecayState state
     cdef Window window
     cdef Rule rule
     cdef Refiner refiner
-    cdef Pulse pulse
-    cdef double span
+    cdef WorkMeter meter
+    cdef double floor_bits
     cdef double ceiling
 
     # What the last windows taught: by how much b understates x, the levels of the largest frozen
@@ -47,7 +47,7 @@ cdef class Decay:
 
     def __init__(self, Rule rule, Refiner refiner):
         self.window = rule.window
-        self.ledger = rule.ledger
+        self.state = rule.state
         self.rule = rule
         self.refiner = refiner
         self.records = np.empty((16, 4))
@@ -56,36 +56,36 @@ cdef class Decay:
         """A row a round: |H|, entries frozen, log2 of the threshold and of the sources' 1-norm."""
         return np.array(self.records[:self.rounds])
 
-    def run(self, Effort effort, double span, double ceiling, Pulse pulse):
-        """Solve for the ledger's right-hand side. Returns False if the inner solver stalled.
+    def run(self, Effort effort, double floor_bits, double ceiling, WorkMeter meter):
+        """Solve for the state's right-hand side. Returns False if the inner solver stalled.
 
-        Stops `span` levels under the largest entry, or under the level `ceiling` if that is lower.
+        Stops `floor_bits` under the largest entry, or under the level `ceiling` if that is lower.
         """
         cdef int outcome = SOLVED
-        self.pulse = pulse
-        self.span = span
+        self.meter = meter
+        self.floor_bits = floor_bits
         self.ceiling = ceiling
         self.source_margin = 0
-        self.top_level, self.halo_top_level = self.ledger.adopted_level, -INFINITY
+        self.top_level, self.halo_top_level = self.state.adopted_level, -INFINITY
         self.rounds = self.failures = 0
-        self.refiner.restart(effort, pulse)
+        self.refiner.restart(effort, meter)
         with nogil:
-            self.rule.restart(span < INFINITY)
+            self.rule.restart(floor_bits < INFINITY)
             while outcome != STALLED and self.has_work():
                 outcome = self.play_round()
         return outcome != STALLED
 
     cdef int play_round(self) except -1 nogil:
         # 1. The sources give the scale.
-        cdef Wide norm = self.ledger.sources.total()
-        cdef double peak = self.ledger.sources.peak(), top = max(peak, self.halo_top_level)
+        cdef Wide norm = self.state.sources.total()
+        cdef double peak = self.state.sources.peak(), top = max(peak, self.halo_top_level)
         cdef double depth = self.depth_under(top), reach = self.reach_for(depth)
-        cdef Py_ssize_t frozen_before = self.ledger.frozen_count
+        cdef Py_ssize_t frozen_before = self.state.frozen_count
         # 2. The active set H is what lies within reach of the large ones.
         self.window.size = 0
         self.rule.select(peak - reach - self.source_margin, top - reach, self.failures)
         self.window.extract(<int64_t>floor(peak), self.refiner.effort.precise)
-        self.pulse.tick(10 * (self.window.entries + self.window.size) + 1000)
+        self.meter.tick(10 * (self.window.entries + self.window.size) + 1000)
         # 3. A normwise solve on H gets the entries above a threshold right.
         cdef int outcome = self.refiner.refine(Round(
             depth, self.expected_fall(depth), peak - reach, self.failures > 0 or self.rounds == 0
@@ -96,21 +96,21 @@ cdef class Decay:
             self.freeze_above(threshold, reach)
             self.push_flux(threshold)
         self.failures = self.failures + 1 if outcome == TOO_SMALL else 0
-        self.record(self.ledger.frozen_count - frozen_before, threshold, norm)
+        self.record(self.state.frozen_count - frozen_before, threshold, norm)
         return outcome
 
     cdef bint has_work(self) noexcept nogil:
-        if self.ledger.sources.total().mantissa == 0:
+        if self.state.sources.total().mantissa == 0:
             return False
-        if self.ledger.frozen_count == 0:
+        if self.state.frozen_count == 0:
             return True
-        return max(self.ledger.sources.peak(), self.halo_top_level) >= self.last_level(-INFINITY)
+        return max(self.state.sources.peak(), self.halo_top_level) >= self.last_level(-INFINITY)
 
     cdef double last_level(self, double top) noexcept nogil:
-        return min(max(self.top_level, top), self.ceiling) - self.span
+        return min(max(self.top_level, top), self.ceiling) - self.floor_bits
 
     cdef double depth_under(self, double top) noexcept nogil:
-        if self.span == INFINITY:
+        if self.floor_bits == INFINITY:
             return self.refiner.depth
         return min(self.refiner.depth, max(top - self.last_level(top), 0.0) + FLOOR_MARGIN)
 
@@ -119,10 +119,10 @@ cdef class Decay:
 
     cdef double expected_fall(self, double depth) noexcept nogil:
         """The levels that the whole answer will span, at the pace so far."""
-        if self.span < INFINITY:
-            return self.span + DEPTH
+        if self.floor_bits < INFINITY:
+            return self.floor_bits + DEPTH
         cdef double fall = depth + self.refiner.halo + max(self.top_level - self.window.unit, 0.0)
-        return fall * (<double>self.window.graph.n / (self.ledger.frozen_count + self.window.size))
+        return fall * (<double>self.window.graph.n / (self.state.frozen_count + self.window.size))
 
     cdef void freeze_above(self, double threshold, double reach) noexcept nogil:
         """The other entries stay as estimates, to start and to steer the next window."""
@@ -139,19 +139,19 @@ cdef class Decay:
             vertex = self.window.members[i]
             x = max(self.window.x[i], 0.0)
             if i + 12 < self.window.size:
-                self.ledger.fetch_x(self.window.members[i + 12])
-            self.ledger.estimate(vertex, x, self.window.x_low[i] if precise else 0, unit, precise)
+                self.state.fetch_x(self.window.members[i + 12])
+            self.state.estimate(vertex, x, self.window.x_low[i] if precise else 0, unit, precise)
             if x >= threshold:
-                self.ledger.freeze(vertex)
+                self.state.freeze(vertex)
                 last = i
                 continue
-            self.ledger.slot[vertex] = 0
+            self.state.slot[vertex] = 0
             halo_top = max(halo_top, x)
             weight = x * prominence(self.window, i, found.resistance) * found.rim_factor
-            self.ledger.level[vertex] = level_of(widen(weight, unit))
+            self.state.level[vertex] = level_of(widen(weight, unit))
             if weight >= mark:
                 last = i
-            if self.window.leak[i] > 0 and self.window.own_rhs[i] > 0 and x > highest_source:
+            if self.window.outflow[i] > 0 and self.window.own_rhs[i] > 0 and x > highest_source:
                 # b understates x where many sources add up, so later windows take in more.
                 highest_source = x
                 self.source_margin = min(max(log2(x / self.window.own_rhs[i]), 0.0), <double>DEPTH)
@@ -162,14 +162,14 @@ cdef class Decay:
         """The window tells which of the newly frozen rows have an unsolved neighbour."""
         cdef Py_ssize_t i
         cdef const double* x = &self.window.x[0]
-        for i in range(self.window.size if self.ledger.frozen_count < self.window.graph.n else 0):
+        for i in range(self.window.size if self.state.frozen_count < self.window.graph.n else 0):
             if x[i] >= threshold and (
-                self.window.leak[i] > 0
+                self.window.outflow[i] > 0
                 or refers_under(self.window.upper, i, x, threshold)
                 or refers_under(self.window.lower, i, x, threshold)
             ):
-                self.ledger.push_flux(self.window.members[i])
-        self.ledger.sources.refresh()
+                self.state.push_flux(self.window.members[i])
+        self.state.sources.refresh()
 
     cdef int record(self, Py_ssize_t frozen, double threshold, Wide norm) except -1 nogil:
         if self.rounds == self.records.shape[0]:
@@ -180,8 +180,8 @@ cdef class Decay:
         self.records[self.rounds, 2] = log2(threshold) + self.window.unit
         self.records[self.rounds, 3] = log2(norm.mantissa) + norm.exponent
         self.rounds += 1
-        self.pulse.rounds += 1
-        self.pulse.solved = self.ledger.frozen_count
+        self.meter.rounds += 1
+        self.meter.solved = self.state.frozen_count
         return 0
 
 

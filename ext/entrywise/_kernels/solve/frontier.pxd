@@ -1,12 +1,12 @@
 from entrywise._kernels.proof.arithmetic cimport index_t
 from entrywise._kernels.proof.adjacency cimport Graph
-from entrywise._kernels.solve.ledger cimport Ledger
+from entrywise._kernels.solve.state cimport DecayState
 from entrywise._kernels.solve.window cimport Window
 
 
 cdef class Rule:
     cdef Window window
-    cdef Ledger ledger
+    cdef DecayState state
     cdef Graph graph
     # How often, since `restart`, the rule had to go beyond its own definition of H.
     cdef readonly Py_ssize_t widenings

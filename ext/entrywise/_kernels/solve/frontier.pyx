@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport log2
 
 from entrywise._kernels.proof.adjacency cimport prefetch, prefetch_neighbours, prefetch_rows
-from entrywise._kernels.solve.ledger cimport HAS_ESTIMATE
+from entrywise._kernels.solve.state cimport HAS_ESTIMATE
 
 cdef double FIRST_RATE = 2
 
@@ -15,7 +15,7 @@ cdef class Rule:
 
     def __init__(self, Window window):
         self.window = window
-        self.ledger = window.ledger
+        self.state = window.state
         self.graph = window.graph
 
     cdef void restart(self, bint local) noexcept nogil:
@@ -36,7 +36,7 @@ cdef class Rule:
     cdef void admit_sources(self, double level) noexcept nogil:
         cdef index_t* members = &self.window.members[0]
         cdef Py_ssize_t i
-        for i in range(self.ledger.sources.collect(level, members) - members):
+        for i in range(self.state.sources.collect(level, members) - members):
             self.window.admit(members[i])
 
     cdef void admit_reachable(self, const index_t* allowed) noexcept nogil:
@@ -49,7 +49,7 @@ cdef class Rule:
             i += 1
             for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
                 other = self.graph.indices[k]
-                if self.ledger.slot[other] == 0 and (allowed == NULL or allowed[other]):
+                if self.state.slot[other] == 0 and (allowed == NULL or allowed[other]):
                     self.window.admit(other)
 
 
@@ -77,7 +77,7 @@ cdef class FrontierRule(Rule):
         cdef index_t vertex, other, slot
         cdef double level, kept
         for i in range(given):
-            self.expected[i] = self.ledger.sources.peak_of(self.window.members[i])
+            self.expected[i] = self.state.sources.peak_of(self.window.members[i])
             self.hops[i] = 0
         if failures:
             self.rate /= 1.5
@@ -87,16 +87,16 @@ cdef class FrontierRule(Rule):
             vertex = self.window.members[i]
             prefetch_rows(self.graph, &self.window.members[i], self.window.size - i, False)
             if i + 12 < self.window.size:
-                prefetch_neighbours(self.graph, self.window.members[i + 3], &self.ledger.slot[0])
+                prefetch_neighbours(self.graph, self.window.members[i + 3], &self.state.slot[0])
                 other = self.window.members[i + 12]
-                if self.ledger.flags[other] & HAS_ESTIMATE:
-                    prefetch(&self.ledger.level[other])
+                if self.state.flags[other] & HAS_ESTIMATE:
+                    prefetch(&self.state.level[other])
                 else:
                     prefetch(&self.graph.excess[other])
                     prefetch(&self.graph.diagonal[other])
             level = self.expected[i]
-            if self.ledger.flags[vertex] & HAS_ESTIMATE:
-                level = self.ledger.level[vertex]
+            if self.state.flags[vertex] & HAS_ESTIMATE:
+                level = self.state.level[vertex]
             elif i >= given:
                 # A vertex that loses most of its flux to ground falls at least by that share.
                 kept = 1 - self.graph.excess[vertex] / self.graph.diagonal[vertex]
@@ -107,7 +107,7 @@ cdef class FrontierRule(Rule):
             level -= self.rate
             for k in range(self.graph.indptr[vertex], self.graph.indptr[vertex + 1]):
                 other = self.graph.indices[k]
-                slot = self.ledger.slot[other]
+                slot = self.state.slot[other]
                 if slot == 0:
                     self.expected[self.window.size] = level
                     self.hops[self.window.size] = self.hops[i] + 1

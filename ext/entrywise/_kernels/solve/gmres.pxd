@@ -1,4 +1,4 @@
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.preconditioners cimport Operator
 
 cdef enum:
@@ -7,5 +7,5 @@ cdef enum:
 
 
 cdef int gmres(
-    Operator operator, double* basis, Py_ssize_t size, double reduction, Pulse pulse, int most
+    Operator operator, double* basis, Py_ssize_t size, double reduction, WorkMeter meter, int most
 ) except -1 nogil

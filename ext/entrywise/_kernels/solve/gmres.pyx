@@ -59,7 +59,7 @@ cdef void project(
 
 
 cdef int gmres(
-    Operator operator, double* basis, Py_ssize_t size, double reduction, Pulse pulse, int most
+    Operator operator, double* basis, Py_ssize_t size, double reduction, WorkMeter meter, int most
 ) except -1 nogil:
     """Replace the first of `most` + 1 vectors, a right-hand side, by a solution. Counts iterations.
 
@@ -97,7 +97,7 @@ cdef int gmres(
         target[count + 1] = -sine[count] * target[count]
         target[count] *= cosine[count]
         count += 1
-        pulse.tick(operator.cost + count * size)
+        meter.tick(operator.cost + count * size)
     factors[0] = 0
     for j in range(count - 1, -1, -1):
         target[j] /= triangle[j][j]

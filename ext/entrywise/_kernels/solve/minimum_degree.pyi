@@ -1,8 +1,8 @@
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.adjacency import Graph
-from entrywise._kernels.pulse import Pulse
 
 from entrywise._base.types import Indices
 
 def minimum_degree(
-    graph: Graph, hub_degree: float, budget: float, pulse: Pulse
+    graph: Graph, hub_degree: float, budget: float, meter: WorkMeter
 ) -> Indices | None: ...

@@ -16,7 +16,7 @@ from libc.stdint cimport int64_t, uint32_t
 
 from entrywise._kernels.proof.adjacency cimport Graph
 from entrywise._kernels.proof.arithmetic cimport index_t
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 
 # Coarser ranks make more ties, and up to a third more fill on grids.
 cdef Py_ssize_t RANKS_PER_DEGREE = 4
@@ -284,7 +284,7 @@ cdef class Quotient:
         return size
 
 
-def minimum_degree(Graph graph, double hub_degree, double budget, Pulse pulse):
+def minimum_degree(Graph graph, double hub_degree, double budget, WorkMeter meter):
     """The vertices in an order of elimination, with those above `hub_degree` last.
 
     Returns None as soon as the sum of the factor's squared row lengths must exceed the budget.
@@ -304,6 +304,6 @@ def minimum_degree(Graph graph, double hub_degree, double budget, Pulse pulse):
             rest = quotient.eliminate(quotient.by_rank[quotient.least])
             front = rest + (quotient.ordered - before)
             work += (front * front * front - rest * rest * rest) / 3
-            pulse.tick(quotient.steps + 10)
+            meter.tick(quotient.steps + 10)
             quotient.steps = 0
     return None if quotient.left else np.asarray(quotient.order)

@@ -4,6 +4,8 @@ from entrywise._kernels.solve.window cimport Window
 
 cdef class Operator:
     cdef Window window
+    cdef Py_ssize_t size
+    cdef bint symmetric
     # The weights of the inner product in which the operator is symmetric, if the system is.
     cdef double* metric
     # The work of one `multiply` and one `precondition`.

@@ -18,6 +18,7 @@ cdef class Operator:
 
     def __init__(self, Window window):
         self.window = window
+        self.symmetric = window.graph.symmetric
 
     cdef void enter(self, double* rhs) noexcept nogil:
         """Turn a right-hand side of the window into one of this operator."""

@@ -1,6 +1,6 @@
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.audit cimport Audit
-from entrywise._kernels.solve.krylov cimport Inner
+from entrywise._kernels.solve.inner cimport Inner
 from entrywise._kernels.solve.window cimport Window
 
 # How a round ends.
@@ -41,7 +41,7 @@ ctypedef struct Round:
 cdef class Refiner:
     cdef Window window
     cdef readonly Inner inner
-    cdef Pulse pulse
+    cdef WorkMeter meter
     cdef Effort effort
     # What it asks of the next window.
     cdef double depth
@@ -50,5 +50,5 @@ cdef class Refiner:
     cdef Audit found
     cdef double threshold
 
-    cdef int restart(self, Effort effort, Pulse pulse) except -1
+    cdef int restart(self, Effort effort, WorkMeter meter) except -1
     cdef int refine(self, Round aim) except -1 nogil

@@ -1,4 +1,4 @@
-from entrywise._kernels.solve.krylov import Inner
+from entrywise._kernels.solve.inner import Inner
 from entrywise._kernels.solve.window import Window
 
 class Refiner:

@@ -22,8 +22,6 @@ cdef int MOST_PASSES = 40
 cdef int MOST_SETBACKS = 3
 # A first pass of at most this many iterations shows that depth is free, as it is on trees.
 cdef int FREE_ITERATIONS = 3
-# The depth after a window that had a hierarchy. More would build fewer, but need further passes.
-cdef double MULTIGRID_DEPTH = 45
 
 
 cdef class Refiner:
@@ -31,11 +29,11 @@ cdef class Refiner:
         self.window = window
         self.inner = inner
 
-    cdef int restart(self, Effort effort, Pulse pulse) except -1:
+    cdef int restart(self, Effort effort, WorkMeter meter) except -1:
         self.effort = effort
-        self.pulse = pulse
+        self.meter = meter
         self.depth = DEPTH
-        return self.inner.restart(pulse)
+        return self.inner.restart(meter)
 
     cdef int refine(self, Round aim) except -1 nogil:
         """Improve window.x, set `found` and `threshold`, and return how the round ends."""
@@ -56,8 +54,8 @@ cdef class RowRefiner(Refiner):
     def __cinit__(self):
         self.residual = self.correction = np.empty(0)
 
-    cdef int restart(self, Effort effort, Pulse pulse) except -1:
-        Refiner.restart(self, effort, pulse)
+    cdef int restart(self, Effort effort, WorkMeter meter) except -1:
+        Refiner.restart(self, effort, meter)
         self.allowance = max(1e-4 * effort.eps, effort.noise) if effort.eps else 1e-8
         self.halo = self.halo_for(1)
         self.overshoot = 1
@@ -67,7 +65,7 @@ cdef class RowRefiner(Refiner):
         cdef Py_ssize_t hierarchies = self.inner.hierarchies
         cdef int outcome = self.make_passes(aim)
         if outcome == SOLVED and self.inner.hierarchies > hierarchies:
-            self.depth = max(self.depth, MULTIGRID_DEPTH)
+            self.depth = max(self.depth, self.inner.hierarchy_depth)
         return outcome
 
     cdef int make_passes(self, Round aim) except -1 nogil:
@@ -79,7 +77,7 @@ cdef class RowRefiner(Refiner):
         self.prepare()
         for attempt in range(MOST_PASSES):
             self.found = audit(self.window, tolerance, share, &self.residual[0])
-            self.pulse.tick(2 * self.window.entries)
+            self.meter.tick(2 * self.window.entries)
             top = max(self.found.top, self.found.largest_residual)
             if not (0 < top < INFINITY and self.found.accurate_above < INFINITY):
                 return STALLED

@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport index_t
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.window cimport Window
 
 
@@ -31,4 +31,4 @@ cdef class SampledFactor:
     cdef void backward(self) noexcept nogil
 
 
-cdef SampledFactor sample(Window window, Pulse pulse)
+cdef SampledFactor sample(Window window, WorkMeter meter)

@@ -194,7 +194,7 @@ cdef class Sampler:
                 node.room += 1
             node.start = self.allocate(node.room)
             for k in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
-                slot = window.ledger.slot[graph.indices[k]]
+                slot = window.state.slot[graph.indices[k]]
                 if slot > 0:
                     self.pool[node.start + node.length] = arc(graph.weights[k] * scale, slot - 1)
                     node.length += 1
@@ -346,7 +346,7 @@ cdef class Sampler:
         return <index_t>(mean / count + 1)
 
 
-cdef SampledFactor sample(Window window, Pulse pulse):
+cdef SampledFactor sample(Window window, WorkMeter meter):
     """Each pass takes vertices of low degree that are not neighbours, in the window's order.
 
     That is nearly as good as least degree, and both this and the sweeps then stream through memory.
@@ -366,7 +366,7 @@ cdef SampledFactor sample(Window window, Pulse pulse):
             for k in range(count):
                 node = &sampler.vertices[left[k]]
                 if node.degree <= limit and node.touched != current_pass:
-                    pulse.tick(20 * node.degree)
+                    meter.tick(20 * node.degree)
                     sampler.eliminate(left[k], current_pass)
                 else:
                     left[kept] = left[k]

@@ -12,10 +12,10 @@ from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.adjacency cimport Graph
 from entrywise._kernels.proof.arithmetic cimport Pair, index_t, pair, power_of_two, two_sum
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.audit cimport Audit, precise_residual
 from entrywise._kernels.solve.gmres cimport BASIS, gmres
-from entrywise._kernels.solve.krylov cimport Inner
+from entrywise._kernels.solve.inner cimport Inner
 from entrywise._kernels.solve.preconditioners cimport Operator
 from entrywise._kernels.solve.refiner cimport (
     GREATEST_DEPTH, SOLVED, STALLED, TOO_SMALL, Effort, Refiner, Round,
@@ -63,7 +63,7 @@ cdef class RelativeOperator(Operator):
         for i in range(factor.size):
             vertex = self.window.members[i]
             self.is_stiff |= (
-                self.window.graph.diagonal[vertex] > STIFF * self.window.ledger.conductance[vertex]
+                self.window.graph.diagonal[vertex] > STIFF * self.window.state.conductance[vertex]
             )
         self.unit, self.inverse_unit, self.absolute = np.empty((3, factor.size))
         self.cost = self.window.entries + 2 * factor.start[factor.size] + 10 * factor.size
@@ -144,8 +144,8 @@ cdef class ScaleRefiner(Refiner):
         self.error = np.empty(0)
         Refiner.__init__(self, window, Inner(window))
 
-    cdef int restart(self, Effort effort, Pulse pulse) except -1:
-        Refiner.restart(self, effort, pulse)
+    cdef int restart(self, Effort effort, WorkMeter meter) except -1:
+        Refiner.restart(self, effort, meter)
         self.tolerance = max(effort.eps / (STRETCH * (self.window.graph.n + 10)), NOISE)
         self.depth = WINDOW_DEPTH
         self.halo = effort.caution * (RIM_MARGIN - log2(SPREAD * self.tolerance))
@@ -161,7 +161,7 @@ cdef class ScaleRefiner(Refiner):
         self.greatest_depth = min(self.greatest_depth, <double>GREATEST_DEPTH)
         for attempt in range(MOST_PASSES):
             self.operator.estimate_error(&self.error[0], is_blank)
-            self.pulse.tick(3 * self.operator.cost)
+            self.meter.tick(3 * self.operator.cost)
             if not self.set_threshold(aim, is_blank):
                 return STALLED
             if is_blank:
@@ -202,7 +202,7 @@ cdef class ScaleRefiner(Refiner):
             is_whole &= window.members[i] == i
             is_blank |= not window.x[i] > 0
         self.operator.factor = None
-        factor = self.whole if is_whole and self.whole is not None else sample(window, self.pulse)
+        factor = self.whole if is_whole and self.whole is not None else sample(window, self.meter)
         if is_whole:
             self.whole = factor
         self.operator.use(factor)
@@ -213,7 +213,7 @@ cdef class ScaleRefiner(Refiner):
             for i in range(window.size):
                 # Estimates for a part of the window could jump inside a cluster, which adds noise.
                 window.x[i] = 0 if is_blank else window.x[i]
-                if window.leak[i] > 0:
+                if window.outflow[i] > 0:
                     self.outreach[i] = self.outreach_of(window.members[i], window.graph)
         return is_blank
 
@@ -221,8 +221,8 @@ cdef class ScaleRefiner(Refiner):
         cdef Py_ssize_t k
         cdef double total = 0
         for k in range(graph.indptr[vertex], graph.indptr[vertex + 1]):
-            if self.window.ledger.slot[graph.indices[k]] == 0:
-                total += graph.weights[k] / self.window.ledger.conductance[graph.indices[k]]
+            if self.window.state.slot[graph.indices[k]] == 0:
+                total += graph.weights[k] / self.window.state.conductance[graph.indices[k]]
         return total
 
     cdef bint set_threshold(self, Round aim, bint from_zero) noexcept nogil:
@@ -238,7 +238,7 @@ cdef class ScaleRefiner(Refiner):
             guess = self.operator.unit[i] = fabs(self.error[i] if from_zero else self.window.x[i])
             top = max(top, guess)
             rim += guess * self.outreach[i]
-            has_rim |= self.window.leak[i] > 0
+            has_rim |= self.window.outflow[i] > 0
         if has_rim:
             rim += exp2(aim.source_level - self.window.unit)
         self.found = Audit(top, 0, 0, rim, 1, 0, 0, 0, 0)
@@ -273,7 +273,7 @@ cdef class ScaleRefiner(Refiner):
     cdef int correct(self, double reduction) except -1 nogil:
         cdef Py_ssize_t i
         self.inner.iterations += gmres(
-            self.operator, &self.error[0], self.window.size, reduction, self.pulse, BASIS
+            self.operator, &self.error[0], self.window.size, reduction, self.meter, BASIS
         )
         for i in range(self.window.size):
             self.error[i] *= self.operator.unit[i]

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, floor, log2, sqrt
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport Wide
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.partner cimport Partner
 from entrywise._kernels.solve.rim cimport Intake, Rim
 from entrywise._kernels.solve.ring cimport FIRST_PLACE, Ring, Survey
@@ -37,7 +37,7 @@ cdef int64_t TELLING_SWEEPS = 12
 # In entries swept: what a step costs however small it is, and each edge across the rim.
 cdef double STEP_COST = 300
 cdef double EDGE_COST = 4
-# The work that a pulse counts for an entry that is swept, and for one that is admitted.
+# The work that a meter counts for an entry that is swept, and for one that is admitted.
 cdef double SWEEP_WORK = 0.5
 cdef int64_t ADMISSION_WORK = 10
 # Fewer rows are relaxed in less time than it takes to pass them to a second thread.
@@ -62,7 +62,7 @@ cdef class Slide:
     cdef Rim rim
     cdef Ring ring
     cdef Partner partner
-    cdef Pulse pulse
+    cdef WorkMeter meter
     cdef double eps
     # The window is the batches from `oldest` to before `newest`, counted modulo their room.
     cdef Batch batches[MOST_BATCHES]
@@ -93,10 +93,10 @@ cdef class Slide:
     cdef Wide norm
     cdef list records
 
-    def __init__(self, Rim rim, double eps, Pulse pulse):
+    def __init__(self, Rim rim, double eps, WorkMeter meter):
         self.rim, self.ring = rim, rim.ring
         self.eps = eps
-        self.pulse = pulse
+        self.meter = meter
         self.first_level = self.last_level = self.rim_level = rim.sources.peak()
         self.threshold = INFINITY
         self.norm = rim.sources.total()
@@ -138,7 +138,7 @@ cdef class Slide:
         self.ring.tail = self.start_of(self.oldest)
         self.rim_level = level
         self.steps += 1
-        self.pulse.solved = self.frozen
+        self.meter.solved = self.frozen
         return 0
 
     cdef inline Batch* batch(self, int64_t number) noexcept nogil:
@@ -175,7 +175,7 @@ cdef class Slide:
             )
             self.newest += 1
             self.admitted += intake.rows
-            self.pulse.work += ADMISSION_WORK * intake.size
+            self.meter.work += ADMISSION_WORK * intake.size
             self.last_level = min(self.last_level, level)
 
     cdef void relax_batches(self) noexcept nogil:
@@ -218,7 +218,7 @@ cdef class Slide:
             # Sweeps that are done matter only as they will be needed again, on the rest.
             coming += lost_on(batch, sweeps - seen * (self.steps - batch.step))
             work += batch.intake.padded_size
-        self.pulse.tick(<int64_t>(SWEEP_WORK * work))
+        self.meter.tick(<int64_t>(SWEEP_WORK * work))
         return self.newest - self.oldest < MOST_BATCHES - 2 and self.loss + coming <= (
             BEARABLE_LOSS * (self.rim.graph.n + self.rim.graph.indices.shape[0])
         )
@@ -230,7 +230,7 @@ cdef class Slide:
                     self.admitted - self.frozen_before, self.frozen - self.frozen_before,
                     self.threshold, log2(self.norm.mantissa) + self.norm.exponent,
                 ))
-            self.pulse.rounds += 1
+            self.meter.rounds += 1
         if self.rim.is_stuck:
             # Edges to the batch that found no room are closed, and nothing is needed of them.
             self.ring.head = self.ring.tail

@@ -1,5 +1,5 @@
+from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.adjacency import Graph
-from entrywise._kernels.pulse import Pulse
 
 from entrywise._base.types import Floats, Indices, Integers
 
@@ -8,12 +8,12 @@ def widest_tree(
     caps: Floats | None,
     mantissa: Floats | None,
     exponent: Integers | None,
-    pulse: Pulse,
+    meter: WorkMeter,
 ) -> tuple[Indices, Indices, Indices]: ...
 
 class Clusters:
     cut: Floats
     conductance: Floats
     widest: Floats
-    def __init__(self, graph: Graph, pulse: Pulse) -> None: ...
+    def __init__(self, graph: Graph, meter: WorkMeter) -> None: ...
     def capped(self, factor: float) -> tuple[Graph, Floats | None]: ...

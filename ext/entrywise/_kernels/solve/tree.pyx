@@ -11,7 +11,7 @@ from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.adjacency cimport Graph, prefetch
 from entrywise._kernels.proof.arithmetic cimport index_t, widen
-from entrywise._kernels.pulse cimport Pulse
+from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.solve.queue cimport LevelQueue, prefetch_upcoming
 
 cdef double SMALLEST = 2.0 ** -1074
@@ -28,7 +28,7 @@ ctypedef struct Reach:
 
 def widest_tree(
     Graph graph, const double[::1] caps, const double[::1] mantissa, const int64_t[::1] exponent,
-    Pulse pulse,
+    WorkMeter meter,
 ):
     """(order, parent, edge): Prim's algorithm on a symmetric graph.
 
@@ -72,7 +72,7 @@ def widest_tree(
                     reach[other].parent = vertex
                     reach[other].edge = <index_t>k
                     queue.push(level, other)
-            pulse.tick(20 + graph.indptr[vertex + 1] - graph.indptr[vertex])
+            meter.tick(20 + graph.indptr[vertex + 1] - graph.indptr[vertex])
     links = np.asarray(memory).view(np.int32)[:n]
     return np.asarray(order[:count]), links[:, 4].copy(), links[:, 5].copy()
 
@@ -91,13 +91,13 @@ cdef class Clusters:
     cdef readonly object conductance
     cdef readonly object widest
 
-    def __init__(self, Graph graph, Pulse pulse):
+    def __init__(self, Graph graph, WorkMeter meter):
         cdef const index_t[::1] order, parent, edge
         cdef Py_ssize_t k, n = graph.n
         cdef index_t vertex, count = -1
         cdef index_t[::1] label = np.zeros(n, np.int32)
         cdef double weight, beyond, weakest = INFINITY
-        order, parent, edge = widest_tree(graph, None, None, None, pulse)
+        order, parent, edge = widest_tree(graph, None, None, None, meter)
         self.graph = graph
         self.conductance, self.widest = np.full(n, SMALLEST), np.zeros(n)
         cdef double[::1] conductance = self.conductance, widest = self.widest, cuts = np.zeros(n)

@@ -55,7 +55,7 @@ cdef class WeightedRule(Rule):
         self.admit_sources(source_level)
         for i in range(self.window.size):
             vertex = self.window.members[i]
-            self.expected[vertex] = self.ledger.sources.peak_of(vertex)
+            self.expected[vertex] = self.state.sources.peak_of(vertex)
             self.hops[vertex] = 0
             self.is_waiting[vertex] = True
             self.queue.push(<int64_t>self.expected[vertex], vertex)
@@ -70,9 +70,9 @@ cdef class WeightedRule(Rule):
                 other = self.graph.indices[k]
                 level = widen(self.graph.weights[k], 0).exponent - self.widest[other]
                 level = self.expected[vertex] + min(level, 0.0) - self.rate
-                if level < rim_level or self.ledger.slot[other] < 0:
+                if level < rim_level or self.state.slot[other] < 0:
                     continue
-                if self.ledger.slot[other] == 0:
+                if self.state.slot[other] == 0:
                     self.window.admit(other)
                     self.is_waiting[other] = True
                 elif level <= self.expected[other] or not self.is_waiting[other]:
@@ -94,9 +94,9 @@ cdef class WeightedRule(Rule):
         cdef double hops, surplus = 0, squares = 0
         for i in range(self.window.size):
             vertex = self.window.members[i]
-            if self.ledger.slot[vertex] < 0:
+            if self.state.slot[vertex] < 0:
                 hops = self.hops[vertex]
-                surplus += hops * (self.expected[vertex] - level_of(self.ledger.x(vertex)))
+                surplus += hops * (self.expected[vertex] - level_of(self.state.x(vertex)))
                 squares += hops * hops
         if squares:
             self.rate = 0 if self.is_guessing else self.rate

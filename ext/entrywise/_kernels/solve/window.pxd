@@ -2,7 +2,7 @@ from libc.stdint cimport int64_t
 
 from entrywise._kernels.proof.arithmetic cimport index_t
 from entrywise._kernels.proof.adjacency cimport Graph, prefetch
-from entrywise._kernels.solve.ledger cimport Ledger
+from entrywise._kernels.solve.state cimport DecayState
 
 
 cdef class Triangle:
@@ -13,7 +13,7 @@ cdef class Triangle:
 
 
 cdef class Window:
-    cdef Ledger ledger
+    cdef DecayState state
     cdef Graph graph
     # An executor with a thread that copies half of the rows, or None.
     cdef public object helper
@@ -40,7 +40,7 @@ cdef class Window:
     cdef double[::1] excess
     cdef double[::1] own_excess
     # The weight towards unsolved vertices outside H. The rim is where it is positive.
-    cdef double[::1] leak
+    cdef double[::1] outflow
     # b plus the flux from frozen vertices, and b alone.
     cdef double[::1] rhs
     cdef double[::1] own_rhs
@@ -55,10 +55,10 @@ cdef class Window:
     cdef double inflow
 
     cdef inline void admit(self, index_t vertex) noexcept nogil:
-        self.ledger.touch(vertex, 0)
+        self.state.touch(vertex, 0)
         self.members[self.size] = vertex
         self.size += 1
-        self.ledger.slot[vertex] = <index_t>self.size
+        self.state.slot[vertex] = <index_t>self.size
 
     cdef void sort_if_large(self) noexcept nogil
     cdef int reserve(self, Py_ssize_t rows, Py_ssize_t entries) except -1

@@ -12,7 +12,7 @@ from entrywise._kernels.proof.arithmetic cimport (
 from entrywise._kernels.proof.adjacency cimport (
     LOOK_AHEAD, prefetch, prefetch_neighbours, prefetch_rows, row_exponent,
 )
-from entrywise._kernels.solve.ledger cimport HAS_B, HAS_ESTIMATE
+from entrywise._kernels.solve.state cimport HAS_B, HAS_ESTIMATE
 
 # Places further apart than this do not share the cache, so that prefetching repays its cost.
 cdef Py_ssize_t FAR = 50_000
@@ -37,9 +37,9 @@ cdef class Triangle:
 
 
 cdef class Window:
-    def __init__(self, Ledger ledger):
-        self.ledger = ledger
-        self.graph = ledger.graph
+    def __init__(self, DecayState state):
+        self.state = state
+        self.graph = state.graph
         self.members = np.empty(self.graph.n + 1, np.int32)
         self.expected = None
         self.reserve(1, 1)
@@ -50,14 +50,14 @@ cdef class Window:
         if self.size > max(self.graph.n // 32, 0 if self.size == self.graph.n else SORTED_FROM):
             self.size = 0
             for vertex in range(self.graph.n):
-                if self.ledger.slot[vertex] > 0:
+                if self.state.slot[vertex] > 0:
                     self.admit(vertex)
 
     cdef int reserve(self, Py_ssize_t rows, Py_ssize_t entries) except -1:
         self.lower = Triangle(rows, entries)
         self.upper = Triangle(rows, entries)
         self.return_share = np.empty(0 if self.graph.symmetric else entries + 1, np.float32)
-        (self.diagonal, self.excess, self.own_excess, self.leak, self.rhs, self.own_rhs, self.x,
+        (self.diagonal, self.excess, self.own_excess, self.outflow, self.rhs, self.own_rhs, self.x,
          self.row_weight, self.excess_low, self.rhs_low, self.x_low) = np.empty((11, rows))
         return 0
 
@@ -170,9 +170,9 @@ cdef inline void fetch_ahead(Window window, Py_ssize_t i) noexcept nogil:
         vertex = window.members[i + 12]
         prefetch(&window.graph.diagonal[vertex])
         prefetch(&window.graph.excess[vertex])
-        window.ledger.fetch_x(vertex)
-        prefetch(&window.ledger.flags[vertex])
-        prefetch_neighbours(window.graph, window.members[i + 3], &window.ledger.slot[0])
+        window.state.fetch_x(vertex)
+        prefetch(&window.state.flags[vertex])
+        prefetch_neighbours(window.graph, window.members[i + 3], &window.state.slot[0])
 
 
 cdef inline void copy_vertex(Window window, Py_ssize_t i) noexcept nogil:
@@ -182,10 +182,10 @@ cdef inline void copy_vertex(Window window, Py_ssize_t i) noexcept nogil:
     window.row_weight[i] = power_of_two(max(exponent - window.heaviest, -600))
     window.own_excess[i] = window.graph.excess[vertex] * power_of_two(-exponent)
     window.own_rhs[i] = window.x[i] = 0
-    if window.ledger.flags[vertex] & HAS_B:
-        window.own_rhs[i] = narrow(window.ledger.b[vertex], window.unit + exponent)
-    if window.ledger.flags[vertex] & HAS_ESTIMATE:
-        window.x[i] = narrow(window.ledger.x(vertex), window.unit)
+    if window.state.flags[vertex] & HAS_B:
+        window.own_rhs[i] = narrow(window.state.b[vertex], window.unit + exponent)
+    if window.state.flags[vertex] & HAS_ESTIMATE:
+        window.x[i] = narrow(window.state.x(vertex), window.unit)
 
 
 cdef inline Py_ssize_t copy_edges(
@@ -195,13 +195,13 @@ cdef inline Py_ssize_t copy_edges(
     cdef index_t other, slot, vertex = window.members[i]
     cdef Py_ssize_t k, far = 0
     cdef int64_t exponent = row_exponent(window.graph.diagonal[vertex])
-    cdef double weight, leak = 0, scale = power_of_two(-exponent)
+    cdef double weight, outflow = 0, scale = power_of_two(-exponent)
     cdef Pair excess = pair(window.own_excess[i], 0), rhs = pair(window.own_rhs[i], 0)
     if window.precise and window.graph.excess_low is not None:
         excess.low = window.graph.excess_low[vertex] * scale
     for k in range(window.graph.indptr[vertex], window.graph.indptr[vertex + 1]):
         other = window.graph.indices[k]
-        slot = window.ledger.slot[other]
+        slot = window.state.slot[other]
         weight = window.graph.weights[k] * scale
         if slot > i:
             window.upper.indices[above] = slot - 1
@@ -219,14 +219,14 @@ cdef inline Py_ssize_t copy_edges(
         elif slot == 0:
             excess = pair_add(excess, pair(weight, 0))
             # An edge in either direction puts the vertex on the rim.
-            leak += max(weight, 1e-300)
+            outflow += max(weight, 1e-300)
         elif window.graph.weights[k] > 0:
             excess = pair_add(excess, pair(weight, 0))
             rhs = add_flux(window, rhs, widen(window.graph.weights[k], -exponent), other)
     window.lower.indptr[i + 1] = <index_t>below
     window.upper.indptr[i + 1] = <index_t>above
     window.excess[i] = excess.high
-    window.leak[i] = leak
+    window.outflow[i] = outflow
     window.rhs[i] = rhs.high
     if window.precise:
         window.excess_low[i] = excess.low
@@ -237,10 +237,10 @@ cdef inline Py_ssize_t copy_edges(
 
 cdef inline Pair add_flux(Window window, Pair rhs, Wide weight, index_t frozen) noexcept nogil:
     """The weight is wide, since it can underflow just where the frozen value overflows."""
-    cdef Wide x = window.ledger.x(frozen)
+    cdef Wide x = window.state.x(frozen)
     cdef double scale = power_of_two(weight.exponent + x.exponent - window.unit)
     if not window.precise:
         return pair(rhs.high + x.mantissa * weight.mantissa * scale, 0)
     return pair_add(rhs, pair_scale(pair_multiply(
-        pair(x.mantissa, window.ledger.x_low[frozen]), pair(weight.mantissa, 0)
+        pair(x.mantissa, window.state.x_low[frozen]), pair(weight.mantissa, 0)
     ), scale))

@@ -1,6 +1,6 @@
 """The state of one threshold decay: which entries are frozen, and what drives the rest.
 
-Only `__init__`, `adopt` and `answer` cost O(n), so a reused ledger serves local queries.
+Only `__init__`, `adopt` and `answer` cost O(n), so a reused state serves local queries.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from entrywise._kernels.proof.arithmetic cimport level_of, wide_divide, wide_mul
 from entrywise._kernels.solve.norm_tree import WIDE
 
 
-cdef class Ledger:
+cdef class DecayState:
     def __init__(self, Graph graph, conductance=None):
         n = graph.n
         self.conductance = graph.diagonal if conductance is None else conductance

@@ -6,8 +6,8 @@ from cpython.exc cimport PyErr_CheckSignals
 cdef int64_t WORK_BETWEEN_BEATS = 4_000_000
 
 
-cdef class Pulse:
-    """Counts work, and now and then calls `listener(pulse)`, which may raise to stop the kernel."""
+cdef class WorkMeter:
+    """Counts work, and now and then calls `listener(meter)` and `check(meter)`, which may raise."""
 
     def __init__(self, listener=None):
         self.listener = listener
@@ -23,6 +23,11 @@ cdef class Pulse:
         PyErr_CheckSignals()
         if self.listener is not None:
             self.listener(self)
+        if self.check is not None:
+            # It may run kernels of its own, whose beats must not call it again.
+            check, self.check = self.check, None
+            check(self)
+            self.check = check
 
     def count(self, int64_t work):
         self.tick(work)

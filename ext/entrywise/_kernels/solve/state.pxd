@@ -13,7 +13,7 @@ cdef enum:
     HAS_ESTIMATE = 8
 
 
-cdef class Ledger:
+cdef class DecayState:
     cdef readonly Graph graph
     # 1 + the place in the window, or -1 - the place in `frozen`, or 0 for any other vertex.
     cdef index_t[::1] slot

@@ -2,7 +2,7 @@ from entrywise._kernels.proof.adjacency import Graph
 
 from entrywise._base.types import Floats, Indices, Integers
 
-class Ledger:
+class DecayState:
     graph: Graph
     frozen_count: int
     finished: bool
