@@ -49,7 +49,8 @@ ALONE_PRICE, PANEL_PRICE = 0.8, 0.3
 # How many times as much a factor in double-doubles costs.
 PRECISE_SLOWDOWN = 20
 # An ordering is tried if the budget has this much for each entry of the widest breadth-first front.
-FRONT_PRICE = 80
+# A graph that is not thin needs so many times more.
+FRONT_PRICE, THICK_FRONT = 80, 5
 # Up to these sizes one dense front is quicker than an order, and an order than predicting it.
 UNORDERED, ALWAYS_ORDERED = 64, 5000
 # Minimum degree takes about as long as this many flops for each entry of the matrix.

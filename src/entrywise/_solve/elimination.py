@@ -50,13 +50,13 @@ class Elimination:
         # A factor of this work has at least work^(2/3) entries, of 8 bytes each.
         return self.ordering.best(meter, min(flops, (self._memory_limit / 8) ** 1.5))
 
-    def fits(self, work: float, meter: WorkMeter, uses: float = 0.0) -> bool:
+    def fits(self, work: float, meter: WorkMeter, uses: float = 0, front_weight: float = 1) -> bool:
         """Whether a factor fits the memory, and this work with `uses` for each of its entries."""
         matrix, sides = self._matrix, 1 if self._matrix.symmetric else 1.5
         if (spare := work - tuning.ORDERING_PRICE * (matrix.n + matrix.indices.size)) <= 0:
             return False
         front = self.ordering.quick(meter).largest_front
-        if matrix.n > tuning.ALWAYS_ORDERED and tuning.FRONT_PRICE * front**2 > work:
+        if matrix.n > tuning.ALWAYS_ORDERED and tuning.FRONT_PRICE * front_weight * front**2 > work:
             return False
         symbolic = self._symbolic(meter, spare / tuning.FLOP_PRICE)
         price = sides * (tuning.ENTRY_PRICE * symbolic.entries + tuning.FLOP_PRICE * symbolic.work)

@@ -68,7 +68,9 @@ class Evidence:
     def fits(self, passes: float, slowdown: float = 1) -> bool:
         """Whether a factor costs no more than this, and fits the memory."""
         work = passes * self.plan.pass_work + tuning.LEAST_WORK
-        return self.plan.elimination.fits(work / slowdown, self.meter)
+        # Unless much is at stake, a wide front is taken at its word where the graph is not thin.
+        doubt = 1 if passes >= tuning.DECIDING_PASSES or self.is_thin else tuning.THICK_FRONT
+        return self.plan.elimination.fits(work / slowdown, self.meter, front_weight=doubt)
 
     @property
     def affords_double_doubles(self) -> bool:
@@ -157,13 +159,14 @@ class Evidence:
         is_lasting = matrix.column_sums and matrix.excess_share < tuning.LITTLE_EXCESS
         return bool(matrix.is_wide or (is_lasting and not self.is_thin)) and self.may_aggregate
 
+    @property
+    def is_uneven_chain(self) -> bool:
+        """Then the decay's multigrid would cost more than one chain of aggregation."""
+        matrix = self.matrix
+        is_slow = matrix.column_sums is not None and matrix.least_excess_share < tuning.SHORT_WALKS
+        return is_slow and self.may_aggregate and (matrix.contrast > 1 or self.is_small_world)
+
     @cached_property
     def has_trap(self) -> bool:
-        """Or a chain so uneven that the decay's multigrid would cost more than aggregation."""
-        matrix, share = self.matrix, self.matrix.least_excess_share
-        if matrix.symmetric or not self.may_aggregate:
-            return False
-        is_uneven = matrix.contrast > 1 or self.is_small_world
-        if matrix.column_sums and share < tuning.SHORT_WALKS and is_uneven:
-            return True
-        return share < tuning.SCREENED and self.plan.aggregation.finds_trap(self.meter)
+        may_have = not self.matrix.symmetric and self.matrix.least_excess_share < tuning.SCREENED
+        return may_have and self.may_aggregate and self.plan.aggregation.finds_trap(self.meter)

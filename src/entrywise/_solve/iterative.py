@@ -84,8 +84,10 @@ class Decay:
         matrix = self._matrix
         if matrix.excess_share < tuning.LITTLE_EXCESS and matrix.contrast > tuning.HIGH_CONTRAST:
             return Effort(eps, noise=max(min(1e-14 * eps, 1e-20), PRECISE_NOISE))
-        if eps < 0.99 * tuning.TIGHTEST_FLOAT_EPS:
-            return Effort(eps, noise=1e-10 * eps)
+        # A residual counts once for each step of a walk.
+        share = matrix.excess_share if matrix.is_sddm else 1.0
+        if eps < 0.99 * tuning.TIGHTEST_FLOAT_EPS or eps * share < FLOAT_NOISE:
+            return Effort(eps, noise=max(min(1e-10, 1e-3 * share) * eps, PRECISE_NOISE))
         # A row with a negative sum would be held to a noise that a hub's rounding exceeds.
         share = 0.0 if matrix.is_dominant_by_rows else matrix.least_excess_share
         return Effort(eps, noise=max(tuning.COLUMN_NOISE * eps * share, FLOAT_NOISE))

@@ -20,7 +20,7 @@ class Step(NamedTuple):
 PRECISE = "elimination in double-doubles"
 _LEFT = "earlier steps were slow or missed eps"
 _PRECISE_FACTOR = Step(PRECISE, "doubles missed eps", lambda e: e.affords_double_doubles)
-_LATE_FACTOR = Step("elimination", _LEFT, lambda e: e.fits(e.passes), after=200)
+_LATE_FACTOR = Step("elimination", _LEFT, lambda e: e.fits(e.passes), after=500)
 AUTO = (
     Step("elimination", "", lambda e: e.has_factor and not e.is_local),
     Step("blocks", "the system falls into blocks", lambda e: not e.is_local and e.has_blocks),
@@ -36,7 +36,9 @@ AUTO = (
     Step("aggregation", "walks are long", lambda e: e.is_lasting_chain, budget=1000),
     Step("aggregation", "walks get trapped", lambda e: e.is_stiff and e.has_trap, budget=1000),
     Step("frontier", "nothing favours another method", lambda e: e.may_decay, budget=40),
-    Step("aggregation", "walks get trapped", lambda e: e.has_trap, after=40, budget=1000),
+    Step("aggregation", "the chain is uneven", lambda e: e.is_uneven_chain, after=40, budget=1000),
+    Step("aggregation", "walks get trapped", lambda e: e.has_trap, after=170, budget=1000),
+    Step("elimination", _LEFT, lambda e: e.is_thin and e.fits(e.passes), after=200),
     _LATE_FACTOR,
     Step("sampled factor", _LEFT, lambda e: e.is_sddm, after=550, budget=1500),
     Step("aggregation", _LEFT, lambda e: e.may_aggregate, after=800, budget=1000),

@@ -19,6 +19,10 @@ cdef class Rule:
 
 
 cdef class FrontierRule(Rule):
+    cdef bint local
+    # The size of the last window, and the entries that were frozen before it.
+    cdef Py_ssize_t last_size
+    cdef Py_ssize_t frozen_before
     # The expected fall in level from a vertex to the next.
     cdef double rate
     # By place in the window: the expected level, and the edges between it and a source.

@@ -8,6 +8,11 @@ from entrywise._kernels.proof.adjacency cimport prefetch, prefetch_neighbours, p
 from entrywise._kernels.solve.state cimport HAS_ESTIMATE
 
 cdef double FIRST_RATE = 2
+# A rim costs more than it saves once a window holds these shares of the unsolved vertices: after
+# one that was too small, and after one of which less than POOR_YIELD froze.
+cdef double MOST_AFTER_FAILURE = 0.75
+cdef double MOST_AFTER_POOR_YIELD = 0.3
+cdef double POOR_YIELD = 0.25
 
 
 cdef class Rule:
@@ -66,11 +71,19 @@ cdef class FrontierRule(Rule):
         self.hops = np.empty(self.graph.n, np.int32)
 
     cdef void restart(self, bint local) noexcept nogil:
-        self.rate = FIRST_RATE
+        self.rate, self.local = FIRST_RATE, local
+        self.last_size = 0
 
     cdef int select(self, double source_level, double rim_level, int failures) except -1 nogil:
+        cdef Py_ssize_t frozen = self.state.frozen_count
+        cdef double most = MOST_AFTER_FAILURE if failures else MOST_AFTER_POOR_YIELD
         self.admit_sources(source_level)
         self.grow(rim_level, failures)
+        if self.last_size and frozen - self.frozen_before < POOR_YIELD * self.last_size:
+            if not self.local and self.window.size > most * (self.graph.n - frozen):
+                self.hops[self.window.size:self.graph.n - frozen] = 0
+                self.admit_reachable(NULL)
+        self.last_size, self.frozen_before = self.window.size, frozen
 
     cdef void grow(self, double rim_level, int failures) noexcept nogil:
         cdef Py_ssize_t k, i, given = self.window.size

@@ -90,9 +90,10 @@ cdef class IncompleteFactor(Operator):
             self.scratch[i] = (ground + dropped * onward) * self.inverse_pivot[i]
             self.remainder[i] = 2 - self.window.diagonal[i] * self.inverse_pivot[i]
             self.pivot_weight[i] = pivot * self.window.row_weight[i]
-        cdef bint may_pad = not self.window.scattered
-        self.lower.pack(self.window.lower, self.window.size, &self.inverse_pivot[0], False, may_pad)
-        self.upper.pack(self.window.upper, self.window.size, &self.inverse_pivot[0], True, may_pad)
+        cdef bint may_pad = not self.window.scattered, one_way = not self.symmetric
+        cdef const double* factors = &self.inverse_pivot[0]
+        self.lower.pack(self.window.lower, self.window.size, factors, False, may_pad, one_way)
+        self.upper.pack(self.window.upper, self.window.size, factors, True, may_pad, one_way)
         self.metric = &self.pivot_weight[0]
         self.cost = self.window.entries + 4 * self.window.size
         return 0
@@ -151,8 +152,7 @@ cdef inline void sweep(
         else:
             for step in range(group * GROUP, min((group + 1) * GROUP, size)):
                 i = size - 1 - step if is_upper else step
-                width = packed.triangle.indptr[i + 1] - packed.triangle.indptr[i]
-                sweep_row(state, i, width, scattered, is_upper)
+                sweep_row(state, i, packed.lengths[i], scattered, is_upper)
 
 
 cdef inline void sweep_group(
