@@ -3,6 +3,7 @@
 import math
 import statistics
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,16 +52,17 @@ def count_work(problem: Problem, seeds: int) -> Work:
     )
 
 
-def time_rules(side: int, repeats: int) -> Record:
+def time_rules(side: int, repeats: int, inner: str = "auto") -> Record:
     weights, excess, b = heat2d(side)
     system = ew.System.from_graph(weights, excess)
+    solve = partial(ew.solve, system, b, EPS, inner=inner)
 
     def one_of_each(seed: int) -> tuple[float, float, float]:
-        frontier = seconds(lambda: ew.solve(system, b, EPS, method="frontier"))
+        frontier = seconds(lambda: solve(method="frontier"))
         start = time.perf_counter()
-        cover = ew.low_diameter_cover(system, EPS, rng=seed)
+        cover = ew.low_diameter_cover(system, EPS, inner=inner, rng=seed)
         build = time.perf_counter() - start
-        ready = seconds(lambda: ew.solve(system, b, EPS, method="cover", cover=cover))
+        ready = seconds(lambda: solve(method="cover", cover=cover))
         return frontier, build, ready
 
     times = [one_of_each(seed) for seed in range(repeats)]
@@ -77,6 +79,8 @@ def run(settings: Settings) -> Record:
         "lengths": LENGTHS,
         "work": {field: [getattr(work, field) for work in counts] for field in Work._fields},
         "seconds": time_rules(side, settings.repeats),
+        # One run, as every trial of the construction sets up its own hierarchies.
+        "pyamg": time_rules(side, 1, "pyamg"),
     }
 
 
@@ -92,7 +96,17 @@ def render(data: Record, out: Path) -> list[str]:
         f"On heat2d({times['side']}) a frontier solve takes {figure(times['frontier'])} s, "
         f"building the cover {figure(times['build'])} s, "
         f"and a solve with a ready cover {figure(times['ready'])} s.",
+        *([_as_specified(data["pyamg"])] if "pyamg" in data else []),
     ]
+
+
+def _as_specified(times: Record) -> str:
+    return (
+        f'The algorithm as the paper specifies it, `method="cover", inner="pyamg"`, takes '
+        f"{figure(times['build'] + times['ready'])} s on heat2d({times['side']}) with the cover's "
+        f"construction, and {figure(times['ready'])} s with a ready cover. A frontier solve with "
+        f"that inner solver takes {figure(times['frontier'])} s. These are single runs."
+    )
 
 
 def plot(data: Record, path: Path) -> str:

@@ -37,7 +37,14 @@ SMALL, REUSED = f"{OURS}, small", f"{OURS}, reused"
 ELIMINATION, FRONTIER = f"{OURS}, elimination", f"{OURS}, frontier"
 JACOBI, PYAMG, APXCHOL, CHOLMOD = "Jacobi-CG", "PyAMG", "apxchol", "CHOLMOD"
 SPLU, SPSOLVE, INV = "splu", "spsolve", "numpy.linalg.inv"
-OPTIONS = {OURS: {}, TWO: {"workers": 2}, AMG: {"inner": "amg"}}
+WINDOWS_AMG, WINDOWS_PYAMG = f'{FRONTIER}, inner="amg"', f'{FRONTIER}, inner="pyamg"'
+OPTIONS = {
+    OURS: {},
+    TWO: {"workers": 2},
+    AMG: {"inner": "amg"},
+    WINDOWS_AMG: {"method": "frontier", "inner": "amg"},
+    WINDOWS_PYAMG: {"method": "frontier", "inner": "pyamg"},
+}
 COLUMNS, STEPS, TIME_STEP, FLOOR = 64, 30, 1000.0, 1e-12
 SAMPLES = 100
 
@@ -196,6 +203,13 @@ def _race(name: str, quick: tuple[int, ...], peers: list[str], goals: dict[str, 
     )
 
 
+def _pyamg_case(name: str, full: int, quick: int) -> Case:
+    """What it costs to give each window to PyAMG's own solver."""
+    stage = partial(_workload, name, [WINDOWS_PYAMG, WINDOWS_AMG])
+    goal = Goal('frontier: inner="pyamg" / inner="amg"', None, against(WINDOWS_PYAMG, WINDOWS_AMG))
+    return Case(timed(stage, (full,), (quick,)), [goal])
+
+
 def _growth_case(full: tuple[Any, ...], quick: tuple[Any, ...], most: float) -> Case:
     goal = Goal("time a nonzero, ten times the unknowns", most, growth(OURS, SMALL))
     return Case(timed(_tenfold, full, quick), [goal])
@@ -211,6 +225,9 @@ CASES = {
     "slow2d_cholmod": _race("slow2d", (60,), [CHOLMOD], {OURS: 1}),
     "slow2d_amg": _race("slow2d", (60,), [PYAMG], {AMG: 1.2}),
     "heat2d_amg": _race("heat2d", (60,), [PYAMG], {AMG: 1.2}),
+    "heat2d_pyamg": _pyamg_case("heat2d", 400, 60),
+    "slow2d_pyamg": _pyamg_case("slow2d", 400, 60),
+    "poisson3d_pyamg": _pyamg_case("poisson3d", 50, 14),
     "shuffled": Case(
         timed(_shuffled, (1000,), (60,)),
         [Goal("heat2d, shuffled / ordered", 1.5, against(SHUFFLED, OURS))],
@@ -261,6 +278,6 @@ def render(data: Record, out: Path) -> list[str]:
         f"takes {STEPS} implicit steps of {TIME_STEP:g} on such a grid. local is a sparse source "
         f"in the centre of heat2d with 1e7 or 1e5 unknowns, `floor={FLOOR:g}` and a reused "
         "`Solver`. inverse_matrix is of heat2d(60), and inverse_diagonal of heat2d(300) beside our "
-        "own factorisation.",
+        "own factorisation. The cases that end in _pyamg are on 400² and 50³ grids.",
         *case_tables(CASES, data),
     ]
