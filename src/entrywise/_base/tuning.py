@@ -17,6 +17,8 @@ SCREENED, SHORT_WALKS = 1e-5, 0.02
 # A breadth-first search looks at this share of the graph. In a small world its last layer still
 # doubles, within so many layers. In a thin graph none is over so many times the root of the total.
 SCOUTED_SHARE, SMALL_WORLD_LAYERS, THIN_LAYER = 1 / 32, 10, 6
+# Walks end soon if less than this share of them survives so many steps.
+SURVIVING_SHARE, SCOUTED_STEPS = 0.05, 12
 # So many visits to one state, in bits, make a trap that the decay is slow to drain.
 TRAP_BITS = 24
 # Scales within this many bits leave a system as mild as it was, and make its solver simpler.

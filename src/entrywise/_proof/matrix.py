@@ -154,10 +154,11 @@ class Matrix:
         return replace(self, indptr=indptr, indices=indices, **moved)
 
     def has_symmetric_weights(self) -> bool:
-        if not self.is_wide:
+        if self.exponents is None:
             return self.symmetric or structure.symmetrize(*self.rows, 0.0) >= 0
-        names, other = ("indptr", "indices", "weights", "exponents"), self.flipped()
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+        # The kernel compares positive floats.
+        parts = self.weights.copy(), self.exponents - self.exponents.min(initial=0) + 1.0
+        return all(structure.symmetrize(*self.rows[:2], part, 0.0) >= 0 for part in parts)
 
     def transposed(self) -> Matrix:
         """The system of A.T, with all that was rounded in its data error."""

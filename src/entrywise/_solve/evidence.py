@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from entrywise._base import tuning
 from entrywise._base.monitor import Task
+from entrywise._base.vectors import Vector
 from entrywise._kernels.solve.components import layers_from
 from entrywise._proof.matrix import Matrix
+from entrywise._proof.wide_rows import clipped
 
 if TYPE_CHECKING:
     from entrywise._solve.plan import Plan
@@ -152,19 +155,32 @@ class Evidence:
         """Rather than refuse a system that the decay would have had within any limit."""
         return self.matrix.is_dominant and self.runs.get("frontier") == math.inf
 
+    @cached_property
+    def is_slow_chain(self) -> bool:
+        """Whether aggregation takes one chain and not two, and walks from b do not end soon."""
+        matrix, b = self.matrix, self.task.b
+        if not (matrix.column_sums and matrix.least_excess_share < tuning.SHORT_WALKS and b.rows.size):
+            return False
+        weights: Any = sp.csr_array(matrix.rows[::-1], shape=(matrix.n, matrix.n))
+        flux = first = clipped(Vector.of(b, matrix.n), -int(b.exponent.max()))
+        with np.errstate(all="ignore"):
+            for _ in range(tuning.SCOUTED_STEPS):
+                flux = weights @ (flux / matrix.diagonal)
+        return self.may_aggregate and not flux.sum() < tuning.SURVIVING_SHARE * first.sum()
+
     @property
     def is_lasting_chain(self) -> bool:
-        """As for a stationary distribution, where aggregation takes one chain and not two."""
-        matrix = self.matrix
-        is_lasting = matrix.column_sums and matrix.excess_share < tuning.LITTLE_EXCESS
-        return bool(matrix.is_wide or (is_lasting and not self.is_thin)) and self.may_aggregate
+        """As for most stationary distributions."""
+        if self.matrix.is_wide:
+            return self.may_aggregate
+        is_lasting = self.matrix.column_sums and self.matrix.excess_share < tuning.LITTLE_EXCESS
+        return bool(is_lasting) and not self.is_thin and self.is_slow_chain
 
     @property
     def is_uneven_chain(self) -> bool:
-        """Then the decay's multigrid would cost more than one chain of aggregation."""
-        matrix = self.matrix
-        is_slow = matrix.column_sums is not None and matrix.least_excess_share < tuning.SHORT_WALKS
-        return is_slow and self.may_aggregate and (matrix.contrast > 1 or self.is_small_world)
+        """Of which the decay has frozen nothing, so that its multigrid would cost more."""
+        is_uneven = self.matrix.contrast > 1 or self.is_small_world
+        return is_uneven and not self.meter.solved and self.is_slow_chain
 
     @cached_property
     def has_trap(self) -> bool:

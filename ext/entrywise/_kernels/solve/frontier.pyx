@@ -10,7 +10,7 @@ from entrywise._kernels.solve.state cimport HAS_ESTIMATE
 cdef double FIRST_RATE = 2
 # A rim costs more than it saves once a window holds these shares of the unsolved vertices: after
 # one that was too small, and after one of which less than POOR_YIELD froze.
-cdef double MOST_AFTER_FAILURE = 0.75
+cdef double MOST_AFTER_FAILURE = 0.9
 cdef double MOST_AFTER_POOR_YIELD = 0.3
 cdef double POOR_YIELD = 0.25
 
