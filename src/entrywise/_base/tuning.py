@@ -119,8 +119,8 @@ DOMINANT_SHARE = 0.6
 # Multiplications in one coarse matrix, and entries in all of them, per entry of the finest. More
 # would coarsen graphs that fill in, for cycles that cost more than they gain.
 COARSENING_WORK, COARSENING_STORAGE = 60, 8
-# For PyAMG: the bits of a window's depth, the cycles of one pass, and the largest dense level.
-PYAMG_DEPTH, PYAMG_CYCLES, PYAMG_DENSE = 100, 40, 500
+# For PyAMG: the bits of a window's depth, the cycles of one pass, and the size of the last level.
+PYAMG_DEPTH, PYAMG_CYCLES, PYAMG_COARSEST = 250, 40, 500
 
 # Aggregation.
 

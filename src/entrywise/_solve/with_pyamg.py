@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from entrywise._base.types import Floats
 from entrywise._proof.float_mode import require_standard_mode
 
 _turn = threading.RLock()
+# From SuperLU, and from the checks of scipy.linalg.
+_BREAKDOWNS = RuntimeError, ValueError
 
 
 @contextmanager
@@ -37,7 +39,9 @@ def ruge_stuben(matrix: Any) -> Any:
     import pyamg
 
     # Its classical interpolation prints from compiled code when it meets a small denominator.
-    return pyamg.ruge_stuben_solver(matrix, interpolation="direct", max_coarse=tuning.COARSEST_SIZE)
+    return pyamg.ruge_stuben_solver(
+        matrix, interpolation="direct", max_coarse=tuning.PYAMG_COARSEST, coarse_solver="splu"
+    )
 
 
 def prepare_pyamg(
@@ -55,14 +59,16 @@ def prepare_pyamg(
             "pyamg.MultilevelSolver, or pass an object with a method prepare(matrix)."
         )
     is_dense = "pinv" in hierarchy.coarse_solver.name()
-    if is_dense and hierarchy.levels[-1].A.shape[0] > tuning.PYAMG_DENSE:
+    if is_dense and hierarchy.levels[-1].A.shape[0] > tuning.PYAMG_COARSEST:
         # Where coarsening stalls, PyAMG would take the pseudo-inverse of the whole window.
         hierarchy.coarse_solver = pyamg.coarse_grid_solver("splu")
     krylov = "cg" if is_symmetric and hierarchy.symmetric_smoothing else "fgmres"
 
     def solve(rhs: Floats, rtol: float) -> tuple[Floats, int]:
         norms: list[float] = []
-        with _kept_apart():
+        x = np.full_like(rhs, np.nan)
+        # Rounding can leave a coarse level singular or infinite. The audit then reports a stall.
+        with _kept_apart(), suppress(*_BREAKDOWNS):
             x = hierarchy.solve(
                 rhs, tol=rtol, maxiter=tuning.PYAMG_CYCLES, accel=krylov, residuals=norms
             )
