@@ -19,6 +19,7 @@ from turns import ratio, take_turns
 from zoo import FAMILIES, QUICK_SCALE, Member, member
 
 import entrywise as ew
+from entrywise._solve import ordering
 
 # Lets --only choose families.
 CASES = FAMILIES
@@ -89,7 +90,7 @@ def _race_all(batch: list[tuple[str, int]], settings: Settings) -> list[Record]:
 
 def race(subject: Member, settings: Settings) -> Record:
     """Every named method gets one try. The quickest then takes turns with the default call."""
-    default, limit = partial(formed, subject.solve), LIMIT * settings.limit
+    default, limit = partial(_first_call, subject), LIMIT * settings.limit
     try:
         answer, first = _within(settings.limit, default, limit)
     except CutOff:
@@ -125,6 +126,12 @@ def race(subject: Member, settings: Settings) -> Record:
         return {"faults": faults + late}
     account = {"method": answer.stats.method, "compared": compared, "best": best}
     return account | {"faults": faults, "times": times}
+
+
+def _first_call(subject: Member, **options: str) -> ew.Solution:
+    """Without the order that an earlier call found for this pattern."""
+    ordering._recent.clear()
+    return formed(subject.solve, **options)
 
 
 def agree(first: ew.Solution, second: ew.Solution) -> bool:

@@ -180,7 +180,7 @@ def block():
 def test_a_plain_solve_takes_it_in_three_dimensions(block):
     system, b, close = block
     solution = ew.solve(system, b)
-    assert solution.stats.reason == "sampled factor: the weights span many digits"
+    assert solution.stats.reason == "sampled factor: the system is stiff"
     assert (solution.stats.inner, solution.stats.certificate) == ("sampled", "flows")
     assert np.abs((solution.x / close.x).log()).max() <= solution.error_bound + 1e-10
 

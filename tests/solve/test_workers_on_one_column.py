@@ -30,7 +30,7 @@ def test_the_matrix_that_is_read_does_not_depend_on_the_workers(kind):
         indices[-9] = indices[-9, ::-1].copy()
     A = sp.csr_array((data.ravel(), indices.ravel(), np.arange(0, data.size + 1, degree)))
     alone, shared = (read_system_matrix(A, workers)[0] for workers in (1, 3))
-    for one, other in zip(alone, shared, strict=True):
-        np.testing.assert_array_equal(one, other)
-    read = sp.diags_array(shared.diagonal) - sp.csr_array(shared[2::-1], shape=A.shape)
+    for name in "indptr", "indices", "weights", "excess", "excess_low", "diagonal":
+        np.testing.assert_array_equal(getattr(alone, name), getattr(shared, name))
+    read = sp.diags_array(shared.diagonal) - sp.csr_array(shared.rows[::-1], shape=A.shape)
     assert abs(read - A.astype(float)).max() <= 1e-14 * abs(data).max()

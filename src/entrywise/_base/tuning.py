@@ -9,7 +9,7 @@ share of excess is the excess over the diagonal.
 # Up to these sizes, the fixed cost of the decay exceeds a factor of any system, and of a dense one.
 SMALL, SMALL_IF_DENSE = 300, 2500
 # Weights that span more digits mislead an iteration, and so do diagonals if walks are long.
-HIGH_CONTRAST, UNEVEN_DIAGONAL = 5, 1.5
+HIGH_CONTRAST, UNEVEN_DIAGONAL = 5, 1.25
 # With a smaller share of excess, walks last so long that A is ill-conditioned.
 LITTLE_EXCESS = 1e-4
 # With this share in every row the contrast does no harm, and with that one nothing needs multigrid.
@@ -48,11 +48,11 @@ SHORT_SEARCH, LONG_SEARCH = 8, 500
 ORDERING_PRICE, ENTRY_PRICE, FLOP_PRICE = 40, 10, 0.015
 # For each entry of the factor, to substitute a column alone and in a panel.
 ALONE_PRICE, PANEL_PRICE = 0.8, 0.3
-# How many times as much a factor in double-doubles costs.
-PRECISE_SLOWDOWN = 20
+# How many times as much a factor costs with a wide exponent, and in double-doubles.
+WIDE_SLOWDOWN, PRECISE_SLOWDOWN = 5, 20
 # An ordering is tried if the budget has this much for each entry of the widest breadth-first front.
-# A graph that is not thin needs so many times more.
-FRONT_PRICE, THICK_FRONT = 80, 5
+# A graph that is not thin needs so many times more, if the system is stiff and if it is not.
+FRONT_PRICE, STIFF_FRONT, THICK_FRONT = 80, 1.5, 5
 # Up to these sizes one dense front is quicker than an order, and an order than predicting it.
 UNORDERED, ALWAYS_ORDERED = 64, 5000
 # Minimum degree takes about as long as this many flops for each entry of the matrix.

@@ -41,6 +41,8 @@ class Elimination:
         self.kind: FactorKind = "none"
         self.why_factored = "a factor is at hand"
         self.bad_pivot: int | None = None
+        # Only an attempt shows this, where the weights themselves fit float64.
+        self.overflows_doubles = False
 
     @cached_property
     def ordering(self) -> Ordering:
@@ -60,6 +62,7 @@ class Elimination:
             return False
         symbolic = self._symbolic(meter, spare / tuning.FLOP_PRICE)
         price = sides * (tuning.ENTRY_PRICE * symbolic.entries + tuning.FLOP_PRICE * symbolic.work)
+        price *= tuning.WIDE_SLOWDOWN if self.overflows_doubles else 1
         has_room = (
             Factor.peak_bytes(symbolic, WIDE if matrix.is_wide else DOUBLE) <= self._memory_limit
         )
@@ -75,7 +78,8 @@ class Elimination:
             if self._factor is not None and (self._factor.width == PRECISE or not precise):
                 return self._factor
             symbolic = self._symbolic(monitor.meter)
-            width = PRECISE if precise or self.kind == "double-double" else DOUBLE
+            width = WIDE if self.overflows_doubles else DOUBLE
+            width = PRECISE if precise or self.kind == "double-double" else width
             while self.bad_pivot is None:
                 try:
                     self._factor = self._new_factor(symbolic, width, monitor)
@@ -84,7 +88,8 @@ class Elimination:
                 except OutOfRange:
                     if width != DOUBLE:
                         raise
-                    width = WIDE
+                    width, self.overflows_doubles = WIDE, not self._matrix.is_wide
+                    monitor.meter.beat()
                 except Breakdown as breakdown:
                     if width == PRECISE or not self._deserves_second_opinion(symbolic):
                         self.bad_pivot = breakdown.args[0]

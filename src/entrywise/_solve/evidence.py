@@ -72,12 +72,13 @@ class Evidence:
         """Whether a factor costs no more than this, and fits the memory."""
         work = passes * self.plan.pass_work + tuning.LEAST_WORK
         # Unless much is at stake, a wide front is taken at its word where the graph is not thin.
-        doubt = 1 if passes >= tuning.DECIDING_PASSES or self.is_thin else tuning.THICK_FRONT
+        thick = tuning.STIFF_FRONT if self.is_stiff else tuning.THICK_FRONT
+        doubt = 1 if passes >= tuning.DECIDING_PASSES or self.is_thin else thick
         return self.plan.elimination.fits(work / slowdown, self.meter, front_weight=doubt)
 
     @property
     def affords_double_doubles(self) -> bool:
-        has_missed = "elimination" in self.runs
+        has_missed = "elimination" in self.runs and self.plan.elimination.kind != "none"
         return has_missed and (self.is_small or self.fits(self.passes, tuning.PRECISE_SLOWDOWN))
 
     @cached_property
@@ -159,7 +160,9 @@ class Evidence:
     def is_slow_chain(self) -> bool:
         """Whether aggregation takes one chain and not two, and walks from b do not end soon."""
         matrix, b = self.matrix, self.task.b
-        if not (matrix.column_sums and matrix.least_excess_share < tuning.SHORT_WALKS and b.rows.size):
+        if not (
+            matrix.column_sums and matrix.least_excess_share < tuning.SHORT_WALKS and b.rows.size
+        ):
             return False
         weights: Any = sp.csr_array(matrix.rows[::-1], shape=(matrix.n, matrix.n))
         flux = first = clipped(Vector.of(b, matrix.n), -int(b.exponent.max()))

@@ -139,7 +139,9 @@ class Plan:
         taken = with_input_error(
             self.scaling.error if self.scaling else 0, self.matrix.data_error, task.b
         )
-        task = task._replace(eps=(task.eps - taken) * (1 - 1e-12) if 0 < taken < task.eps else task.eps)
+        task = task._replace(
+            eps=(task.eps - taken) * (1 - 1e-12) if 0 < taken < task.eps else task.eps
+        )
         return self.scaling.inward(task) if self.scaling else task
 
     def _outward(self, answer: Answer, b: Column) -> Answer:

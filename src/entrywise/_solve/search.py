@@ -30,7 +30,7 @@ class Search(Evidence):
                 return None
             self.passes = max(2 * self.passes, 40)
         reasons.append(f"{step.method}: {step.reason or self.plan.elimination.why_factored}")
-        self._method, self._earlier_runs = step.method, self.runs.get(step.method, 0)
+        self._step, self._earlier_runs = step, self.runs.get(step.method, 0)
         self.runs[step.method] = math.inf
         # A step gets twice what was at stake before it, so that all earlier ones cost it little.
         self._budget = max(step.budget, 2 * self.passes)
@@ -40,6 +40,12 @@ class Search(Evidence):
 
     def check(self, meter: WorkMeter) -> None:
         """At stake is the work that the step has taken, or less if its pace shows the end."""
+        method = self._step.method
+        is_dearer = method == "elimination" and self.plan.elimination.overflows_doubles
+        if is_dearer and not (self.passes or self._step.applies(self)):
+            self.task.monitor.reasons.append("its factor needs a wide exponent")
+            del self.runs[method]
+            raise OverBudget
         if meter.solved != self._solved:
             self._solved, self._last_gain = meter.solved, meter.work
             self._most_solved = max(self._most_solved, meter.solved)
@@ -47,7 +53,7 @@ class Search(Evidence):
             (meter.work - t) / self.plan.pass_work for t in (self._start, self._last_gain)
         )
         rest = spent * (self.matrix.n / max(self._most_solved, 1) - 1)
-        if self._method == "frontier" and self.plan.is_free and idle > tuning.STUCK_PASSES:
+        if method == "frontier" and self.plan.is_free and idle > tuning.STUCK_PASSES:
             self.task.monitor.reasons.append(
                 "it made no progress, as walks last too long before they end"
             )
@@ -55,5 +61,5 @@ class Search(Evidence):
         if (stake := min(spent, max(tuning.SHARE_OF_REST * rest, idle))) >= self._budget:
             self.passes = max(self.passes, stake)
             if self.step_that_applies():
-                self.runs[self._method] = self._earlier_runs + 1
+                self.runs[method] = self._earlier_runs + 1
                 raise OverBudget

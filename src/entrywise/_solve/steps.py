@@ -51,6 +51,10 @@ AUTO = (
 def named_steps(method: str) -> tuple[Step, ...]:
     """A named method never gives way, and a named inner solver only to elimination."""
     if method == "auto":
-        return Step("frontier", "an inner solver was named", budget=1500), _LATE_FACTOR, _PRECISE_FACTOR
+        return (
+            Step("frontier", "an inner solver was named", budget=1500),
+            _LATE_FACTOR,
+            _PRECISE_FACTOR,
+        )
     methods = ("elimination", PRECISE) if method == "elimination" else (method,)
     return tuple(Step(each, "the caller chose the method") for each in methods)

@@ -118,7 +118,7 @@ cdef class KrylovInner(Inner):
     cdef object hierarchy(self):
         """A window that is most of the graph tends to return, in later attempts and columns.
 
-        Reuse saves time and changes nothing else, not even the work that the policy counts: an
+        Reuse saves time and changes nothing else, not even the work that the plan counts: an
         answer may not depend on the columns before it.
         """
         cdef Window window = self.window
