@@ -54,6 +54,6 @@ cdef class KrylovInner(Inner):
     cdef double iterate_plainly(
         self, const double* rhs, double* solution, double reduction, int limit
     ) except -1 nogil
-    cdef double iterate(
+    cdef double iterate_with(
         self, Operator operator, const double* rhs, double* solution, double reduction, int limit
     ) except -1 nogil

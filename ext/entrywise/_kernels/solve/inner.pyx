@@ -143,7 +143,7 @@ cdef class KrylovInner(Inner):
             with gil:
                 self.attach_multigrid()
         if self.multigrid is not None:
-            if self.iterate(self.multigrid, rhs, solution, reduction, MULTIGRID_ITERATIONS) <= max(
+            if self.iterate_with(self.multigrid, rhs, solution, reduction, MULTIGRID_ITERATIONS) <= max(
                 reduction, 1e-2
             ):
                 return 0
@@ -160,9 +160,9 @@ cdef class KrylovInner(Inner):
         if not self.is_factorized:
             self.incomplete.factorize()
             self.is_factorized = True
-        return self.iterate(self.incomplete, rhs, solution, reduction, limit)
+        return self.iterate_with(self.incomplete, rhs, solution, reduction, limit)
 
-    cdef double iterate(
+    cdef double iterate_with(
         self, Operator operator, const double* rhs, double* solution, double reduction, int limit
     ) except -1 nogil:
         """Return the reduction reached. Past -limit, a negative limit stops a slow run only."""
