@@ -143,9 +143,9 @@ cdef class KrylovInner(Inner):
             with gil:
                 self.attach_multigrid()
         if self.multigrid is not None:
-            if self.iterate_with(self.multigrid, rhs, solution, reduction, MULTIGRID_ITERATIONS) <= max(
-                reduction, 1e-2
-            ):
+            if self.iterate_with(
+                self.multigrid, rhs, solution, reduction, MULTIGRID_ITERATIONS
+            ) <= max(reduction, 1e-2):
                 return 0
             with gil:
                 self.multigrid = None
