@@ -27,11 +27,8 @@ class Demand:
 
     def anticipate(self, plan: Plan, columns: int, task: Task) -> None:
         """Make a factor now if these columns and those to come will repay it."""
-        matrix, elimination, in_panels = (
-            plan.matrix,
-            plan.elimination,
-            columns >= tuning.FEWEST_IN_PANEL,
-        )
+        matrix, elimination = plan.matrix, plan.elimination
+        in_panels = columns >= tuning.FEWEST_IN_PANEL
         with self._lock:
             each = self._work / self._columns if self._work >= tuning.LEAST_EVIDENCE else None
             later = int(self.is_kept) if each is None else tuning.HORIZON * self._columns

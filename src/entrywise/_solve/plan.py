@@ -59,21 +59,20 @@ class Plan:
         self.pass_work = matrix.n + matrix.indices.size + 1
         self.is_free = is_free = options.method == "auto" and is_named(options.inner, "auto")
         self.steps = AUTO if self.is_free else named_steps(options.method)
-        elimination = Elimination(matrix, options.memory_limit, options.in_doubt)
-        self.elimination: Elimination = (
-            elimination := original.elimination if original else elimination
-        )
+        own = Elimination(matrix, options.memory_limit, options.in_doubt)
+        elimination = original.elimination if original else own
+        self.elimination: Elimination = elimination
         self.aggregation = aggregation = Aggregation(matrix, options.memory_limit)
         self.symmetrised = symmetrised = Lazy(partial(_symmetrised, matrix, options))
-        # Each sets its method up, or gives None if there is nothing to reduce.
+        decay = "cover" if options.cover_rule else "frontier"
+        # Each sets its method up, or gives None if there is nothing to reduce. None refers to
+        # `self`, so that a factor is freed with its solver and not by the cycle collector.
         self.methods: dict[str, Callable[[WorkMeter], Any]] = {
             "elimination": lambda _: partial(elimination.solve, matrix),
             PRECISE: lambda _: partial(elimination.solve, matrix, precise=True),
             "aggregation": lambda _: (aggregation if is_free else aggregation.if_suitable()).solve,
             "krylov": lambda _: partial(solve_by_krylov, matrix),
-            "cover" if options.cover_rule else "frontier": Lazy(
-                partial(decay_for, matrix, options)
-            ),
+            decay: Lazy(partial(decay_for, matrix, options)),
             "sampled factor": Lazy(lambda _: SampledDecay(matrix).solve),
             "symmetrising": lambda meter: (plan := symmetrised(meter)) and plan.solve,
             "blocks": Lazy(partial(_by_blocks, matrix, options, False)),

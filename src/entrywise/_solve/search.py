@@ -16,9 +16,8 @@ class Search(Evidence):
         """The first in the table, among the methods that have run the least and are not spent."""
         runs = {step: self.runs.get(step.method, 0) for step in self.plan.steps}
         due = [step for step in runs if runs[step] < math.inf and step.after <= self.passes]
-        return next(
-            (step for step in sorted(due, key=runs.__getitem__) if step.applies(self)), None
-        )
+        due.sort(key=runs.__getitem__)
+        return next((step for step in due if step.applies(self)), None)
 
     def next_step(self) -> Step | None:
         """Its method counts as spent, unless it goes over its budget."""
