@@ -12,7 +12,7 @@ from csr_rows import rows_of
 from entrywise._kernels.proof import balance, connectivity, float_mode, structure
 from entrywise._kernels.proof.chain import WIDE_PAIR, Chain
 from entrywise._kernels.proof.nearby import distance_to_balance
-from terms import PULSE, graph_of, vector
+from terms import METER, graph_of, vector
 
 ROUNDING_MODES = {"downward": 0x400, "upward": 0x800, "towards zero": 0xC00}
 
@@ -96,9 +96,9 @@ def test_scales_must_be_positive_and_balance_within_a_factor_of_two(scales):
     assert balance.imbalance(graph, *vector(scales)[:2]) == math.inf
 
 
-def one_state(source=(0.5, 1), leak=(0.5, 1), scale=None):
+def one_state(source=(0.5, 1), exit_rate=(0.5, 1), scale=None):
     """The rates from the ground and back to it, as mantissas and exponents."""
-    rates = [(np.array([m]), np.array([e]), None) for m, e in (source, leak)]
+    rates = [(np.array([m]), np.array([e]), None) for m, e in (source, exit_rate)]
     return Chain(rows_of([[0]]), None, *rates, scale and weights(scale))
 
 
@@ -106,7 +106,7 @@ def weights(state, ground=(0.5, 0, 1)):
     return np.array([state, ground], WIDE_PAIR)
 
 
-@pytest.mark.parametrize("rate", ["source", "leak"])
+@pytest.mark.parametrize("rate", ["source", "exit_rate"])
 def test_an_exponent_of_a_rate_must_fit_32_bits(rate):
     with pytest.raises(OverflowError):
         one_state(**{rate: (0.5, 2**32 + 1)})
@@ -114,27 +114,27 @@ def test_an_exponent_of_a_rate_must_fit_32_bits(rate):
 
 @pytest.mark.parametrize("ground", [(0.75, 0, 1), (0.5, 2.0**-60, 1), (0.5, 0, 2)])
 def test_balanced_weights_count_only_with_one_at_the_ground(ground):
-    assert distance_to_balance(one_state(), weights(ground, ground), PULSE) == math.inf
+    assert distance_to_balance(one_state(), weights(ground, ground), METER) == math.inf
 
 
 @pytest.mark.parametrize("exponent", [2**58, -(2**58)])
 def test_an_exponent_of_a_weight_must_leave_room_for_sums(exponent):
     """The scale balances the weight, so nothing but its size can refuse it."""
     state = 0.5, 0, exponent
-    assert distance_to_balance(one_state(scale=state), weights(state), PULSE) == math.inf
+    assert distance_to_balance(one_state(scale=state), weights(state), METER) == math.inf
 
 
 @pytest.mark.parametrize("low", [2.0**-61, -(2.0**-61)])
 def test_the_low_parts_of_weights_and_scales_are_flows(low):
     one, other = (0.5, 0, 1), (0.5, low, 1)
     for scale, state in (one, other), (other, one):
-        found = distance_to_balance(one_state(scale=scale), weights(state), PULSE)
+        found = distance_to_balance(one_state(scale=scale), weights(state), METER)
         assert Fraction(1, 2**60) <= found < 2.0**-59
 
 
 def test_a_scale_of_zero_is_refused_even_where_nothing_flows():
     zero = 0, 0, 0
-    assert distance_to_balance(one_state((0.0, 0), scale=zero), weights(zero), PULSE) == math.inf
+    assert distance_to_balance(one_state((0.0, 0), scale=zero), weights(zero), METER) == math.inf
 
 
 @pytest.mark.parametrize("low", [2.0**-61, -(2.0**-61)])
@@ -142,7 +142,7 @@ def test_a_net_flow_that_borrows_from_the_first_limb_keeps_its_digits(low):
     """The flows are 2 and just under 2."""
     state = 1 - 2.0**-53, low, 1
     change = Fraction(1, 2**53) - Fraction(low)
-    found = distance_to_balance(one_state(source=(0.5, 2)), weights(state), PULSE)
+    found = distance_to_balance(one_state(source=(0.5, 2)), weights(state), METER)
     assert change <= found <= change * (1 + 1e-9)
 
 
@@ -151,4 +151,4 @@ def test_an_edge_without_a_flow_joins_no_trees():
     rate = 2.0**-10
     chain = Chain(rows_of([[0, 1], [0, 0]]), None, vector([rate, 0]), vector([rate, 1]))
     x = np.array([(0.5, 0, 2), (0, 0, 0), (0.5, 0, 1)], WIDE_PAIR)
-    assert distance_to_balance(chain, x, PULSE) >= math.log(2)
+    assert distance_to_balance(chain, x, METER) >= math.log(2)

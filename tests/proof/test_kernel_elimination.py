@@ -7,8 +7,8 @@ import pytest
 from entrywise._kernels.proof.elimination import Breakdown, Factor, OutOfRange
 from entrywise._kernels.proof.inversion import inverse_diagonal
 from entrywise._kernels.proof.substitution import solve_in_doubles
-from entrywise._kernels.proof.symbolic import Plan
-from terms import ODD, PULSE, U, column, fractions, graph_of, pair_sums, solved
+from entrywise._kernels.proof.symbolic import SymbolicFactor
+from terms import METER, ODD, U, column, fractions, graph_of, pair_sums, solved
 
 import entrywise as ew
 from entrywise._base.vectors import Vector
@@ -28,11 +28,11 @@ def weights_of(n, edges):
 def factor_of(weights, excess, width, order=None):
     """Without an order, as one front in the order of the vertices."""
     graph = graph_of(weights, excess)
-    return Factor(Plan(graph, order, PULSE), graph, width, PULSE)
+    return Factor(SymbolicFactor(graph, order, METER), graph, width, METER)
 
 
 def solve(weights, excess, b, width):
-    mantissa, exponent, low = factor_of(weights, excess, width).solve(*column(b)[:3], False, PULSE)
+    mantissa, exponent, low = factor_of(weights, excess, width).solve(*column(b)[:3], False, METER)
     assert np.isfinite(mantissa).all()
     sums = pair_sums(mantissa, low)
     return [s * Fraction(2) ** int(e) for s, e in zip(sums, exponent, strict=True)]
@@ -149,7 +149,7 @@ def test_substitution_in_doubles_gives_up_a_column_that_leaves_the_range(name, b
     # In one front, an overflow would meet the padding, and be noticed as NaN.
     factor = factor_of(weights_of(len(excess), edges), excess, DOUBLE, range(len(excess)))
     columns = [Vector(*ew.WideArray(*b).frexp()).positive_entries()] + [column([1])] * beside
-    found = solve_in_doubles(factor, columns, False, PULSE)
+    found = solve_in_doubles(factor, columns, False, METER)
     assert [x is None for x in found] == [True] + [False] * beside
 
 
@@ -159,7 +159,7 @@ def path(n, weight):
 
 def assert_diagonal(factor, width, weights, excess):
     exact = [solved(weights, excess, source)[i] for i, source in enumerate(np.eye(len(excess)))]
-    assert_close(fractions(Vector(*inverse_diagonal(factor, width, PULSE))), exact, 64 * U)
+    assert_close(fractions(Vector(*inverse_diagonal(factor, width, METER))), exact, 64 * U)
 
 
 @pytest.mark.parametrize(
@@ -173,7 +173,7 @@ def assert_diagonal(factor, width, weights, excess):
 def test_inversion_in_doubles_refuses_what_leaves_the_range(weights, excess):
     factor = factor_of(weights, excess, DOUBLE)
     with pytest.raises(OutOfRange):
-        inverse_diagonal(factor, DOUBLE, PULSE)
+        inverse_diagonal(factor, DOUBLE, METER)
     assert_diagonal(factor, WIDE, weights, excess)
 
 
@@ -191,7 +191,7 @@ def test_a_zero_share_of_a_huge_entry_hides_no_other_term():
 
 def test_a_factor_in_doubles_is_not_inverted_in_double_doubles():
     with pytest.raises(ValueError, match="width"):
-        inverse_diagonal(factor_of(np.zeros((1, 1)), [3], DOUBLE), PRECISE, PULSE)
+        inverse_diagonal(factor_of(np.zeros((1, 1)), [3], DOUBLE), PRECISE, METER)
 
 
 def test_weights_with_exponents_are_not_eliminated_in_doubles():

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from entrywise._kernels.proof import flow
-from terms import ODD, PULSE, U, graph_of, vector
+from terms import METER, ODD, U, graph_of, vector
 
 # With mantissas this near 1, the kernel's powers of two are all but the manual's units.
 FULL = 1 - 2.0**-10
@@ -29,7 +29,7 @@ def mismatch(weights, excess, b, y, parents):
             start = graph.indptr[above]
             parent[vertex], edge[vertex] = above, start + list(graph.indices[start:]).index(vertex)
     tree = np.arange(len(parents), dtype=np.int32), parent, edge
-    return flow.mismatch(graph, None, b, y, tree, PULSE)
+    return flow.mismatch(graph, None, b, y, tree, METER)
 
 
 def by_the_manual(weights, excess, b, y, parents):

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from entrywise._kernels.proof import residual
-from terms import ODD, PULSE, U, fractions, graph_of, pair_sums, vector
+from terms import METER, ODD, U, fractions, graph_of, pair_sums, vector
 
 from entrywise._base.vectors import Vector
 
@@ -30,7 +30,7 @@ def star(weights, excess):
 def first_row(weights, excess, source, x):
     """The bound on the residual of row 0, the unit of that row, the residual, and x."""
     b = wide([source] + [0] * len(weights))
-    found = residual.residual_bounds(star(weights, excess), b, x, PULSE)
+    found = residual.residual_bounds(star(weights, excess), b, x, METER)
     assert found is not None
     bounds, units = found
     sums = pair_sums(x.mantissa, x.low)
@@ -111,7 +111,7 @@ def long_row(low):
     x = vector([0.75] + [0.5] * 201)._replace(low=low)
     b, z = vector([source] + [0] * 201), Vector(*residual.concave_lift(x))
     proved, _ = residual.lift_rows(
-        star(weights, excess), residual.Vector(b), residual.Vector(x), 0, PULSE, 0, 1
+        star(weights, excess), residual.Vector(b), residual.Vector(x), 0, METER, 0, 1
     )
     row = np.array([-excess - sum(map(Fraction, weights)), *map(Fraction, weights)])
     return proved, np.append(row * fractions(x), Fraction(source)), -row * fractions(z)
@@ -132,7 +132,7 @@ def test_plain_sums_are_not_used_for_a_double_double():
 
 def test_one_pass_covers_the_error_of_a_small_entry_before_a_large_one():
     graph, x = graph_of(np.zeros((2, 2)), 1), vector([2.0**-100, 1])
-    assert 0.25 <= residual.lifted_error(graph, vector([1.25 * 2.0**-100, 1]), x, PULSE) < 0.2501
+    assert 0.25 <= residual.lifted_error(graph, vector([1.25 * 2.0**-100, 1]), x, METER) < 0.2501
 
 
 def halves(work):
@@ -156,8 +156,8 @@ def halves(work):
 def test_an_improper_vector_has_no_bound(b, mantissa, low, split):
     graph = graph_of([[0, 0], [1, 0]], 1)
     x = Vector(np.float64(mantissa), np.zeros(2, np.int64), np.float64([0, low]) if low else None)
-    assert residual.residual_bounds(graph, wide(b), x, PULSE, split) is None
-    assert residual.lifted_error(graph, wide(b), x, PULSE, split) == math.inf
+    assert residual.residual_bounds(graph, wide(b), x, METER, split) is None
+    assert residual.lifted_error(graph, wide(b), x, METER, split) == math.inf
 
 
 def test_the_lift_exceeds_x_wherever_the_largest_entry_is():
@@ -176,7 +176,7 @@ def test_a_witness_gives_the_worst_ratio_times_the_worst_stretch(seed, split):
     residuals = [Fraction(s) * TWO ** int(e + 1) for s, e in zip(sizes, x.exponent, strict=True)]
     x_values, z_values = np.array(fractions(x)), np.array(fractions(z))
     exact = max(residuals / z_values) * max(z_values / x_values)
-    rho = residual.relative_error(graph_of(np.zeros((2, 2)), 1), x, sizes, z, PULSE, split)
+    rho = residual.relative_error(graph_of(np.zeros((2, 2)), 1), x, sizes, z, METER, split)
     assert exact * (1 + 12 * ROUNDOFF) <= rho <= exact * (1 + 32 * ROUNDOFF)
 
 
@@ -186,7 +186,7 @@ def test_the_rounding_of_a_second_witness_counts(seed):
     z, down = vector([0.75, 0.55, 0.9]), np.random.default_rng(seed).uniform(0.5, 1)
     weights, excess = [down, down * 0.2 / 0.15], 1e-14
     _, unit, image, _ = first_row(weights, excess, 0, z)
-    rho = residual.relative_error(star(weights, excess), z, np.array([1.0, 0, 0]), z, PULSE)
+    rho = residual.relative_error(star(weights, excess), z, np.array([1.0, 0, 0]), z, METER)
     assert unit / image <= rho < math.inf
 
 
@@ -202,7 +202,7 @@ def test_the_rounding_of_a_second_witness_counts(seed):
 )
 def test_an_improper_witness_gives_no_bound(z):
     sizes = np.full(2, 2.0**-100)
-    assert residual.relative_error(star([1], 1), vector([1, 1]), sizes, z, PULSE) == math.inf
+    assert residual.relative_error(star([1], 1), vector([1, 1]), sizes, z, METER) == math.inf
 
 
 @pytest.mark.parametrize("size", [0.6, 1e-300])

@@ -7,7 +7,7 @@ import pytest
 from csr_rows import rows_of
 from entrywise._kernels.proof import pieces, summation
 from entrywise._kernels.proof.restriction import Restriction
-from terms import ODD, PULSE, U, column, graph_of, pair_sums, vector
+from terms import METER, ODD, U, column, graph_of, pair_sums, vector
 
 NOTHING = column([])
 
@@ -76,13 +76,13 @@ def test_column_sums_keep_every_low_part():
 def test_a_restriction_keeps_every_low_part():
     """The edge leads to a vertex with an estimate, which is outside all the same."""
     graph = graph_of([[0, 2.0**-10], [0, 0]], [ODD, 1])
-    part = Restriction(graph, np.int32([0]), NOTHING, column([0, 1]), PULSE).graph
+    part = Restriction(graph, np.int32([0]), NOTHING, column([0, 1]), METER).graph
     assert pair_sums(part.excess, part.excess_low) == [ODD + Fraction(1, 2**10)]
 
 
 def test_a_restriction_refuses_a_vertex_that_is_listed_twice():
     with pytest.raises(ValueError, match="twice"):
-        Restriction(graph_of(np.zeros((2, 2)), 1), np.int32([0]), NOTHING, column([1, 0]), PULSE)
+        Restriction(graph_of(np.zeros((2, 2)), 1), np.int32([0]), NOTHING, column([1, 0]), METER)
 
 
 def test_the_spill_covers_a_source_and_all_fluxes_at_once():
@@ -90,5 +90,5 @@ def test_the_spill_covers_a_source_and_all_fluxes_at_once():
     weights = np.zeros((9, 9))
     weights[8, :8] = 1 / 8
     graph, b = graph_of(weights, [1] * 8 + [0]), column([1.98] * 8 + [0.99])
-    part = Restriction(graph, np.arange(8, dtype=np.int32), b, NOTHING, PULSE)
+    part = Restriction(graph, np.arange(8, dtype=np.int32), b, NOTHING, METER)
     assert 0.99 + 1.98 <= 2 ** part.spill(*vector([0.995] * 8)[:2]) <= 4

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from csr_rows import rows_of
 from entrywise._kernels.proof.sweep import Sweep, block_excess
 from entrywise._kernels.proof.tiny import TinySystem
-from terms import PULSE, U, column, covers, fractions, solved
+from terms import METER, U, column, covers, fractions, solved
 
 from entrywise._base.vectors import Vector
 
@@ -28,7 +28,7 @@ def swept(weights, excess, label, blocks, b=None):
     sweep = sweep_of(weights, excess, label, b)
     starts = np.cumsum([0, *map(len, blocks)]).astype(np.int32)
     order, steps = np.int32(np.concatenate(blocks)), np.arange(len(blocks), dtype=np.int32)
-    sweep.run(order, starts, steps, np.int32(label), PULSE)
+    sweep.run(order, starts, steps, np.int32(label), METER)
     return sweep.result()
 
 
@@ -56,7 +56,7 @@ def test_small_bounds_are_not_lost_beside_a_large_one():
     n = 3000
     sweep, steps = sweep_of(sp.eye_array(n, k=-1), np.ones(n), range(n)), np.int32(range(n + 1))
     sweep.settle(steps[:1], np.array([0.5]), np.ones(1, np.int64), 0.5)
-    sweep.run(steps, steps, steps[1:n], steps, PULSE)
+    sweep.run(steps, steps, steps[1:n], steps, METER)
     assert Fraction(1, 2) + (1 + 4) * (n - 1) * ROUNDOFF <= sweep.result()[2] < 0.5001
 
 
