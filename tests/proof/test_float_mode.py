@@ -157,7 +157,7 @@ def modes_on_entering(door):
 def test_nothing_runs_before_the_guard():
     doors = entry_points()
     expected = {"solve", "spsolve", "_Inverse.solve", "Solver.__setstate__", "Solution.x", "main"}
-    assert expected | {"WideSystem.__setstate__", "System.from_graph"} <= doors.keys()
+    assert expected | {"System.__setstate__", "System.from_graph"} <= doors.keys()
     early = {}
     for name, door in doors.items():
         modes = modes_on_entering(door)

@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from entrywise._kernels.meter import WorkMeter
+from flint import fmpq, fmpq_mat
+from terms import covers
 
 import entrywise as ew
 from entrywise._solve.steps import Step

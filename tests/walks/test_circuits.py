@@ -67,13 +67,16 @@ def test_resistances(ends, digits, shift):
 
 
 def test_many_pairs_among_few_vertices_share_a_factor(monkeypatch):
-    sizes, grounded = [], circuits._grounded
-    monkeypatch.setattr(circuits, "_grounded", lambda g, *a: sizes.append(g.n) or grounded(g, *a))
+    sizes, entries = [], circuits.diagonal_entries
+    monkeypatch.setattr(
+        circuits, "diagonal_entries", lambda s, *a: sizes.append(s.system.n) or entries(s, *a)
+    )
     graph = nx.union(nx.cycle_graph(1000), nx.path_graph("ab"))
     pairs = list(itertools.combinations(range(0, 1000, 100), 2))
     truths = [Fraction((t - s) * (1000 - t + s), 1000) for s, t in pairs]
     assert_within(effective_resistance(graph, [*pairs, ("a", "b")]), [*truths, 1])
-    assert set(sizes) == {12}
+    # The terminals of each component, less the one that is grounded.
+    assert set(sizes) == {9, 1}
 
 
 def test_the_bounds_count_each_step():

@@ -10,7 +10,7 @@ from exact_walks import assert_proved, exact_as_stored, exact_stationary, genera
 import entrywise as ew
 from entrywise import graph, markov
 from entrywise._proof.walks import bits_below_one, class_totals, defect_effect
-from entrywise._walks.derived import Leaks
+from entrywise._walks.derived import Defects
 
 U = 2.0**-53
 ODD = 2**53 + 1
@@ -162,10 +162,10 @@ def test_a_leak_is_weighed_by_how_far_a_row_lies_below_one():
 
 @pytest.mark.parametrize(("ask", "gains"), [(passage, [2, 1]), (reactive, [2, 1, 2])])
 def test_the_effects_on_the_steps_add_up(ask, gains, monkeypatch):
-    record, effects = Leaks.record, [1e-8, 1e-9, 1e-10][: len(gains)]
+    record, effects = Defects.record, [1e-8, 1e-9, 1e-10][: len(gains)]
     remaining = iter(effects)
     monkeypatch.setattr(
-        Leaks, "record", lambda self, effect, *rest: record(self, next(remaining, effect), *rest)
+        Defects, "record", lambda self, effect, *rest: record(self, next(remaining, effect), *rest)
     )
     found = ask(LEAKY)
     assert found.adjustments.counted

@@ -71,7 +71,7 @@ def test_systems(kind):
         system = ew.System.from_graph(given, excess)
         assert (system.shape, system.symmetric) == ((6, 6), "symmetric" in kind)
         assert_proved(solution := ew.solve(system, b, 1e-12), x, 1e-12)
-    assert ("1800 bits" in solution.stats.reason) == ("no scale" in kind)
+    assert ew.Solver(system)._plan.matrix.is_wide == ("no scale" in kind)
     assert_proved(pickle.loads(pickle.dumps(ew.Solver(system))).solve(b), x)
     assert_proved(ew.inverse_matrix(system), inverse.ravel())
     assert_proved(ew.inverse_diagonal(system), inverse.diagonal())
