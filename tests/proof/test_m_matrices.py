@@ -125,13 +125,13 @@ def test_at_and_past_the_spectral_limit(shape, symmetric, size, a):
 
 @each_symmetry
 def test_the_exact_limit_is_refused_without_a_solve_if_no_factor_is_cheap(symmetric, monkeypatch):
-    monkeypatch.setattr(_elimination.Elimination, "fits", lambda *_: False)
+    monkeypatch.setattr(_elimination.Elimination, "fits", lambda *_, **__: False)
     with pytest.raises(ew.InputError, match="is 1 or more, to within 1e-13"):
         ew.System.from_matrix(resolvent("expander", symmetric, 1000, 1)[0])
 
 
 def test_lanczos_decides_where_power_iteration_is_too_slow(monkeypatch):
-    monkeypatch.setattr(_elimination.Elimination, "fits", lambda *_: False)
+    monkeypatch.setattr(_elimination.Elimination, "fits", lambda *_, **__: False)
     W = lattice(60, 60) / (4 * np.cos(np.pi / 61))
     with pytest.raises(ew.InputError, match=r"is at least 1\.00000"):
         ew.System.from_matrix(sp.eye_array(3600) - 1.000001 * W)
