@@ -18,6 +18,7 @@ from truth import rational_solve
 
 import entrywise as ew
 from entrywise import graph, markov
+from entrywise._base import tuning
 from entrywise._base.adjustments import Adjustments, warn_of_matrix
 from entrywise._base.vectors import Vector
 from entrywise._proof.noise import NoiseEffect, bits_spanned
@@ -190,7 +191,9 @@ def test_certify_counts_or_announces_the_worst_effect(effects):
         ew.certify(NOISY, np.eye(2), x)
 
 
-def test_an_escape_probability_has_the_worst_effect_twice(effects):
+@pytest.mark.parametrize("columns_in_batch", [1, 2])
+def test_an_escape_probability_has_the_worst_effect_twice(columns_in_batch, effects, monkeypatch):
+    monkeypatch.setattr(tuning, "BATCH_ENTRIES", columns_in_batch * len(NOISY))
     effects(0.0, 1e-3)
     with pytest.warns(ew.AdjustmentWarning):
         assert ew.escape_probability(NOISY, [(0, 1), (1, 0)]).adjustments.effect >= 2e-3
