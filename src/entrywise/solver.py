@@ -166,6 +166,9 @@ class Solver:
         # A system with a cover is symmetric once it is adjusted, so the cover still fits.
         vars(twin).update(vars(self), _identity=uuid4().hex)
         twin._hold(self.system._transpose(), self._plan)
+        if self.system.symmetric:
+            # Only the dropped entries differ.
+            twin._plan = self._plan
         return twin
 
     def _solve(

@@ -170,3 +170,12 @@ def test_an_entry_that_stays_unresolved_has_no_bound(monkeypatch):
     monkeypatch.setattr(Plan, "solve", lambda *_: Answer(vector([1]), 0.0, np.int32([0])))
     with pytest.raises(ew.AccuracyError):
         ew.inverse_diagonal([[2, -1], [-1, 2]], method="frontier")
+
+
+def test_a_symmetric_system_on_scaled_rows_is_its_own_transpose():
+    """Its scaled matrix is not symmetric, so the factor must not be read transposed."""
+    exponents = [[0, 0, 0], [0, 0, -1500], [0, -1500, 0]]
+    weights = ew.WideArray([[0, 1, 0], [1, 0, 1], [0, 1, 0]], exponents)
+    excess = ew.WideArray([1, 1, 1], [0, 0, -3000])
+    solution = ew.Solver(ew.System.from_graph(weights, excess))._transposed.solve([1, 0, 0])
+    assert covers(solution.error_bound, *exactly(solution.x) / inverse_of(weights, excess)[:, 0])
