@@ -198,9 +198,8 @@ class _Oracle:
         b = Column(sources, strengths.mantissa, strengths.exponent)
         task = Task(b, _TRIAL_EPS, 1 - lowest, monitor)
         if not self._needs_proof and (y := self._decay.run(task, Effort(_TRIAL_EPS), ceiling=0.0)):
-            return np.arange(
-                y.x.mantissa.size, dtype=np.int32
-            ) if y.rows is None else y.rows, y.x.levels()
+            rows = np.arange(y.x.mantissa.size, dtype=np.int32) if y.rows is None else y.rows
+            return rows, y.x.levels()
         # A floor counts from the largest entry, which is only known afterwards.
         while (
             answer := self._certified(task._replace(floor_bits=self._headroom - lowest))

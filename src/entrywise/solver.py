@@ -106,7 +106,11 @@ class Solver:
     def _hold(self, system: System, original: Plan | None = None) -> None:
         matrix, cover, limit = system._matrix, self._cover, read_memory_limit(self._memory_limit)
         method, rule = (self._method, None) if cover is None else ("cover", cover._rule)
-        self._plan = Plan(matrix, Options(limit, method, self._inner, rule), original=original)
+        if original and matrix.symmetric:
+            # Its transpose differs in the dropped entries alone, whose effect is added later.
+            self._plan = original
+        else:
+            self._plan = Plan(matrix, Options(limit, method, self._inner, rule), original=original)
         self._system, self._demand = system, Demand()
         self._noise_effect = matrix.noise and NoiseEffect(matrix.graph, matrix.noise)
         self._tiny = tiny_system(system) if self._plan.is_free and not self._memory_limit else None
@@ -166,9 +170,6 @@ class Solver:
         # A system with a cover is symmetric once it is adjusted, so the cover still fits.
         vars(twin).update(vars(self), _identity=uuid4().hex)
         twin._hold(self.system._transpose(), self._plan)
-        if self.system.symmetric:
-            # Only the dropped entries differ.
-            twin._plan = self._plan
         return twin
 
     def _solve(

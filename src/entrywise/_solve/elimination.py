@@ -102,10 +102,9 @@ class Elimination:
         self._check_memory(symbolic, width)
         self._factor, self.kind = None, "none"
         with suppress(IndexError):
+            spare = self._matrix.spare_factor.pop()
             # Only the very factor that would be made, so that no answer depends on it.
-            if (
-                spare := self._matrix.spare_factor.pop()
-            ).symbolic is symbolic and spare.width == width:
+            if spare.symbolic is symbolic and spare.width == width:
                 return spare
         threads = min(monitor.workers, symbolic.entries // tuning.ENTRIES_PER_THREAD)
         while threads > 1 and Factor.peak_bytes(symbolic, width, threads) > self._memory_limit:

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from entrywise._solve.plan import Plan
 
 
+def gains_by_floor(matrix: Matrix) -> bool:
+    """Whether a floor can save work, which it does in a decay only."""
+    return matrix.is_dominant_by_rows and matrix.excess_share >= tuning.LITTLE_EXCESS
+
+
 class Evidence:
     def __init__(self, plan: Plan, task: Task) -> None:
         self.plan, self.task, self.meter = plan, task, task.monitor.meter
@@ -36,9 +41,7 @@ class Evidence:
 
     @property
     def is_local(self) -> bool:
-        """Whether a floor can save work, which it does in a decay only."""
-        may_save = self.task.floor_bits < math.inf and self.matrix.is_dominant_by_rows
-        return may_save and self.matrix.excess_share >= tuning.LITTLE_EXCESS
+        return self.task.floor_bits < math.inf and gains_by_floor(self.matrix)
 
     @property
     def has_blocks(self) -> bool:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from entrywise._base import tuning
 from entrywise._base.adjustments import merge_adjustments
+from entrywise._solve.evidence import gains_by_floor
 from entrywise.progress import Progress, track
 from entrywise.solution import Solution
 from entrywise.solver import Solver
@@ -32,9 +33,9 @@ def inverse_entries(
     solver: Solver, rows: NDArray[Any], columns: NDArray[Any], start: float
 ) -> Solution:
     """inv(A)[rows, columns]. The bound may miss eps."""
-    matrix, n = solver._plan.matrix, solver.system.n
+    n = solver.system.n
     # With dominance by rows, a diagonal entry is the largest of its column: a local solve finds it.
-    is_local = matrix.is_dominant_by_rows and matrix.excess_share >= tuning.LITTLE_EXCESS
+    is_local = gains_by_floor(solver._plan.matrix)
     floors = (_NEAR_THE_TOP, None) if is_local and rows is columns and rows.size == n else (None,)
     distinct, column_of = np.unique(columns.ravel(), return_inverse=True)
     mantissa, exponent = np.zeros(rows.size), np.zeros(rows.size, np.int64)
