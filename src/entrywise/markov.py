@@ -20,9 +20,13 @@ from numpy.typing import NDArray
 from entrywise._base.errors import InputError
 from entrywise._base.memory import require_room
 from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
-from entrywise._read.options import read_eps
+from entrywise._read.options import read_eps, refuse_floor
+from entrywise._read.stacks import Stack, is_stack
+from entrywise._read.vertices import refuse_weight
+from entrywise._stack import Question, StackSolve
 from entrywise._walks.absorption import absorb
 from entrywise._walks.chain_input import (
+    check_rates,
     group_of,
     read_chain,
     read_starts,
@@ -271,8 +275,21 @@ def stationary_distribution(
 ) -> Solution:
     """The distribution that the chain leaves unchanged. Transient states get exactly 0.
 
+    A stack of k small chains, in shape (k, n, n), gives a result of shape (k, n).
     Raises `InputError` if there are several closed classes, as it is then not unique.
     """
+    if is_stack(P):
+        check_rates(rates)
+        refuse_weight(weight)
+        refuse_floor(options)
+        stack = Stack.of_matrices(P, "P")
+        question = Question(
+            stack,
+            read_eps(eps),
+            lambda kernel, part, *x: kernel.stationary(stack.floats(part), rates, *x),
+            lambda k, rest: stationary_distribution(stack.numbers[k], eps=eps, rates=rates, **rest),
+        )
+        return StackSolve(question, **options).run()
     network = read_chain(P, rates, weight)
     class_of = the_only_class(network, _ONE_FOR_EACH)
     return stationary(network, class_of, read_eps(eps), options)

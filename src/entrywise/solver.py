@@ -35,10 +35,12 @@ from entrywise._read.options import (
     read_memory_limit,
     read_workers,
 )
+from entrywise._read.stacks import Stack, is_stack
 from entrywise._solve.demand import Demand
 from entrywise._solve.inner import InnerChoice, check_inner, is_named
 from entrywise._solve.plan import Options, Plan
 from entrywise._spread.columns import Panel, Result, in_turn, spread
+from entrywise._stack import Question, StackSolve
 from entrywise._tiny import solve_tiny, tiny_system
 from entrywise._wide.entries import EXPONENT_LIMIT
 from entrywise.cover import Cover
@@ -363,8 +365,9 @@ def solve(
 
     Args:
         A: A `System`, or a dense, SciPy sparse or pandas matrix for `System.from_matrix`.
+            Or a stack of k small matrices, in shape (k, n, n), for which x has shape (k, n).
         b: Nonnegative, of shape (n,) or (n, k): dense, sparse, a `WideArray` or a `Solution`.
-            A pandas Series or table is aligned with the labels of A.
+            A pandas Series or table is aligned with the labels of A. For a stack: (n,) or (k, n).
         eps: The relative error allowed in each entry, from 1e-12 to below 1.
         method: "auto", "frontier", "cover", "elimination" or "aggregation". A named one never
             gives way.
@@ -386,14 +389,23 @@ def solve(
     is_plain = is_plain and is_named(method, "auto") and is_named(inner, "auto")
     if is_plain and (solution := solve_tiny(tiny_system(A), b, eps, start)):
         return solution
-    solver = Solver(
-        A,
-        eps,
-        method=method,
-        inner=inner,
-        rng=rng,
-        cover=cover,
-        memory_limit=memory_limit,
-        workers=workers,
+    options: dict[str, Any] = dict(
+        method=method, inner=inner, rng=rng, cover=cover, memory_limit=memory_limit, workers=workers
     )
+    if is_stack(A):
+        question = _systems(Stack.of_matrices(A, "A"), b, read_eps(eps))
+        return StackSolve(
+            question, floor=floor, progress=progress, executor=executor, **options
+        ).run()
+    solver = Solver(A, eps, **options)
     return _accepted(solver._solve(b, floor, progress, workers, executor, start), solver.eps)
+
+
+def _systems(stack: Stack, b: Any, eps: float) -> Question:
+    vectors = Stack.of_vectors(b, *stack.numbers.shape[:2])
+    return Question(
+        stack,
+        eps,
+        lambda kernel, part, *x: kernel.solve(stack.floats(part), *vectors.frexp(part), *x),
+        lambda k, options: solve(stack.numbers[k], vectors.numbers[k], eps, **options),
+    )

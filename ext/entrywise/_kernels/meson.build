@@ -38,8 +38,8 @@ kernels = {
   ],
   'proof': [
     'adjacency', 'balance', 'chain', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow',
-    'inversion', 'nearby', 'pieces', 'products', 'residual', 'restriction', 'structure',
-    'substitution', 'summation', 'sweep', 'symbolic', 'tiny',
+    'inversion', 'nearby', 'pieces', 'products', 'residual', 'restriction', 'square', 'stack',
+    'structure', 'substitution', 'summation', 'sweep', 'symbolic', 'tiny',
   ],
 }
 

@@ -2,9 +2,13 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _PASSED_THROUGH = "entrywise", "numpy"
+_held: ContextVar[dict[type[Warning], str] | None] = ContextVar("held", default=None)
 
 
 class InputError(ValueError):
@@ -31,8 +35,22 @@ class TooLarge(InputError):
     """A method would not fit the memory limit."""
 
 
+@contextmanager
+def held_warnings() -> Iterator[dict[type[Warning], str]]:
+    """Collect the first warning of each kind that this thread would give. No filter is touched."""
+    held: dict[type[Warning], str] = {}
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the package, directly or through NumPy."""
+    if (held := _held.get()) is not None:
+        held.setdefault(category, message)
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_THROUGH:
         level, frame = level + 1, frame.f_back

@@ -138,6 +138,13 @@ LEAST_GAIN, GREATEST_GAIN = 10, 1e6
 # The peak memory on expanders, whose levels shrink the slowest.
 BYTES_PER_EDGE, BYTES_PER_STATE = 130, 400
 
+# Stacks.
+
+# Larger matrices repay the general path's fixed cost, and could keep an interrupt waiting.
+LARGEST_IN_STACK = 512
+# The entries between two looks at progress and interrupts. Other dtypes are converted part by part.
+ENTRIES_PER_STACK_PART = 2**19
+
 # Threads.
 
 # With fewer entries, a thread takes longer to start, or to wake for one product, than it saves.

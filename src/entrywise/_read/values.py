@@ -83,7 +83,7 @@ def require_unrounded(values: Any, place: str) -> None:
             raise _unrepresentable(place)
 
 
-def _nearest_floats(wide: WideArray) -> tuple[Floats, Mask]:
+def nearest_floats(wide: WideArray) -> tuple[Floats, Mask]:
     """And where they differ."""
     mantissa, exponent = wide.frexp()
     with np.errstate(all="ignore"):
@@ -93,12 +93,12 @@ def _nearest_floats(wide: WideArray) -> tuple[Floats, Mask]:
 
 
 def fits_float64(wide: WideArray) -> bool:
-    return not _nearest_floats(wide)[1].any()
+    return not nearest_floats(wide)[1].any()
 
 
 def narrowed(wide: WideArray, place: Callable[[int], str]) -> Floats:
     """The same values in float64, which must hold them."""
-    floats, changed = _nearest_floats(wide)
+    floats, changed = nearest_floats(wide)
     if changed.any():
         k = int(np.argmax(changed))
         raise InputError(

@@ -58,9 +58,13 @@ def read_labelled(weights: Any, name: str, weight: Hashable) -> tuple[Any, Label
         nodes, numbered = list(weights), range(len(weights))
         is_numbered = all(map(is_integer, nodes)) and nodes == list(numbered)
         return _adjacency(weights, weight), Labels((numbered if is_numbered else nodes,), True)
+    refuse_weight(weight)
+    return read_table(weights, name)
+
+
+def refuse_weight(weight: Hashable) -> None:
     if weight != "weight":
         raise InputError("weight names an edge attribute, and a matrix has none. Leave it out.")
-    return read_table(weights, name)
 
 
 def _adjacency(graph: Any, weight: Hashable) -> Any:

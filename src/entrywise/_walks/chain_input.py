@@ -27,10 +27,14 @@ _NAMED_AT_MOST = 5
 _BYTES_PER_WEIGHT = 120
 
 
-def read_chain(P: Any, rates: bool, weight: Hashable = "weight") -> Network:
-    """The off-diagonal entries. Unless `rates` is set, the diagonal must fit them."""
+def check_rates(rates: object) -> None:
     if not isinstance(rates, bool | np.bool_):
         raise InputError("rates must be True or False. Pass the matrix as the first argument.")
+
+
+def read_chain(P: Any, rates: bool, weight: Hashable = "weight") -> Network:
+    """The off-diagonal entries. Unless `rates` is set, the diagonal must fit them."""
+    check_rates(rates)
     P, labels = read_labelled(P, "P", weight)
     network = Network.read(P, "P")
     if rates:

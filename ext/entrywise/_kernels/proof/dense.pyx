@@ -5,15 +5,12 @@ from libc.math cimport INFINITY
 from entrywise._kernels.proof.arithmetic cimport wide_add, wide_divide, wide_multiply, widen
 
 
-cdef double solve_dense(
-    Wide* weights, Wide* excess, Wide* x, Py_ssize_t size, bint transposed
-) noexcept nogil:
-    """Turn b into x by elimination without a subtraction. The diagonal of `weights` is not read.
+cdef double factor_dense(Wide* weights, Wide* excess, Py_ssize_t size) noexcept nogil:
+    """Eliminate without a subtraction. The diagonal of `weights` is not read, and gets the pivots.
 
-    Returns the roundoffs that bound the error, or infinity if the system is singular.
+    Returns the roundoffs that bound the error of a solve, or infinity if the system is singular.
     """
-    cdef Py_ssize_t i, j, k, rows, columns, down = 1 if transposed else size
-    cdef Py_ssize_t across = size if transposed else 1
+    cdef Py_ssize_t i, j, k, rows, columns
     cdef Wide pivot, share
     cdef double roundings = 0
     for k in range(size):
@@ -25,10 +22,7 @@ cdef double solve_dense(
         if not pivot.mantissa > 0:
             return INFINITY
         weights[k * size + k] = pivot
-        x[k] = wide_divide(x[k], pivot)
         for i in range(k + 1, size):
-            if weights[i * down + k * across].mantissa != 0:
-                x[i] = wide_add(x[i], wide_multiply(weights[i * down + k * across], x[k]))
             if weights[i * size + k].mantissa != 0:
                 rows += 1
                 share = wide_divide(weights[i * size + k], pivot)
@@ -40,10 +34,33 @@ cdef double solve_dense(
                         )
         # The rows that changed, by the lemma; the step forward; and the step back.
         roundings += 2 * rows * (columns + 3) + (columns + 3) + (columns + max(rows, columns) + 3)
+    return roundings
+
+
+cdef void substitute_dense(
+    const Wide* factor, Wide* x, Py_ssize_t size, bint transposed
+) noexcept nogil:
+    """Turn b into x."""
+    cdef Py_ssize_t i, j, k, down = 1 if transposed else size, across = size if transposed else 1
+    cdef Wide total
+    for k in range(size):
+        x[k] = wide_divide(x[k], factor[k * size + k])
+        for i in range(k + 1, size):
+            if factor[i * down + k * across].mantissa != 0:
+                x[i] = wide_add(x[i], wide_multiply(factor[i * down + k * across], x[k]))
     for k in range(size - 1, -1, -1):
-        share = widen(0, 0)
+        total = widen(0, 0)
         for j in range(k + 1, size):
-            if weights[k * down + j * across].mantissa != 0:
-                share = wide_add(share, wide_multiply(weights[k * down + j * across], x[j]))
-        x[k] = wide_add(x[k], wide_divide(share, weights[k * size + k]))
+            if factor[k * down + j * across].mantissa != 0:
+                total = wide_add(total, wide_multiply(factor[k * down + j * across], x[j]))
+        x[k] = wide_add(x[k], wide_divide(total, factor[k * size + k]))
+
+
+cdef double solve_dense(
+    Wide* weights, Wide* excess, Wide* x, Py_ssize_t size, bint transposed
+) noexcept nogil:
+    """Both of the above."""
+    cdef double roundings = factor_dense(weights, excess, size)
+    if roundings < INFINITY:
+        substitute_dense(weights, x, size, transposed)
     return roundings
