@@ -15,7 +15,7 @@ _ROUND = np.dtype(
 )
 _TOTALS = "rounds", "active_total", "iterations", "seconds", "setup_seconds", "certificate_seconds"
 # Where several ran, the first of these is named.
-_INNERS = "custom", "pyamg", "sampled", "amg", "sliding", "krylov"
+_INNERS = "petsc", "custom", "pyamg", "sampled", "amg", "sliding", "krylov"
 _SEPARATORS = {"method": " + ", "reason": "; ", "inner": " + ", "certificate": " + "}
 
 
@@ -31,7 +31,7 @@ class Stats:
 
     inner: str
     """The inner solver: "sliding" if a sliding window found all, "krylov", "amg" if that built a
-    hierarchy, "pyamg", "sampled", "custom" or "none"."""
+    hierarchy, "pyamg", "sampled", "custom", "petsc" or "none"."""
 
     certificate: str
     """How the bound was proved: "one pass", "second solve", "flows", "nearby chain" or

@@ -169,7 +169,8 @@ def test_every_dtype_and_layout_gives_the_same_bits(form):
 
 def test_other_right_hand_sides():
     A, b = dominant(rates(0, 4, 4), 1.0), sources(4, 4)
-    assert same(ew.solve(A, sp.csr_array(b)), first := ew.solve(A, b))
+    first = ew.solve(A, b)
+    assert same(ew.solve(A, sp.csr_array(b)), first)
     assert_solved(ew.solve(A, first), A, first.x)
     assert_solved(ew.solve(A, b[0]), A, b[0])
     assert same(pickle.loads(pickle.dumps(first)), first)

@@ -34,7 +34,8 @@ kernels = {
     'audit', 'components', 'cover', 'decay', 'frontier', 'gmres', 'inner', 'krylov', 'state',
     'aggregation', 'arborescence', 'coarsening', 'correction', 'flows', 'multigrid',
     'minimum_degree', 'norm_tree', 'plain', 'preconditioners', 'queue', 'refiner',
-    'packed', 'partner', 'rim', 'ring', 'sampling', 'scales', 'sliding', 'traps', 'tree', 'weighted', 'window',
+    'packed', 'partner', 'rim', 'ring', 'sampling', 'scales', 'shard', 'sliding', 'traps',
+    'tree', 'weighted', 'window',
   ],
   'proof': [
     'adjacency', 'balance', 'chain', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow',

@@ -145,6 +145,30 @@ LARGEST_IN_STACK = 512
 # The entries between two looks at progress and interrupts. Other dtypes are converted part by part.
 ENTRIES_PER_STACK_PART = 2**19
 
+# Ranks.
+
+# A row may keep a residual this many bits under eps times its diagonal term, or one so many bits
+# larger times its source. The proof usually has room for that. A retry asks for more bits, down to
+# what double-doubles hold.
+SLACK_UNDER_EPS_BITS, SOURCE_SLACK_BITS, RETRY_BITS, LEAST_SLACK_BITS = 20, 13, 20, -96
+# A window starts from residuals within these bits of the largest. It leaves out rows whose slack
+# is so many bits above the expected correction.
+SEED_BITS, FREEZING_MARGIN = 40, 4
+# The layers of the first window, the most by which a round multiplies them, and how many lie
+# between two exchanges. Deeper than float64's range, a window would gain nothing.
+FIRST_LAYERS, MOST_WINDOW_GROWTH, LAYERS_PER_EXCHANGE, DEEPEST_WINDOW_BITS = 16, 4, 8, 900
+# A KSP stops this many bits under the least slack, or at its tolerance.
+SPARE_BITS, KSP_TOLERANCE = 4, 1e-11
+# From these rows a rank on, CG is faster and leaner without incomplete factors. Below, a round's
+# fixed cost counts most, and on thin graphs the factors let it gain far more bits.
+JACOBI_ROWS = 5000
+# The iterations after which either gives way to multigrid, and those of any other solve.
+KSP_TRIAL_ITERATIONS, KSP_ITERATIONS = 400, 1000
+# The decay gives up after so many rounds that together gain fewer bits, and reach no new row.
+IDLE_ROUNDS, LEAST_ROUND_BITS = 6, 4
+# CG takes rows that are this close to symmetric, and whose sizes keep its products in range.
+SYMMETRY_TOLERANCE, SYMMETRIC_ROW_BITS = 1e-10, 200
+
 # Threads.
 
 # With fewer entries, a thread takes longer to start, or to wake for one product, than it saves.

@@ -1,6 +1,7 @@
 """The array types, and the unit roundoff u of float64."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,3 +18,5 @@ Sums: TypeAlias = tuple[Floats, Floats | None]
 Weights: TypeAlias = NDArray[np.void]
 
 ROUNDOFF = 2.0**-53
+# Runs work(first, end) on parts of the rows, and gives the results of all parts.
+Split: TypeAlias = Callable[[Callable[[int, int], Any]], Any]

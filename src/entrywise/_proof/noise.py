@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Mask
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Mask, Split
 from entrywise._base.vectors import LIFT, Answer, Column, Vector, spread
 from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof import residual
@@ -137,7 +137,9 @@ class NoiseEffect:
         mantissa, carry = np.frexp(delta * x.mantissa[rows])
         return Column(rows, mantissa, x.exponent[rows] + exponent + carry)
 
-    def _from_witness(self, answer: Answer, error: float, meter: WorkMeter) -> float:
+    def _from_witness(
+        self, answer: Answer, error: float, meter: WorkMeter, split: Split | None = None
+    ) -> float:
         """One pass: the z that proved the answer also bounds inv(A) |delta| x~."""
         if answer.witness is None:
             return math.inf
@@ -145,7 +147,7 @@ class NoiseEffect:
         sizes = np.zeros(self._graph.n)
         sizes[rows] = residual.in_row_units(self._graph, rows, np.abs(self._noise.sums))
         z = residual.concave_lift(answer.x) if answer.witness is LIFT else answer.witness
-        first = residual.relative_error(self._graph, answer.x, sizes, z, meter)
+        first = residual.relative_error(self._graph, answer.x, sizes, z, meter, split)
         return log_error(_series(first * math.exp(self._noise.averaging + 2 * error)))
 
     def _from_exposure(
@@ -178,6 +180,16 @@ class NoiseEffect:
         first = float(np.max(np.abs(up - down), initial=0.0)) + size * math.expm1(worst + error)
         ratio = size * math.exp(worst + 2 * error)
         return log_error(round_up(first * math.exp(error) + ratio * _series(ratio)))
+
+
+def effect_of_positives(
+    graph: Graph, positives: Positives, answer: Answer, meter: WorkMeter, split: Split
+) -> float:
+    """From the witness alone, for rows that are one rank's. `split` joins the results of all."""
+    noise = Noise(*diagonal_above([positives.rows], [stand_ins_at(positives, answer.x)]))
+    if not all(split(lambda *_: np.isfinite(noise.sums).all())):
+        return math.inf
+    return NoiseEffect(graph, noise)._from_witness(answer, answer.bound, meter, split)
 
 
 def averaging_effect(pairs: int, n: int, tolerance: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from entrywise._base.monitor import Task
 from entrywise._base.threads import in_parts
-from entrywise._base.types import ROUNDOFF
+from entrywise._base.types import ROUNDOFF, Split
 from entrywise._base.vectors import LIFT, Answer, Column, Vector
 from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof import residual
@@ -21,14 +21,17 @@ def prove(
     x: Vector,
     second_solve: Callable[[Column], Vector | None] | None = None,
     noise: float = 0.0,
+    split: Split | None = None,
 ) -> Answer:
     """x, with a bound for x.mantissa * 2^x.exponent that may be infinite.
 
     If one pass does not prove eps, `second_solve` is given |residual| + noise * diagonal * x.
     It should return a solution whose own residual is under half of that in every row.
+    With a `split` that joins the results of all ranks, the vectors end with the graph's ghosts.
     """
     b, monitor = Vector.of(task.b, graph.n), task.monitor
-    split = partial(in_parts, rows=graph.n, entries=len(graph.indices), workers=monitor.workers)
+    if split is None:
+        split = partial(in_parts, rows=graph.n, entries=len(graph.indices), workers=monitor.workers)
     with monitor.certifying():
         first = _answer(x, residual.lifted_error(graph, b, x, monitor.meter, split), LIFT)
         monitor.certificate = "one pass"
@@ -38,7 +41,7 @@ def prove(
             return first
         monitor.certificate = "second solve"
         sizes, units = bounds
-        rows = np.flatnonzero(x.mantissa).astype(np.int32)
+        rows = np.flatnonzero(x.mantissa[: graph.n]).astype(np.int32)
         if (z := second_solve(Column(rows, sizes[rows] + noise, units[rows]))) is None:
             return first
         second = _answer(x, residual.relative_error(graph, x, sizes, z, monitor.meter, split), z)

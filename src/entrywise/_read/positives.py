@@ -9,6 +9,8 @@ from entrywise._base.sparse import expand_indptr
 from entrywise._base.types import Floats, Indices
 from entrywise._proof.matrix import Matrix
 
+NOISE_POWER = 0.75
+
 
 class Dropped(NamedTuple):
     """The entries that were set to zero."""
@@ -30,7 +32,7 @@ def noise_share(matrix: Matrix) -> float:
     A zero of a stiffness matrix inherits the rounding of the mesh's coordinates, which grows with
     their size over the length of an edge. So a few roundoffs would not do.
     """
-    return float(matrix.roundoff**0.75) if matrix.weights_low is None else 0.0
+    return float(matrix.roundoff**NOISE_POWER) if matrix.weights_low is None else 0.0
 
 
 def drop_positives(matrix: Matrix) -> tuple[Matrix, Dropped]:

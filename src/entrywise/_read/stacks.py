@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from entrywise._base.errors import InputError
 from entrywise._base.types import ROUNDOFF, Floats, Integers
+from entrywise._read.columns import as_dense
 from entrywise._read.foreign import is_table
 from entrywise._read.values import (
     LARGEST_EXACT_INTEGER,
@@ -56,7 +57,7 @@ class Stack(NamedTuple):
 
     @classmethod
     def of_vectors(cls, b: Any, count: int, n: int) -> "Stack":
-        numbers = _read_numbers(b.toarray() if sp.issparse(b) else b, "b")
+        numbers = _read_numbers(as_dense(b, "b") if sp.issparse(b) else b, "b")
         if numbers.shape not in ((n,), (count, n)):
             raise InputError(
                 f"b has shape {numbers.shape}, but A holds {count} systems of {n} rows. Pass one "

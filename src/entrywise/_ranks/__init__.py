@@ -1,0 +1,1 @@
+"""One system whose rows PETSc spreads over MPI ranks. Every function here is collective."""

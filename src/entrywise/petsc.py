@@ -1,0 +1,155 @@
+"""Systems that PETSc spreads over MPI ranks. Every call here is collective.
+
+The inner solver is a KSP that takes the usual options under the prefix ``entrywise_``.
+"""
+
+import time
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+try:
+    from petsc4py import PETSc
+except ImportError as error:
+    raise ImportError(
+        'entrywise.petsc needs petsc4py, which is the extra "petsc": pip install '
+        '"entrywise[petsc]". That compiles PETSc, which conda-forge and Debian have built.',
+        name="petsc4py",
+    ) from error
+
+from entrywise import linalg, solver
+from entrywise._base.errors import InputError
+from entrywise._base.types import Floats
+from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
+from entrywise._proof.signs import bound_for_radius
+from entrywise._ranks.messages import Ranks, owned
+from entrywise._ranks.reading import check_matrix, local_rows, local_values, read_source
+from entrywise._ranks.system import SpreadSystem
+from entrywise._read.options import read_eps
+from entrywise._walks.derived import as_one_question
+from entrywise.solution import Solution
+from entrywise.wide import WideArray
+
+__all__ = ["PC", "solve"]
+
+_PREFIX = "entrywise_"
+
+
+@in_standard_mode
+def solve(A: Any, b: Any, eps: float = 1e-6) -> Solution:
+    """Solve A x = b so that |ln(x[i] / exact[i])| <= eps for every i on every rank, and prove it.
+
+    Args:
+        A: An assembled PETSc `Mat`, which must be a nonsingular M-matrix.
+        b: A nonnegative `Vec` with the layout of A's rows. Or this rank's part of one, as an
+            array, a `WideArray` or an earlier `Solution`.
+        eps: The relative error allowed in each entry, the same on all ranks.
+
+    Returns a `Solution` for this rank's rows, whose `error_bound` covers all ranks.
+    Raises the same `InputError` or `AccuracyError` on all ranks. On one, it is `entrywise.solve`.
+    """
+    start = time.perf_counter()
+    with ExitStack() as resources:
+        ranks = Ranks(_communicator(A, b), resources)
+        A, eps = _checked(A, eps, ranks, resources)
+        first, n = A.getOwnershipRange()[0], A.getLocalSize()[0]
+        if ranks.size == 1:
+            return solver.solve(local_rows(A), local_values(b, first, n), eps)
+        with ranks.agreeing():
+            source = read_source(local_values(b, first, n), n)
+        return SpreadSystem(A, ranks, _PREFIX, False, resources).solve(source, eps, start)
+
+
+@all_in_standard_mode
+class PC:
+    """The context of a PETSc preconditioner that applies inv(A), for b of any sign.
+
+    Choose it with ``-ksp_type preonly -pc_type python -pc_python_type entrywise.petsc.PC``. As in
+    `entrywise.linalg`, rows may be negated, and each entry is within eps * inv(A) |b| of the
+    truth. ``-entrywise_eps`` sets eps, which is 1e-6 otherwise. PETSc calls the methods.
+    """
+
+    def __init__(self) -> None:
+        self._resources = ExitStack()
+        self._inverses: dict[bool, _Inverse] = {}
+
+    def setUp(self, pc: Any) -> None:
+        """Read and check the matrix, each time that it has changed."""
+        self.reset(pc)
+        self._inverse(pc, False)
+
+    def apply(self, pc: Any, b: Any, x: Any) -> None:
+        """Write inv(A) b into x."""
+        x.array = self._inverse(pc, False).times(b)
+
+    def applyTranspose(self, pc: Any, b: Any, x: Any) -> None:
+        """Write inv(A).T b into x."""
+        x.array = self._inverse(pc, True).times(b)
+
+    def reset(self, pc: Any) -> None:
+        """Free all that was set up."""
+        self._inverses.clear()
+        self._resources.close()
+
+    def destroy(self, pc: Any) -> None:
+        """Free all that was set up."""
+        self.reset(pc)
+
+    def _inverse(self, pc: Any, is_transposed: bool) -> "_Inverse":
+        if is_transposed not in self._inverses:
+            own = (pc.getOptionsPrefix() or "") + _PREFIX
+            is_used = any(name.startswith(own) for name in PETSc.Options().getAll())
+            A, prefix = pc.getOperators()[1], own if is_used else _PREFIX
+            self._inverses[is_transposed] = _Inverse(A, is_transposed, prefix, self._resources)
+        return self._inverses[is_transposed]
+
+
+class _Inverse:
+    def __init__(self, A: Any, is_transposed: bool, prefix: str, resources: ExitStack) -> None:
+        self._ranks = ranks = Ranks(A.getComm(), resources)
+        with ExitStack() as scratch:
+            A, self._eps = _checked(A, PETSc.Options(prefix).getReal("eps", 1e-6), ranks, scratch)
+            A = owned(scratch, A.transpose(PETSc.Mat())) if is_transposed else A
+            self._layout = A.getOwnershipRange()[0], A.getLocalSize()[0]
+            self._system = (
+                linalg.factorized(local_rows(A), eps=self._eps)
+                if ranks.size == 1
+                else SpreadSystem(A, ranks, prefix, True, resources)
+            )
+
+    def times(self, b: Any) -> Floats:
+        system, start = self._system, time.perf_counter()
+        with self._ranks.agreeing():
+            values = local_values(b, *self._layout, is_signed=True)
+        if not isinstance(system, SpreadSystem):
+            return system(values)
+        values *= 1.0 if system.signs is None else system.signs
+        x = WideArray(np.zeros(system.n))
+        with as_one_question(self._eps):
+            for sign in 1.0, -1.0:
+                source = read_source(np.maximum(sign * values, 0), system.n)
+                if self._ranks.most(source.rows.size)[0]:
+                    x = x + sign * system.solve(source, bound_for_radius(self._eps), start).x
+        # It warns of entries that float64 cannot hold, which a filter may turn into an error.
+        with self._ranks.agreeing():
+            return np.asarray(x)
+
+
+def _communicator(*objects: Any) -> Any:
+    known = (thing for thing in objects if isinstance(thing, PETSc.Object) and thing)
+    return next((thing.getComm() for thing in known), PETSc.COMM_SELF)
+
+
+def _checked(A: Any, eps: Any, ranks: Ranks, resources: ExitStack) -> tuple[Any, float]:
+    """The matrix in a type whose rows can be read."""
+    with ranks.agreeing():
+        check_matrix(A)
+        eps = read_eps(eps)
+    if np.ptp(everyones := ranks.gather(eps)):
+        raise InputError(
+            f"eps is {everyones.min():g} on one rank and {everyones.max():g} on another. "
+            "Pass the same on all."
+        )
+    is_plain = A.getType() in ("seqaij", "mpiaij")
+    return A if is_plain else owned(resources, A.convert("aij", PETSc.Mat())), eps
