@@ -22,14 +22,19 @@ _NO_GHOSTS = np.empty(0, np.int32)
 def spread(
     search: Search, advance: Callable[[Indices, int], None], halo: Halo, ranks: Ranks, layers: float
 ) -> None:
-    """Carry a search on for so many layers, or until it ends. Ranks meet every few of them."""
-    sent = 0
+    """Carry a search on for so many layers, or until it ends.
+
+    Ranks meet every few layers, and ever more rarely while the search crosses no border.
+    """
+    sent, step, ghosts = 0, tuning.LAYERS_PER_EXCHANGE / 2, _NO_GHOSTS
     while layers > 0:
         news, sent = search.rows[sent:], search.rows.size
-        if not ranks.most(news.size)[0]:
+        has_news, has_crossed = ranks.most(news.size, ghosts.size)
+        if not has_news:
             return
-        step = 2**31 if layers == math.inf else min(layers, tuning.LAYERS_PER_EXCHANGE)
-        advance(halo.exchange(news)[0], int(step))
+        step = tuning.LAYERS_PER_EXCHANGE if has_crossed else 2 * step
+        ghosts = halo.exchange(news)[0]
+        advance(ghosts, int(min(step, layers) if layers < math.inf else 2**31))
         layers -= step
 
 
