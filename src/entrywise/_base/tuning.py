@@ -162,8 +162,10 @@ SPARE_BITS, KSP_TOLERANCE = 4, 1e-11
 # From these rows a rank on, CG is faster and leaner without incomplete factors. Below, a round's
 # fixed cost counts most, and on thin graphs the factors let it gain far more bits.
 JACOBI_ROWS = 5000
-# The iterations after which either gives way to multigrid, and those of any other solve.
-KSP_TRIAL_ITERATIONS, KSP_ITERATIONS = 400, 1000
+# The iterations after which another KSP takes its turn, and those if the user chose its PC.
+KSP_ITERATIONS, CHOSEN_KSP_ITERATIONS = 400, 3000
+# Multigrid smooths its aggregates if no row has more neighbours.
+SMOOTHED_DEGREE = 100
 # The decay gives up after so many rounds that together gain fewer bits, and reach no new row.
 IDLE_ROUNDS, LEAST_ROUND_BITS = 6, 4
 # CG takes rows that are this close to symmetric, and whose sizes keep its products in range.

@@ -1,6 +1,8 @@
 """The window as a PETSc matrix, and the KSP that solves it."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,16 @@ from entrywise._ranks.messages import Halo, Ranks, owned
 
 _REASONS = PETSc.KSP.ConvergedReason
 _NAMES = {code: name for name, code in vars(_REASONS).items() if name.startswith("DIVERGED")}
+# Gauss-Seidel converges on every M-matrix, and the square of a graph with hubs is dense.
+_MULTIGRID = {
+    "pc_type": "gamg",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_pc_type": "sor",
+    "pc_gamg_aggressive_square_graph": "false",
+}
+# Krylov methods, and whether they have multigrid. When a solve fails, the next takes over.
+_SYMMETRIC = ("cg", False), ("cg", True), ("gmres", True)
+_GENERAL = ("bcgsl", False), ("gmres", False), ("bcgsl", True), ("gmres", True)
 
 
 class Inner:
@@ -37,8 +49,9 @@ class Inner:
         self._ghosts = self.rows
         self.size = 0
         self._resources = ExitStack()
-        self._is_multigrid = False
-        self._may_switch = not PETSc.Options(prefix).hasName("pc_type")
+        self._turns = cycle(_GENERAL if scale is None else _SYMMETRIC)
+        self._krylov, self._is_multigrid = next(self._turns)
+        self._is_chosen = PETSc.Options(prefix).hasName("pc_type")
         # Why the last solve that failed did so.
         self.failure = ""
 
@@ -76,14 +89,24 @@ class Inner:
         ksp = owned(self._resources, PETSc.KSP().create(self._ranks.comm))
         ksp.setOptionsPrefix(self._prefix)
         ksp.setOperators(matrix)
-        ksp.setType("gmres" if self._scale is None else "cg")
+        ksp.setType(self._krylov)
         is_large = self._scale is not None and self.size >= tuning.JACOBI_ROWS * self._ranks.size
-        ksp.getPC().setType("gamg" if self._is_multigrid else "jacobi" if is_large else "bjacobi")
-        is_trial = self._may_switch and not self._is_multigrid
-        most = tuning.KSP_TRIAL_ITERATIONS if is_trial else tuning.KSP_ITERATIONS
+        ksp.getPC().setType("jacobi" if is_large else "bjacobi")
+        most = tuning.CHOSEN_KSP_ITERATIONS if self._is_chosen else tuning.KSP_ITERATIONS
         ksp.setTolerances(rtol=tuning.KSP_TOLERANCE, max_it=most)
-        ksp.setFromOptions()
+        with _defaults(self._prefix, self._multigrid_options()):
+            ksp.setFromOptions()
+            ksp.setUp()
         return ksp
+
+    def _multigrid_options(self) -> dict[str, str]:
+        if self._is_chosen or not self._is_multigrid:
+            return {}
+        indptr = np.asarray(self._graph.indptr)
+        # Smoothing the aggregates would join all neighbours of a hub to each other.
+        (degree,) = self._ranks.most((indptr[self.rows + 1] - indptr[self.rows]).max(initial=0))
+        may_smooth = self._scale is not None and degree <= tuning.SMOOTHED_DEGREE
+        return _MULTIGRID | {"pc_gamg_agg_nsmooths": str(int(may_smooth))}
 
     def solve(self, needed: float) -> tuple[Floats, int]:
         """x for `b`, and the iterations. No smaller share of the residual than `needed` matters."""
@@ -93,7 +116,27 @@ class Inner:
         x, iterations = np.array(self._x.array_r), int(self._ksp.getIterationNumber())
         if (reason := self._ksp.getConvergedReason()) < 0:
             self.failure = _NAMES.get(reason, str(reason))
-            if self._may_switch and not self._is_multigrid:
-                self._is_multigrid = True
-                self.destroy()
+            if self._ksp.getType() != "cg" and not self._has_gained():
+                x[:] = 0
+            self._krylov, self._is_multigrid = next(self._turns)
+            self.destroy()
         return np.where(np.isfinite(x), x, 0.0), iterations
+
+    def _has_gained(self) -> bool:
+        with ExitStack() as scratch:
+            residual = owned(scratch, self.b.duplicate())
+            self._ksp.getOperators()[0].mult(self._x, residual)
+            residual.axpy(-1.0, self.b)
+            return bool(residual.norm() < self.b.norm())
+
+
+@contextmanager
+def _defaults(prefix: str, options: dict[str, str]) -> Iterator[None]:
+    """Set those that the user has not, for a while. petsc4py has no other way to most of them."""
+    database = PETSc.Options(prefix)
+    with ExitStack() as added:
+        for name, value in options.items():
+            if not database.hasName(name):
+                database.setValue(name, value)
+                added.callback(database.delValue, name)
+        yield
