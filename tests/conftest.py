@@ -21,3 +21,24 @@ def pytest_runtest_setup(item):
 @pytest.fixture(params=METHODS)
 def method(request):
     return request.param
+
+
+@pytest.fixture(scope="session")
+def worlds():
+    """One, two and three MPI ranks, which start when they are first used."""
+    from world import World
+
+    worlds = {size: World(size) for size in (1, 2, 3)}
+    yield worlds
+    for world in worlds.values():
+        world.stop()
+
+
+@pytest.fixture(params=[1, 2, 3], ids="{} ranks".format)
+def ranks(request, worlds):
+    return worlds[request.param]
+
+
+@pytest.fixture(params=[2, 3], ids="{} ranks".format)
+def several(request, worlds):
+    return worlds[request.param]

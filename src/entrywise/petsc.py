@@ -14,7 +14,7 @@ try:
 except ImportError as error:
     raise ImportError(
         'entrywise.petsc needs petsc4py, which is the extra "petsc": pip install '
-        '"entrywise[petsc]". That compiles PETSc, which conda-forge and Debian have built.',
+        '"entrywise[petsc]". That compiles PETSc, which conda-forge has ready-built.',
         name="petsc4py",
     ) from error
 
@@ -110,7 +110,7 @@ class _Inverse:
         self._ranks = ranks = Ranks(A.getComm(), resources)
         with ExitStack() as scratch:
             A, self._eps = _checked(A, PETSc.Options(prefix).getReal("eps", 1e-6), ranks, scratch)
-            A = owned(scratch, A.transpose(PETSc.Mat())) if is_transposed else A
+            A, self._signs = _transposed(A, scratch) if is_transposed else (A, 1.0)
             self._layout = A.getOwnershipRange()[0], A.getLocalSize()[0]
             self._system = (
                 linalg.factorized(local_rows(A), eps=self._eps)
@@ -123,7 +123,7 @@ class _Inverse:
         with self._ranks.agreeing():
             values = local_values(b, *self._layout, is_signed=True)
         if not isinstance(system, SpreadSystem):
-            return system(values)
+            return np.asarray(self._signs * system(values))
         values *= 1.0 if system.signs is None else system.signs
         x = WideArray(np.zeros(system.n))
         with as_one_question(self._eps):
@@ -133,7 +133,15 @@ class _Inverse:
                     x = x + sign * system.solve(source, bound_for_radius(self._eps), start).x
         # It warns of entries that float64 cannot hold, which a filter may turn into an error.
         with self._ranks.agreeing():
-            return np.asarray(x)
+            return np.asarray(self._signs * x)
+
+
+def _transposed(A: Any, resources: ExitStack) -> tuple[Any, Any]:
+    """The transpose of A with a positive diagonal, and the signs that its rows took for that."""
+    signs, transpose = owned(resources, A.getDiagonal()), owned(resources, A.transpose(PETSc.Mat()))
+    signs.array = np.where(signs.array_r < 0, -1.0, 1.0)
+    transpose.diagonalScale(None, signs)
+    return transpose, np.array(signs.array_r)
 
 
 def _communicator(*objects: Any) -> Any:

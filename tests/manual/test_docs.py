@@ -94,7 +94,9 @@ def test_the_guarantee_names_every_proof_module():
 
 def test_doctests():
     names = [module.name for module in pkgutil.iter_modules(entrywise.__path__)]
-    public = [importlib.import_module(f"entrywise.{name}") for name in names if name[0] != "_"]
+    # Importing PETSc would start MPI in this process.
+    names = [name for name in names if name[0] != "_" and name != "petsc"]
+    public = [importlib.import_module(f"entrywise.{name}") for name in names]
     results = [doctest.testmod(module) for module in public]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0

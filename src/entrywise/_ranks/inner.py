@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import cycle
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from petsc4py import PETSc
@@ -14,6 +14,8 @@ from entrywise._kernels.proof.adjacency import Graph
 from entrywise._kernels.solve.shard import window_rows
 from entrywise._ranks.messages import Halo, Ranks, owned
 
+_Turns: TypeAlias = tuple[tuple[str, int | None], ...]
+
 _REASONS = PETSc.KSP.ConvergedReason
 _NAMES = {code: name for name, code in vars(_REASONS).items() if name.startswith("DIVERGED")}
 # Gauss-Seidel converges on every M-matrix, and the square of a graph with hubs is dense.
@@ -23,9 +25,10 @@ _MULTIGRID = {
     "mg_levels_pc_type": "sor",
     "pc_gamg_aggressive_square_graph": "false",
 }
-# Krylov methods, and whether they have multigrid. When a solve fails, the next takes over.
-_SYMMETRIC = ("cg", False), ("cg", True), ("gmres", True)
-_GENERAL = ("bcgsl", False), ("gmres", False), ("bcgsl", True), ("gmres", True)
+# Krylov methods, each with the times that its multigrid smooths the aggregates, or None for no
+# multigrid. When a solve fails, the next takes over.
+_SYMMETRIC: _Turns = ("cg", None), ("cg", 1), ("gmres", 1)
+_GENERAL: _Turns = ("bcgsl", None), ("gmres", None), ("bcgsl", 0), ("gmres", 1), ("gmres", 0)
 
 
 class Inner:
@@ -50,7 +53,7 @@ class Inner:
         self.size = 0
         self._resources = ExitStack()
         self._turns = cycle(_GENERAL if scale is None else _SYMMETRIC)
-        self._krylov, self._is_multigrid = next(self._turns)
+        self._krylov, self._smooths = next(self._turns)
         self._is_chosen = PETSc.Options(prefix).hasName("pc_type")
         # Why the last solve that failed did so.
         self.failure = ""
@@ -100,13 +103,13 @@ class Inner:
         return ksp
 
     def _multigrid_options(self) -> dict[str, str]:
-        if self._is_chosen or not self._is_multigrid:
+        if self._is_chosen or self._smooths is None:
             return {}
         indptr = np.asarray(self._graph.indptr)
         # Smoothing the aggregates would join all neighbours of a hub to each other.
         (degree,) = self._ranks.most((indptr[self.rows + 1] - indptr[self.rows]).max(initial=0))
-        may_smooth = self._scale is not None and degree <= tuning.SMOOTHED_DEGREE
-        return _MULTIGRID | {"pc_gamg_agg_nsmooths": str(int(may_smooth))}
+        smooths = self._smooths if degree <= tuning.SMOOTHED_DEGREE else 0
+        return _MULTIGRID | {"pc_gamg_agg_nsmooths": str(smooths)}
 
     def solve(self, needed: float) -> tuple[Floats, int]:
         """x for `b`, and the iterations. No smaller share of the residual than `needed` matters."""
@@ -118,7 +121,7 @@ class Inner:
             self.failure = _NAMES.get(reason, str(reason))
             if self._ksp.getType() != "cg" and not self._has_gained():
                 x[:] = 0
-            self._krylov, self._is_multigrid = next(self._turns)
+            self._krylov, self._smooths = next(self._turns)
             self.destroy()
         return np.where(np.isfinite(x), x, 0.0), iterations
 

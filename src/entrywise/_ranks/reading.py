@@ -18,8 +18,8 @@ from entrywise._read.columns import read_columns
 from entrywise._read.positives import NOISE_POWER
 from entrywise._read.values import entry_name, not_finite
 
-# Parts of the names of the types that hold their entries, and can be converted.
-_EXPLICIT = "aij", "dense", "sell", "nest"
+# Parts of the names of the types that can be converted. PETSc 3.23 garbles "mpisell" in doing so.
+_EXPLICIT = "aij", "dense", "nest"
 
 
 class Rows(NamedTuple):
@@ -60,7 +60,7 @@ def check_matrix(A: Any) -> None:
         raise InputError("A is not assembled. Call A.assemble() first.")
     if not (A.getType() == "is" or any(name in A.getType() for name in _EXPLICIT)):
         raise InputError(
-            f"A is of type {A.getType()!r}, which does not hold its entries. Assemble it as 'aij'."
+            f"A is of type {A.getType()!r}, whose entries cannot be read. Assemble it as 'aij'."
         )
     if not A.getSize()[0] == A.getSize()[1] > 0:
         raise InputError(f"A has shape {A.getSize()}, but it must be square and not empty.")

@@ -187,9 +187,9 @@ class SpreadSystem:
         doubt = " A is not diagonally dominant, and may be no M-matrix." if self._deficits else ""
         return AccuracyError(
             f"The best bound that could be proved is {bound:.2g}, but eps is {eps:g} ({cause})."
-            f"{doubt} Across ranks every proof rests on a residual, which high contrast defeats. "
-            "Try a larger eps, a stronger preconditioner under the prefix entrywise_, or one rank, "
-            "where elimination takes any contrast."
+            f"{doubt} Across ranks every proof rests on a residual, which high contrast or very "
+            "long walks defeat. Try a larger eps, a stronger preconditioner under the prefix "
+            "entrywise_, or one rank, where other methods take over."
             + ("" if best is None else " The best attempt is this error's .solution."),
             best,
         )
