@@ -84,7 +84,7 @@ def medians(*actions: Callable[[], object], repeats: int, at_least: float = 0.0)
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
-def _resident_bytes(linux_field: str) -> int:
+def resident_bytes(linux_field: str) -> int:
     if sys.platform == "linux":
         # getrusage would start from the peak of the parent process.
         status = Path("/proc/self/status").read_text()
@@ -105,9 +105,9 @@ def _timed(job: Job) -> tuple[Any, float]:
 def _repeat(job: Job) -> Measurement:
     if job.warm_up is not None:
         job.call(*job.warm_up)
-    baseline = _resident_bytes("VmRSS")
+    baseline = resident_bytes("VmRSS")
     answer, first = _timed(job)
-    peak = _resident_bytes("VmHWM")
+    peak = resident_bytes("VmHWM")
     runs = job.repeats if first <= job.patience else 1
     times = [first, *(_timed(job)[1] for _ in range(runs - 1))]
     return Measurement(answer, statistics.median(times), runs, peak - baseline, peak)

@@ -13,7 +13,9 @@ from sections import (
     hard_families,
     long_walks,
     named,
+    ranks,
     speed,
+    stacks,
     workers,
     zoo,
 )
@@ -29,6 +31,8 @@ SECTIONS = {
     "families": ("A star that troubles multigrid", hard_families),
     "cubes": ("Hard cubes", cubes),
     "dense": ("Dense baselines", dense),
+    "stacks": ("Stacks of small systems", stacks),
+    "ranks": ("MPI ranks", ranks),
     "workers": ("Workers", workers),
     "cover": ("The cover rule", cover),
     "zoo": ("The default call on many families", zoo),

@@ -1,11 +1,8 @@
 """Real MPI ranks, which stay up for many tests. This process never starts MPI itself."""
 
-import importlib.util
 import os
-import shutil
 import socket
 import subprocess
-import sys
 import tempfile
 import warnings
 from contextlib import ExitStack, suppress
@@ -14,23 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from launch import has_ranks, launch
 
 import entrywise as ew
 
 PATIENCE_SECONDS = 120
-SETTINGS = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    # Open MPI: as root in a container, with more ranks than cores, and off the network.
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    "PRTE_MCA_hwloc_default_binding_policy": "none",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "OMPI_MCA_pml": "ob1",
-    "OMPI_MCA_btl": "^tcp,ofi,openib,uct,usnic",
-}
 
 
 class World:
@@ -38,20 +23,14 @@ class World:
         self.size, self._links, self._resources = size, [], ExitStack()
 
     def _start(self):
-        places = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-        if not importlib.util.find_spec("petsc4py") or not shutil.which("mpiexec", path=places):
+        if not has_ranks():
             pytest.skip("needs petsc4py and mpiexec: run .ci/petsc")
         address = os.path.join(self._resources.enter_context(tempfile.TemporaryDirectory()), "s")
         server = self._resources.enter_context(socket.socket(socket.AF_UNIX))
         server.bind(address)
         server.listen()
         server.settimeout(PATIENCE_SECONDS)
-        script = Path(__file__).with_name("on_ranks.py")
-        paths = {"PATH": places, "PYTHONPATH": os.pathsep.join(sys.path)}
-        command = ["mpiexec", "-n", str(self.size), sys.executable, script, address]
-        process = subprocess.Popen(
-            command, env=SETTINGS | os.environ | paths, stdin=subprocess.DEVNULL
-        )
+        process = launch(self.size, Path(__file__).with_name("on_ranks.py"), address)
         self._resources.callback(_end, process)
         self._links = [Connection(server.accept()[0].detach()) for _ in range(self.size)]
 
