@@ -110,7 +110,9 @@ class _Inverse:
         self._ranks = ranks = Ranks(A.getComm(), resources)
         with ExitStack() as scratch:
             A, self._eps = _checked(A, PETSc.Options(prefix).getReal("eps", 1e-6), ranks, scratch)
-            A, self._signs = _transposed(A, scratch) if is_transposed else (A, 1.0)
+            self._signs: Any = 1.0
+            if is_transposed:
+                A, self._signs = _transposed(A, scratch)
             self._layout = A.getOwnershipRange()[0], A.getLocalSize()[0]
             self._system = (
                 linalg.factorized(local_rows(A), eps=self._eps)

@@ -5,10 +5,10 @@ from threading import Barrier
 
 import numpy as np
 import pytest
+from entrywise._kernels.proof.adjacency import Graph
 from terms import METER, covers, fractions, solved, task
 
 from entrywise._base.vectors import Vector
-from entrywise._kernels.proof.adjacency import Graph
 from entrywise._proof.noise import effect_of_positives
 from entrywise._proof.positives import Positives
 from entrywise._proof.ranks import shared

@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
+from entrywise._kernels.proof.stack import Workspace
 from stacks import dominant, exact_distribution, exact_solution, rates, with_diagonal
 from terms import U
 from truth import true_error
 
 import entrywise as ew
-from entrywise._kernels.proof.stack import Workspace
 
 
 def run(call, stack, *arguments, eps=1.0):
@@ -39,7 +39,8 @@ def error_and_bound(A, b, exponents=0):
 
 def in_doubles(n):
     """The manual's table: a step with d rows left, both substitutions, and the excess."""
-    return U * (sum(10 * d + 9 + (d + 5) + 4 for d in range(n)) + n * (n + 11) / 2)
+    steps = (10 * d + ((n - 1 - d) / 2 + 8) + (d + 5) + 4 for d in range(n))
+    return U * (sum(steps) + n * (n + 27) / 4)
 
 
 @pytest.mark.parametrize("n", [1, 4, 40])

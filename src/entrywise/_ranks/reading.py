@@ -40,7 +40,8 @@ class Rows(NamedTuple):
 
     def readers(self) -> list[Indices]:
         """The rows that refer to each row, and those that refer to each ghost, as CSR patterns."""
-        n, indptr, indices = self.graph.n, self.graph.indptr, np.asarray(self.graph.indices)
+        n = self.graph.n
+        indptr, indices = np.asarray(self.graph.indptr), np.asarray(self.graph.indices)
         arrays = np.ones(indices.size, np.bool_), indices, indptr
         turned = sp.csr_array(arrays, shape=(n, n + self.ghosts.size)).tocsc()
         cut = turned.indptr[n]
