@@ -109,7 +109,7 @@ class _Inverse:
     def __init__(self, A: Any, is_transposed: bool, prefix: str, resources: ExitStack) -> None:
         self._ranks = ranks = Ranks(A.getComm(), resources)
         with ExitStack() as scratch:
-            A, self._eps = _checked(A, PETSc.Options(prefix).getReal("eps", 1e-6), ranks, scratch)
+            A, self._eps = _checked(A, _eps_option(prefix), ranks, scratch)
             self._signs: Any = 1.0
             if is_transposed:
                 A, self._signs = _transposed(A, scratch)
@@ -136,6 +136,15 @@ class _Inverse:
         # It warns of entries that float64 cannot hold, which a filter may turn into an error.
         with self._ranks.agreeing():
             return np.asarray(self._signs * x)
+
+
+def _eps_option(prefix: str) -> float | str:
+    """Text that is no number is left for `read_eps` to refuse."""
+    text = str(PETSc.Options(prefix).getString("eps", "1e-6"))
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _transposed(A: Any, resources: ExitStack) -> tuple[Any, Any]:

@@ -42,7 +42,7 @@ from entrywise._solve.plan import Options, Plan
 from entrywise._spread.columns import Panel, Result, in_turn, spread
 from entrywise._stack import Question, StackSolve
 from entrywise._tiny import solve_tiny, tiny_system
-from entrywise._wide.entries import EXPONENT_LIMIT
+from entrywise._wide.entries import require_range
 from entrywise.cover import Cover
 from entrywise.cover_construction import low_diameter_cover, require_sddm
 from entrywise.errors import AccuracyError
@@ -261,7 +261,8 @@ class Solver:
         self, results: list[Result], shape: tuple[int, ...], start: float, checked: float
     ) -> Solution:
         answers, adjustments = self._count_effect([a for result in results for a in result.answers])
-        _require_range(answers)
+        for answer in answers:
+            require_range(answer.x.exponent)
         times: Any = {"seconds": time.perf_counter() - start, "setup_seconds": checked - start}
         stats = replace(merge([result.stats for result in results]), **times)
         return Solution(answers, shape, stats, adjustments)
@@ -316,16 +317,6 @@ def _accepted(solution: Solution, eps: float) -> Solution:
         )
     warn_of_matrix(solution.adjustments)
     return solution
-
-
-def _require_range(answers: list[Answer]) -> None:
-    for answer in answers:
-        exponent = answer.x.exponent
-        if exponent.size and max(exponent.max(), -exponent.min()) > EXPONENT_LIMIT:
-            raise InputError(
-                "The solution has a binary exponent beyond 2^53 in size, which a WideArray cannot "
-                "hold. Scale b by a power of two."
-            )
 
 
 def _are_unset(*options: object) -> bool:

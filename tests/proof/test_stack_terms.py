@@ -106,6 +106,14 @@ def test_a_negative_row_sum_of_noise_counts(leak):
     assert bound == pytest.approx(in_doubles(2) + ratio / (1 - 2 * ratio), rel=1e-5, abs=0)
 
 
+def test_noise_must_leave_the_rows_where_x_is_zero_nonsingular():
+    singular = [[1, -1, -U / 128, 0], [-1, 1, -U / 128, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+    assert solve(singular, [0, 0, 0, 1])[1] == np.inf
+    regular = np.eye(3)
+    regular[:2, :2] = overdrawn(2.0**-20)
+    assert error_and_bound(regular, [0, 0, 1]) == (0, in_doubles(3))
+
+
 def test_the_rounding_of_a_row_sum_that_cancels_counts():
     """Row 0 sums to -2^-120, and a walk comes back to it 2^90 times."""
     for order in itertools.permutations(range(2, 6)):

@@ -78,19 +78,30 @@ def test_one_rank_gives_the_bits_of_solve(worlds):
     assert (solution.x == serial.x).all() and solution.error_bound == serial.error_bound
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_random_systems_are_right_or_refused(several, seed):
+def assert_right_or_refused(world, seed, is_symmetric, contrast):
     rng = np.random.default_rng(seed)
-    contrast = [0, 2, 4, 30][seed % 4]
-    weights, excess = random_system(rng, seed % 8 < 4, contrast)
+    weights, excess = random_system(rng, is_symmetric, contrast)
     n, excess = len(excess), excess + 1e-9 * weights.sum(axis=1) * (excess > 0)
     A = sp.csr_array(np.diag(weights.sum(axis=1) + excess) - weights)
     b = 10.0 ** rng.uniform(-100, 100, n) * (rng.random(n) < rng.choice([0.1, 1]))
-    cuts = [0, *np.sort(rng.integers(n + 1, size=several.size - 1)).tolist(), n]
+    cuts = [0, *np.sort(rng.integers(n + 1, size=world.size - 1)).tolist(), n]
     try:
-        assert_solves(several, A, b, cuts=cuts)
+        assert_solves(world, A, b, cuts=cuts)
     except ew.AccuracyError:
-        assert contrast == 30
+        assert contrast >= 30
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_systems_are_right_or_refused(several, seed):
+    assert_right_or_refused(several, seed, seed % 8 < 4, [0, 2, 4, 30][seed % 4])
+
+
+@pytest.mark.parametrize(
+    "system", [(35, True, 30), (2414, False, 30), (2443, True, 60), (2698, True, 30)]
+)
+def test_no_preconditioner_hangs_in_its_set_up(worlds, system):
+    """With other options, PETSc shifts the first without end, and never coarsens the rest."""
+    assert_right_or_refused(worlds[2], *system)
 
 
 @pytest.mark.parametrize(
@@ -165,6 +176,25 @@ def test_a_solution_goes_back_in_as_b(ranks):
 def test_sources_beyond_float64(ranks):
     A, b = path(60), ew.WideArray(np.ones(60), np.arange(60) % 7 * -5000)
     assert_certified(ranks.solve(A, b, job="solve_part"), truth_of(A, b), 1e-6)
+
+
+@pytest.mark.parametrize("exponent", [2**24 + 2, -(10**12) - 3, 2**53 - 100])
+def test_the_size_of_an_exponent_changes_no_mantissa(several, exponent):
+    A, b = path(8), ew.WideArray(unit(8), exponent)
+    solution = several.solve(A, b, job="solve_part")
+    mantissas, exponents = solution.x.frexp()
+    x = ew.WideArray(mantissas, exponents - exponent)
+    assert true_error(x, truth_of(A, unit(8))) <= solution.error_bound <= 1e-6
+
+
+def test_a_solution_beyond_the_range_of_a_wide_array(ranks):
+    with pytest.raises(ew.InputError, match=r"beyond 2\^53"):
+        ranks.solve(path(30), ew.WideArray(unit(30), 5 - 2**53), job="solve_part")
+
+
+def test_a_matrix_just_under_the_spectral_limit_is_not_called_indefinite(several):
+    A = sp.csr_array([[3 + 2.0**-40, -2, -1], [-2, 5, -1], [-1, -3, 2]])
+    assert_solves(several, A, np.ones(3))
 
 
 def test_a_matrix_that_is_not_dominant_needs_a_second_solve(several):
@@ -265,6 +295,13 @@ def test_a_defect_where_x_is_zero_is_not_overlooked(several):
     assert_solves(several, changed(A, (28, 29, -3.0)), unit(30, 5))
 
 
+def test_noise_must_leave_the_rows_where_x_is_zero_nonsingular(several):
+    weak = 2.0**-60
+    A = sp.csr_array([[1, -1, -weak, 0], [-1, 1, -weak, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+    with pytest.raises(ew.AccuracyError, match="where x is zero"):
+        several.solve(A, unit(4, 3))
+
+
 def test_a_singular_part_where_x_is_zero_is_refused(several):
     A = sp.block_diag([path(28), [[1.0, -1.0], [-1.0, 1.0]]])
     with pytest.raises(ew.InputError, match="no path leads from row 28"):
@@ -325,8 +362,9 @@ def test_the_pc_takes_eps_from_the_options(ranks, prefix, name):
     A, b = grid(7, 1.0), unit(49, 3) - unit(49, 30)
     x = np.vstack(ranks.run("by_options", A, b, {name + "entrywise_eps": 1e-12}, prefix))[:, 0]
     assert_enclosed(x, A, b, 1e-12)
-    with pytest.raises(ew.InputError, match="eps"):
-        ranks.run("by_options", A, b, {name + "entrywise_eps": 1e-30}, prefix)
+    for bad in 1e-30, "abc":
+        with pytest.raises(ew.InputError, match="eps"):
+            ranks.run("by_options", A, b, {name + "entrywise_eps": bad}, prefix)
 
 
 def test_the_pc_follows_a_change_of_the_matrix(ranks):

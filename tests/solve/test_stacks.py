@@ -305,3 +305,9 @@ def test_memory_beyond_the_result_does_not_grow(dtype):
             tracemalloc.stop()
 
     assert extra(200_000) <= extra(20_000) + 20_000
+
+
+def test_a_list_with_a_masked_matrix_is_refused():
+    A = np.array([[2.0, -1.0], [-1.0, 2.0]])
+    with pytest.raises(ew.InputError, match=r"A\[1\]\[0, 0\] is masked"):
+        ew.solve([A, np.ma.array(A, mask=np.eye(2))], np.ones(2))

@@ -18,12 +18,16 @@ _Turns: TypeAlias = tuple[tuple[str, int | None], ...]
 
 _REASONS = PETSc.KSP.ConvergedReason
 _NAMES = {code: name for name, code in vars(_REASONS).items() if name.startswith("DIVERGED")}
-# Gauss-Seidel converges on every M-matrix, and the square of a graph with hubs is dense.
+# The incomplete factors of an M-matrix need no shift, and PETSc's search for one can go on forever
+# if a pivot is merely small.
+_UNSHIFTED = {"sub_pc_factor_shift_type": "none", "sub_pc_factor_zeropivot": "0"}
+# Gauss-Seidel converges on every M-matrix. Aggressive coarsening squares the graph, which hubs
+# make dense, and its variant without the square can hang.
 _MULTIGRID = {
     "pc_type": "gamg",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_pc_type": "sor",
-    "pc_gamg_aggressive_square_graph": "false",
+    "pc_gamg_aggressive_coarsening": "0",
 }
 # Krylov methods, each with the times that its multigrid smooths the aggregates, or None for no
 # multigrid. When a solve fails, the next takes over.
@@ -97,9 +101,10 @@ class Inner:
         ksp.getPC().setType("jacobi" if is_large else "bjacobi")
         most = tuning.CHOSEN_KSP_ITERATIONS if self._is_chosen else tuning.KSP_ITERATIONS
         ksp.setTolerances(rtol=tuning.KSP_TOLERANCE, max_it=most)
-        with _defaults(self._prefix, self._multigrid_options()):
+        with _defaults(self._prefix, _UNSHIFTED | self._multigrid_options()):
             ksp.setFromOptions()
             ksp.setUp()
+            ksp.setUpOnBlocks()
         return ksp
 
     def _multigrid_options(self) -> dict[str, str]:

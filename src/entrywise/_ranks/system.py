@@ -24,6 +24,7 @@ from entrywise._ranks.decay import Decay, spread
 from entrywise._ranks.inner import Inner
 from entrywise._ranks.messages import Halo, Ranks, owned
 from entrywise._ranks.reading import read_rows
+from entrywise._wide.entries import require_range
 from entrywise.errors import AccuracyError
 from entrywise.solution import Solution
 from entrywise.stats import summarize
@@ -87,7 +88,8 @@ class SpreadSystem:
         """For this rank's rows, with the bound of all."""
         monitor, checked = Monitor(), time.perf_counter()
         best, cause = self._best_answer(Task(b, eps, math.inf, monitor))
-        is_left_out = best.bound <= eps and not best.x.mantissa[self._rows.deficits].all()
+        overdrawn = np.flatnonzero(np.less(self._graph.excess, 0))
+        is_left_out = best.bound <= eps and not best.x.mantissa[overdrawn].all()
         if self._ranks.most(is_left_out)[0] and not self._is_m_matrix:
             best, cause = NO_ANSWER, "A could not be shown to be an M-matrix where x is zero"
         solution = None
@@ -116,30 +118,30 @@ class SpreadSystem:
         """Each attempt refines the last. Also says why the answer is no better."""
         x, best, rows = self._zeros(), NO_ANSWER, task.b.rows
         (data_error,) = self._ranks.most(task.b.error)
+        is_negative = False
         bits = math.floor(math.log2(task.eps)) - tuning.SLACK_UNDER_EPS_BITS
         while True:
             task.monitor.attempt("frontier")
             is_done = self._refine(x, task.b, rows, (bits, bits + tuning.SOURCE_SLACK_BITS), task)
-            if is_done and self._ranks.most(x.mantissa.min(initial=0) < 0)[0] and self._deficits:
-                raise InputError(
-                    "A is not a nonsingular M-matrix: it is indefinite, or past the spectral "
-                    "limit, as the solution for a nonnegative b has negative entries."
-                )
+            if is_done:
+                is_negative = self._ranks.most(x.mantissa.min(initial=0) < 0)[0] > 0
             answer = self._proved(x, task, 2.0 ** (bits - 1), is_done)
             answer = answer._replace(bound=total(answer.bound, data_error))
             if total(answer.bound, answer.effect) <= task.eps:
                 return answer, ""
             if answer.bound < best.bound:
                 best = answer._replace(x=Vector(x.mantissa.copy(), x.exponent.copy()))
-            if not is_done:
-                return (
-                    best,
-                    f"the residual stopped falling; {self._inner.failure or 'no KSP failed'}",
-                )
-            if best.bound <= task.eps or bits <= tuning.LEAST_SLACK_BITS:
-                return best, "no residual is small enough"
+            if not is_done or best.bound <= task.eps or bits <= tuning.LEAST_SLACK_BITS:
+                break
             bits = max(bits - tuning.RETRY_BITS, tuning.LEAST_SLACK_BITS)
             rows = np.arange(self.n, dtype=np.int32)
+        if is_negative and self._deficits and best.bound == math.inf:
+            raise InputError(
+                "A is not a nonsingular M-matrix, or is too near the spectral limit to tell: the "
+                "computed solution for a nonnegative b has negative entries. Enlarge the diagonal."
+            )
+        stall = f"the residual stopped falling; {self._inner.failure or 'no KSP failed'}"
+        return best, "no residual is small enough" if is_done else stall
 
     def _zeros(self) -> Vector:
         size = self.n + self._rows.ghosts.size + 1
@@ -153,6 +155,9 @@ class SpreadSystem:
 
     def _proved(self, x: Vector, task: Task, noise: float, may_solve: bool) -> Answer:
         def share(vector: Vector) -> Vector:
+            # Larger exponents would not travel exactly.
+            with self._ranks.agreeing():
+                require_range(vector.exponent[: self.n])
             return shared(vector, self.n, self._halo.update, self._ranks.most)
 
         def second_solve(source: Column) -> Vector:

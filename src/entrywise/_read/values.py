@@ -29,6 +29,10 @@ def dense_entry_name(name: str, shape: tuple[int, ...]) -> Callable[[int], str]:
 
 def as_array(values: Any, name: str) -> NDArray[Any]:
     """A plain array of the values, which may share their memory."""
+    if isinstance(values, list | tuple) and np.ma.MaskedArray in set(map(type, values)):
+        # NumPy would drop the masks of the parts.
+        for index, part in enumerate(values):
+            as_array(part, f"{name}[{index}]")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         place = dense_entry_name(name, values.shape)(int(np.argmax(values.mask)))
         raise InputError(f"{place} is masked. Give it a value, for example with .filled(0).")

@@ -102,3 +102,12 @@ def place(flat_index: int, shape: tuple[int, ...]) -> str:
         return "the value"
     index = tuple(map(int, np.unravel_index(flat_index, shape)))
     return f"entry {index[0] if len(index) == 1 else index}"
+
+
+def require_range(exponent: NDArray[Any]) -> None:
+    """For the exponents of a solution."""
+    if exponent.size and max(exponent.max(), -exponent.min()) > EXPONENT_LIMIT:
+        raise InputError(
+            "The solution has a binary exponent beyond 2^53 in size, which a WideArray cannot "
+            "hold. Scale b by a power of two."
+        )

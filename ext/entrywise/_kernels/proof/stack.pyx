@@ -60,6 +60,7 @@ cdef class Workspace:
     cdef Py_ssize_t n, count
     cdef double roundoff, acceptable, eps, worst
     cdef Wide* x
+    cdef Wide* positive
     cdef Wide* response
     # For each row, a bound on the part of its sum that the square lacks.
     cdef double* lacking
@@ -69,12 +70,12 @@ cdef class Workspace:
     cdef object storage
 
     def __init__(self, Py_ssize_t n, double roundoff, double eps):
-        cdef double[::1] memory = np.empty(7 * n)
+        cdef double[::1] memory = np.empty(9 * n)
         self.square, self.n, self.eps, self.storage = Square(n), n, eps, memory
         self.roundoff, self.acceptable = roundoff, min(roundoff ** (2.0 / 3), MOST_DEFECT)
         self.x, self.response = <Wide*>&memory[0], <Wide*>&memory[2 * n]
         self.lacking, self.queue = &memory[4 * n], <Py_ssize_t*>&memory[5 * n]
-        self.drains = <unsigned char*>&memory[6 * n]
+        self.drains, self.positive = <unsigned char*>&memory[6 * n], <Wide*>&memory[7 * n]
 
     def solve(
         self, const double[:, :, :] stack, const double[:, :] b, const int64_t[:, :] b_exponent,
@@ -129,21 +130,37 @@ cdef class Workspace:
     cdef double solved(self, bint transposed) noexcept nogil:
         """Turn b into x. The bound includes the effect of what the rows lack."""
         cdef Py_ssize_t i, n = self.square.n
-        cdef double ratio = 0, bound = self.square.eliminate()
+        cdef double ratio, bound = self.square.eliminate()
+        cdef bint is_unseen = False
         if not bound <= min(self.eps, 1e-4):
             return INFINITY
         self.square.substitute(self.x, transposed)
         if not self.lacks_any:
             return bound
         for i in range(n):
-            self.response[i] = wide_multiply(widen(self.lacking[i], 0), self.x[i])
+            is_unseen |= self.x[i].mantissa == 0 and self.lacking[i] != 0
+        if is_unseen:
+            # What a row lacks could make it singular where x is zero.
+            for i in range(n):
+                self.positive[i] = widen(1, 0)
+            self.square.substitute(self.positive, transposed)
+            if not self.first_change(self.positive, transposed) < 1:
+                return INFINITY
+        ratio = self.first_change(self.x, transposed)
+        return bound + ratio / (1 - 2 * ratio) if ratio < 0.25 else INFINITY
+
+    cdef double first_change(self, const Wide* x, bint transposed) noexcept nogil:
+        """A bound on inv(A) (lacking x) / x, where x is not zero."""
+        cdef Py_ssize_t i, n = self.square.n
+        cdef double ratio = 0
+        for i in range(n):
+            self.response[i] = wide_multiply(widen(self.lacking[i], 0), x[i])
         self.square.substitute(self.response, transposed)
         for i in range(n):
-            if self.x[i].mantissa != 0:
-                ratio = max(ratio, narrow(wide_divide(self.response[i], self.x[i]), 0))
+            if x[i].mantissa != 0:
+                ratio = max(ratio, narrow(wide_divide(self.response[i], x[i]), 0))
         # The factor covers the errors of both solves.
-        ratio *= 1.001
-        return bound + ratio / (1 - 2 * ratio) if ratio < 0.25 else INFINITY
+        return ratio * 1.001
 
     cdef inline Py_ssize_t read_row(
         self, Entries matrix, Py_ssize_t i, double sign
@@ -171,10 +188,10 @@ cdef class Workspace:
         for i in range(n):
             row, degree = self.square.weights + i * self.square.stride, self.read_row(matrix, i, -1)
             rest = compensated_sum(-entry(matrix, i, i), row, n)
-            excess, noise = -rest.value, roundoff * entry(matrix, i, i)
-            if degree < 0 or not -(degree + 2) * noise <= excess < INFINITY:
+            excess, noise = -rest.value, (degree + 2) * roundoff * entry(matrix, i, i)
+            if degree < 0 or not -noise <= excess < INFINITY:
                 return False
-            row[n], self.drains[i] = max(excess, 0), excess > degree * noise + rest.doubt
+            row[n], self.drains[i] = max(excess, 0), excess > noise + rest.doubt
             self.lacking[i] = 0 if rest.doubt / U <= excess else max(-excess, 0) + rest.doubt
             self.lacks_any |= self.lacking[i] != 0
         return self.spread_drains() < 0

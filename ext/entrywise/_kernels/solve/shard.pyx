@@ -25,7 +25,7 @@ cdef int64_t NOTHING = -(<int64_t>1 << 60)
 
 
 cdef inline double as_float(int64_t level) noexcept nogil:
-    return level if level > NOTHING // 2 else -INFINITY
+    return <double>level if level > NOTHING // 2 else -INFINITY
 
 
 cdef inline uint32_t mark(int64_t level) noexcept nogil:
