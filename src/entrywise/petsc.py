@@ -128,11 +128,13 @@ class _Inverse:
             return np.asarray(self._signs * system(values))
         values *= 1.0 if system.signs is None else system.signs
         x = WideArray(np.zeros(system.n))
+        has_plus, has_minus = self._ranks.most((values > 0).any(), (values < 0).any())
+        # Even b = 0 is solved for, as that shows A to be nonsingular.
+        signs = [1.0, -1.0] if has_plus and has_minus else [-1.0 if has_minus else 1.0]
         with as_one_question(self._eps):
-            for sign in 1.0, -1.0:
+            for sign in signs:
                 source = read_source(np.maximum(sign * values, 0), system.n)
-                if self._ranks.most(source.rows.size)[0]:
-                    x = x + sign * system.solve(source, bound_for_radius(self._eps), start).x
+                x = x + sign * system.solve(source, bound_for_radius(self._eps), start).x
         # It warns of entries that float64 cannot hold, which a filter may turn into an error.
         with self._ranks.agreeing():
             return np.asarray(self._signs * x)

@@ -188,8 +188,9 @@ def test_the_size_of_an_exponent_changes_no_mantissa(several, exponent):
 
 
 def test_a_solution_beyond_the_range_of_a_wide_array(ranks):
-    with pytest.raises(ew.InputError, match=r"beyond 2\^53"):
+    with pytest.raises((ew.InputError, ew.AccuracyError), match=r"beyond 2\^53") as caught:
         ranks.solve(path(30), ew.WideArray(unit(30), 5 - 2**53), job="solve_part")
+    assert caught.type is ew.InputError
 
 
 def test_a_matrix_just_under_the_spectral_limit_is_not_called_indefinite(several):
@@ -381,6 +382,8 @@ def test_the_pc_warns_of_entries_that_a_vec_cannot_hold(ranks):
 
 
 def test_the_pc_raises_on_all_ranks(ranks):
+    with pytest.raises((ew.InputError, ew.AccuracyError), match="M-matrix"):
+        ranks.run("by_options", path(30, leak=-0.5), np.zeros(30))
     with pytest.raises(ew.InputError, match=r"A\[28, 3\]"):
         ranks.run("by_options", changed(path(30), (28, 3, 0.5)), unit(30))
     with pytest.raises(ew.InputError, match=r"b\[28\]"):
