@@ -28,16 +28,10 @@ from entrywise._solve.inner import is_named
 from entrywise.errors import AccuracyError
 from entrywise.progress import Tracker, check_progress, track
 from entrywise.solution import Solution
-from entrywise.stats import Stats, merge
+from entrywise.stats import Stats, a_priori, merge
 
 _BYTES_PER_ENTRY = 16
-_ACCOUNT = replace(
-    merge([]),
-    method="elimination",
-    reason="elimination: a stack of small systems",
-    certificate="a priori",
-    attempts=1,
-)
+_ACCOUNT = a_priori("elimination", "elimination: a stack of small systems")
 
 
 class Question(NamedTuple):

@@ -11,7 +11,7 @@ from entrywise._kernels.proof.float_mode import is_standard
 from entrywise._kernels.proof.tiny import LARGEST, TinySystem
 from entrywise._read.options import SMALLEST_EPS
 from entrywise.solution import Solution
-from entrywise.stats import Stats, merge
+from entrywise.stats import Stats, a_priori
 from entrywise.system import System
 
 _TRANSPOSED: dict[type, bool] = {
@@ -20,12 +20,7 @@ _TRANSPOSED: dict[type, bool] = {
     sp.csc_array: True,
     sp.csc_matrix: True,
 }
-_ACCOUNT = vars(merge([])) | {
-    "method": "elimination",
-    "reason": "elimination: the system is small",
-    "certificate": "a priori",
-    "attempts": 1,
-}
+_ACCOUNT = vars(a_priori("elimination", "elimination: the system is small"))
 # What a kernel raises for an array of another dtype or layout.
 _OTHER_ARRAYS = TypeError, ValueError, BufferError
 

@@ -14,7 +14,7 @@ from uuid import uuid4
 import numpy as np
 
 from entrywise._base import tuning
-from entrywise._base.adjustments import UNADJUSTED, Adjustments, warn_of_matrix
+from entrywise._base.adjustments import UNADJUSTED, warn_of_matrix
 from entrywise._base.errors import InputError
 from entrywise._base.monitor import Monitor, Task
 from entrywise._base.state import State, check_version, versioned
@@ -22,7 +22,7 @@ from entrywise._base.vectors import Answer, Column
 from entrywise._kernels.proof.substitution import MOST_COLUMNS
 from entrywise._proof.bounds import total
 from entrywise._proof.float_mode import all_in_standard_mode, in_standard_mode
-from entrywise._proof.noise import NoiseEffect
+from entrywise._proof.noise import NoiseEffect, count_effect
 from entrywise._read.arrays import read_system_matrix
 from entrywise._read.columns import read_columns
 from entrywise._read.options import (
@@ -260,22 +260,14 @@ class Solver:
     def _solution(
         self, results: list[Result], shape: tuple[int, ...], start: float, checked: float
     ) -> Solution:
-        answers, adjustments = self._count_effect([a for result in results for a in result.answers])
+        answers, adjustments = [a for result in results for a in result.answers], UNADJUSTED
+        if self._noise_effect is not None:
+            answers, adjustments = count_effect(answers, self.system.adjustments, self._eps)
         for answer in answers:
             require_range(answer.x.exponent)
         times: Any = {"seconds": time.perf_counter() - start, "setup_seconds": checked - start}
         stats = replace(merge([result.stats for result in results]), **times)
         return Solution(answers, shape, stats, adjustments)
-
-    def _count_effect(self, answers: list[Answer]) -> tuple[list[Answer], Adjustments]:
-        """Bounds for the matrix as it was passed, if they all meet eps."""
-        if self._noise_effect is None:
-            return answers, UNADJUSTED
-        widened = [answer._replace(bound=total(answer.bound, answer.effect)) for answer in answers]
-        counted = all(answer.bound <= self._eps for answer in widened)
-        effect = max((answer.effect for answer in answers), default=0.0)
-        adjustments = replace(self.system.adjustments, effect=effect, counted=counted)
-        return widened if counted else answers, adjustments
 
     @cached_property
     def _identity(self) -> str:

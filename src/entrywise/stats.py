@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,11 @@ def summarize(monitor: Monitor) -> Stats:
         certificate_seconds=monitor.certificate_seconds,
         history=history,
     )
+
+
+def a_priori(method: str, reason: str) -> Stats:
+    """The account of one direct solve, whose bound needs no residual."""
+    return replace(merge([]), method=method, reason=reason, certificate="a priori", attempts=1)
 
 
 def merge(parts: Sequence[Stats]) -> Stats:

@@ -19,4 +19,4 @@ Weights: TypeAlias = NDArray[np.void]
 
 ROUNDOFF = 2.0**-53
 # Runs work(first, end) on parts of the rows, and gives the results of all parts.
-Split: TypeAlias = Callable[[Callable[[int, int], Any]], Any]
+RowSplit: TypeAlias = Callable[[Callable[[int, int], Any]], Any]

@@ -6,11 +6,13 @@ off-diagonal entries. Each bound here is on |ln| of the ratio of the two exact s
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Mask, Split
+from entrywise._base.adjustments import Adjustments
+from entrywise._base.types import ROUNDOFF, Floats, Indices, Integers, Mask, RowSplit
 from entrywise._base.vectors import LIFT, Answer, Column, Vector, spread
 from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof import residual
@@ -138,7 +140,7 @@ class NoiseEffect:
         return Column(rows, mantissa, x.exponent[rows] + exponent + carry)
 
     def _from_witness(
-        self, answer: Answer, error: float, meter: WorkMeter, split: Split | None = None
+        self, answer: Answer, error: float, meter: WorkMeter, split: RowSplit | None = None
     ) -> float:
         """One pass: the z that proved the answer also bounds inv(A) |delta| x~."""
         if answer.witness is None:
@@ -183,13 +185,23 @@ class NoiseEffect:
 
 
 def effect_of_positives(
-    graph: Graph, positives: Positives, answer: Answer, meter: WorkMeter, split: Split
+    graph: Graph, positives: Positives, answer: Answer, meter: WorkMeter, split: RowSplit
 ) -> float:
     """From the witness alone, for rows that are one rank's. `split` joins the results of all."""
     noise = Noise(*diagonal_above([positives.rows], [stand_ins_at(positives, answer.x)]))
     if not all(split(lambda *_: np.isfinite(noise.sums).all())):
         return math.inf
     return NoiseEffect(graph, noise)._from_witness(answer, answer.bound, meter, split)
+
+
+def count_effect(
+    answers: list[Answer], adjustments: Adjustments, eps: float
+) -> tuple[list[Answer], Adjustments]:
+    """Bounds for the matrix as it was passed, if they all meet eps."""
+    widened = [answer._replace(bound=total(answer.bound, answer.effect)) for answer in answers]
+    counted = all(answer.bound <= eps for answer in widened)
+    effect = max((answer.effect for answer in answers), default=0.0)
+    return widened if counted else answers, replace(adjustments, effect=effect, counted=counted)
 
 
 def averaging_effect(pairs: int, n: int, tolerance: float) -> float:

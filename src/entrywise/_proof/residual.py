@@ -7,7 +7,7 @@ import numpy as np
 
 from entrywise._base.monitor import Task
 from entrywise._base.threads import in_parts
-from entrywise._base.types import ROUNDOFF, Split
+from entrywise._base.types import ROUNDOFF, RowSplit
 from entrywise._base.vectors import LIFT, Answer, Column, Vector
 from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof import residual
@@ -21,7 +21,7 @@ def prove(
     x: Vector,
     second_solve: Callable[[Column], Vector | None] | None = None,
     noise: float = 0.0,
-    split: Split | None = None,
+    split: RowSplit | None = None,
 ) -> Answer:
     """x, with a bound for x.mantissa * 2^x.exponent that may be infinite.
 

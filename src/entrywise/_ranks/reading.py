@@ -30,9 +30,9 @@ class Rows(NamedTuple):
     # By which each row was multiplied, if any was negated.
     signs: Floats | None
     positives: Positives
-    # The rows whose sums are positive, and negative, by more than rounding noise.
+    # The rows whose sums are positive by more than rounding noise, and how many are that negative.
     drains: Indices
-    deficits: Indices
+    deficits: int
 
     @property
     def isolated(self) -> Mask:
@@ -126,7 +126,7 @@ def read_rows(A: Any, may_negate: bool) -> Rows:
         signs,
         positives,
         np.flatnonzero(excess > noise).astype(np.int32),
-        np.flatnonzero(excess < -2 * noise).astype(np.int32),
+        int(np.count_nonzero(excess < -2 * noise)),
     )
 
 

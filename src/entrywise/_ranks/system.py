@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from entrywise._base import tuning
-from entrywise._base.adjustments import UNADJUSTED, Adjustments, warn_of_matrix
+from entrywise._base.adjustments import UNADJUSTED, warn_of_matrix
 from entrywise._base.errors import InputError
 from entrywise._base.monitor import Monitor, Task
 from entrywise._base.vectors import NO_ANSWER, Answer, Column, Vector
 from entrywise._kernels.solve.shard import Search, Shard
 from entrywise._proof.bounds import total
-from entrywise._proof.noise import effect_of_positives
+from entrywise._proof.noise import count_effect, effect_of_positives
 from entrywise._proof.ranks import shared
 from entrywise._proof.residual import prove
 from entrywise._ranks.decay import Decay, spread
@@ -43,9 +43,7 @@ class SpreadSystem:
             self._readers = rows.readers()
         self.n, self.signs, self._graph = rows.graph.n, rows.signs, rows.graph
         self._halo = Halo(ranks, A.getOwnershipRanges(), rows.ghosts, resources)
-        self._dropped, self._deficits = ranks.gather(
-            rows.positives.rows.size, rows.deficits.size
-        ).sum(1)
+        self._dropped, self._deficits = ranks.gather(rows.positives.rows.size, rows.deficits).sum(1)
         self._require_drains()
         vertices, scale = self.n + rows.ghosts.size, self._common_scale(A)
         self._inner = owned(
@@ -94,21 +92,18 @@ class SpreadSystem:
             best, cause = NO_ANSWER, "A could not be shown to be an M-matrix where x is zero"
         solution = None
         if best.bound < math.inf:
-            adjustments, bound = UNADJUSTED, best.bound
+            x = Vector(best.x.mantissa[: self.n], best.x.exponent[: self.n])
+            answers, adjustments = [Answer(x, best.bound, effect=best.effect)], UNADJUSTED
             if self._dropped:
-                counted = total(bound, best.effect) <= eps
-                bound = total(bound, best.effect) if counted else bound
-                adjustments = Adjustments(
-                    UNADJUSTED.zeroed_rows, 0, best.effect, counted, int(self._dropped)
-                )
+                dropped = replace(UNADJUSTED, dropped_entries=int(self._dropped))
+                answers, adjustments = count_effect(answers, dropped, eps)
             stats = replace(
                 summarize(monitor),
                 reason=f"frontier: the matrix is spread over {self._ranks.size} ranks",
                 seconds=time.perf_counter() - start,
                 setup_seconds=checked - start,
             )
-            x = Vector(best.x.mantissa[: self.n], best.x.exponent[: self.n])
-            solution = Solution([Answer(x, bound)], (self.n,), stats, adjustments)
+            solution = Solution(answers, (self.n,), stats, adjustments)
         if solution is None or not best.bound <= eps:
             raise self._refusal(best.bound, eps, cause, solution)
         warn_of_matrix(solution.adjustments)

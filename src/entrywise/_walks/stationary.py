@@ -1,6 +1,5 @@
 """The stationary distributions of a chain's closed classes."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from entrywise._walks.chain_input import name_classes
 from entrywise._walks.derived import Defects, derive, embedded
 from entrywise._walks.network import Network, mask_of, system_of
 from entrywise.solution import Solution
-from entrywise.stats import merge
+from entrywise.stats import a_priori
 from entrywise.wide import WideArray
 
 
@@ -55,13 +54,7 @@ def stationary(
         scales, effect = balance
         if (bound := total(effect, rounding)) <= eps:
             weights = embedded(WideArray._adopt(*scales[:2]), recurrent.rows, np.zeros(network.n))
-            stats = replace(
-                merge([]),
-                method="balance",
-                reason="the chain is reversible",
-                certificate="a priori",
-                attempts=1,
-            )
+            stats = a_priori("balance", "the chain is reversible")
             return Solution._of(shares_of(weights), bound, stats)
 
     # With the weight of one state in each class pinned at 1, its rates are the others' sources.
