@@ -38,7 +38,9 @@ from entrywise._walks.derived import Defects
 from entrywise._walks.network import Network, mask_of
 from entrywise._walks.reactions import ReactiveFlux, passage, reactions
 from entrywise._walks.stationary import stationary, the_only_class
+from entrywise._walks.time_input import read_settings, read_start, read_times
 from entrywise._walks.times import certain_states, require_certain, rewards_until, visits_until
+from entrywise._walks.transient import arrival_by, distribution_at
 from entrywise.solution import Solution
 from entrywise.wide import WideArray
 
@@ -57,6 +59,7 @@ __all__ = [
     "reactive_flux",
     "stationary_distribution",
     "stationary_distributions",
+    "transient_distribution",
 ]
 
 _ONLY_FINITE = ", or ask only for the finite ones with start=certain_to_hit(P, target)"
@@ -98,6 +101,7 @@ def hitting_probability(
     target: Any,
     avoid: Any = None,
     *,
+    within: Any = None,
     eps: float = 1e-6,
     rates: bool = False,
     weight: Hashable = "weight",
@@ -107,12 +111,47 @@ def hitting_probability(
 
     With `avoid`, this is the committor. It is exactly 1 on the target and wherever the target
     is certain, and exactly 0 wherever it is out of reach.
+
+    `within` asks for an arrival by that time. It and the options are then as in
+    `transient_distribution`, and a list of times gives a row for each.
     """
     network = read_chain(P, rates, weight)
     sets = {"target": read_target(target, network, "target")}
     if avoid is not None:
         sets["avoid"] = read_states(avoid, network, "avoid").ravel()
-    return absorb(network, group_of(sets, network), (network.n,), read_eps(eps), options)
+    group = group_of(sets, network)
+    if within is None:
+        return absorb(network, group, (network.n,), read_eps(eps), options)
+    times = read_times(within, "within", network.stays is not None)
+    return arrival_by(network, group == 0, group >= 0, times, read_settings(eps, **options))
+
+
+@in_standard_mode
+def transient_distribution(
+    P: Any,
+    start: Any,
+    time: Any,
+    *,
+    eps: float = 1e-6,
+    rates: bool = False,
+    weight: Hashable = "weight",
+    **options: Any,
+) -> Solution:
+    """The distribution after `time` steps, or at that time for a generator or with `rates`.
+
+    `start` is a state, or n nonnegative weights, which need not sum to 1. A list of times gives a
+    row for each. A state that cannot be reached by then gets exactly 0.
+
+    The options are `progress`, `workers` and `max_steps`. A chain that is both large and stiff
+    raises `InputError` at once, with the `max_steps` that allows it.
+
+    >>> decay = [[0, 1.0, 0], [0, 0, 2.0], [0, 0, 0]]
+    >>> print(transient_distribution(decay, 0, 1000, rates=True).x)
+    [5.0760e-435 5.0760e-435 1.0000e+00]
+    """
+    network = read_chain(P, rates, weight)
+    weights, times = read_start(start, network), read_times(time, "time", network.stays is not None)
+    return distribution_at(network, weights, times, read_settings(eps, **options))
 
 
 @in_standard_mode

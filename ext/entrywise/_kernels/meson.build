@@ -39,8 +39,8 @@ kernels = {
   ],
   'proof': [
     'adjacency', 'balance', 'chain', 'connectivity', 'dense', 'elimination', 'float_mode', 'flow',
-    'inversion', 'nearby', 'pieces', 'products', 'residual', 'restriction', 'square', 'stack',
-    'structure', 'substitution', 'summation', 'sweep', 'symbolic', 'tiny',
+    'inversion', 'limbs', 'nearby', 'pieces', 'products', 'residual', 'restriction', 'series',
+    'square', 'stack', 'structure', 'substitution', 'summation', 'sweep', 'symbolic', 'tiny',
   ],
 }
 

@@ -1,6 +1,7 @@
 """Exponentials and powers as a mantissa and a binary exponent, at any size."""
 
 import math
+from decimal import Context
 from fractions import Fraction
 from typing import Any
 
@@ -28,6 +29,13 @@ def split_exp(given: NDArray[np.floating[Any]]) -> tuple[Floats, Integers]:
     # The first difference is exact, and every other term is under 2.
     rest = (logs - first) - first_error - second - (second_error + steps * _LOW)
     return np.exp(rest + more_digits), steps.astype(np.int64)
+
+
+def negative_exp(value: Fraction) -> tuple[Fraction, int]:
+    """exp(-value) as a fraction times a power of two, to 2^-120 for a value under 2^60."""
+    halvings, digits = value // _LN2, Context(prec=40, rounding="ROUND_HALF_EVEN", traps=[])
+    rest = math.floor((value - halvings * _LN2) * 2**130)
+    return Fraction(digits.exp(digits.divide(-rest, 2**130))), -halvings
 
 
 def split_power(mantissa: Floats, exponent: Integers, power: Floats) -> tuple[Floats, Floats]:

@@ -145,6 +145,17 @@ LARGEST_IN_STACK = 512
 # The entries between two looks at progress and interrupts. Other dtypes are converted part by part.
 ENTRIES_PER_STACK_PART = 2**19
 
+# Chains at given times.
+
+# So many steps need no permission however large the chain is, nor do more within BEARABLE_WORK.
+STEPS_ALLOWED = 100_000
+# How many times as much a step costs in double-doubles.
+PRECISE_STEP_SLOWDOWN = 8
+# The fixed cost of a squaring, and what it costs for each entry, in terms of its sums.
+LEVEL_PRICE, ENTRY_TERMS = 100_000, 150
+# The ln(1 / probability) that squaring is prepared for. A deeper entry may take a second attempt.
+DEPTH_PER_STATE = 50
+
 # Ranks.
 
 # A row may keep a residual this many bits under eps times its diagonal term, or one so many bits

@@ -39,8 +39,9 @@ def read_chain(P: Any, rates: bool, weight: Hashable = "weight") -> Network:
     network = Network.read(P, "P")
     if rates:
         warn_if_transposed(network)
-    defects = None if rates else row_defects(network)
-    return replace(network.without_loops(), defects=defects, labels=labels)
+    defects, in_steps = (None, False) if rates else row_defects(network)
+    stays = network.wide_diagonal if in_steps else None
+    return replace(network.without_loops(), defects=defects, stays=stays, labels=labels)
 
 
 def read_states(given: Any, network: Network, name: str) -> NDArray[np.intp]:
@@ -108,20 +109,20 @@ def group_of(sets: dict[str, NDArray[np.intp]], network: Network) -> Indices:
 
 def read_starts(start: Any, network: Network) -> WideArray:
     """The weights of the states in each start. Integers name states, and other numbers weigh."""
-    if not _is_named(start, network.labels) and _are_weights(start):
+    if not is_named(start, network.labels) and are_weights(start):
         return read_weights(start, network, "start")
     n, states = network.n, read_states(start, network, "start")
     require_room((states.size, n), _BYTES_PER_WEIGHT, "Pass fewer states as the start.")
     return WideArray(np.equal.outer(np.arange(n), states))
 
 
-def _is_named(start: Any, labels: Labels) -> bool:
+def is_named(start: Any, labels: Labels) -> bool:
     """Whether it is a label or holds one, which as a tuple may look like numbers."""
     items = start if isinstance(start, list | tuple) else ()
     return any(not isinstance(v, Real) and labels.find(v) is not None for v in (start, *items))
 
 
-def _are_weights(start: Any) -> bool:
+def are_weights(start: Any) -> bool:
     if sp.issparse(start) or as_wide(start) is not None:
         return True
     array = as_array(start, "start")

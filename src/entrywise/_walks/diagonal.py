@@ -27,8 +27,11 @@ def warn_if_transposed(P: Network) -> None:
         )
 
 
-def row_defects(P: Network) -> Floats | None:
-    """What each row's sum misses, if any does. Raises `InputError` if that is too much."""
+def row_defects(P: Network) -> tuple[Floats | None, bool]:
+    """What each row's sum misses, if any does, and whether P is a transition matrix.
+
+    Raises `InputError` if a sum misses too much.
+    """
     if not (finite := np.isfinite(P.diagonal)).all():
         i = int(np.argmin(finite))
         raise not_finite(entry_name("P", i, i), P.diagonal[i])
@@ -40,7 +43,7 @@ def row_defects(P: Network) -> Floats | None:
         fits = (sizes == 0) | ((sizes > 1e-300) & (sizes < 1e300))
         defects = np.asarray(sizes) if fits.all() else None
     if defects is not None:
-        return defects if defects.any() else None
+        return defects if defects.any() else None, bool(near_one.all())
     if _rows_fit(P.flipped()) and not _rows_fit(P):
         advice = f"Its columns do, {_TRANSPOSED}"
     elif not P.diagonal.any() and ((P.rates == 1).all() or sums.max() > 1.01):

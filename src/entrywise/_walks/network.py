@@ -40,6 +40,8 @@ class Network(Matrix):
 
     # By how much each row of the caller's chain misses its sum, where rounding cannot explain it.
     defects: Floats | None = None
+    # The diagonal of a transition matrix. None if time is continuous.
+    stays: Vector | None = None
     labels: Labels = UNLABELLED
 
     @classmethod

@@ -100,15 +100,18 @@ def symmetrize(
 
 
 def mark_reachable(const index_t[::1] indptr, const index_t[::1] indices, uint8_t[::1] marked):
-    """Mark every vertex to which a path leads from a marked one."""
-    cdef Py_ssize_t i, k, head = 0, tail = 0, n = marked.shape[0]
+    """Mark every vertex to which a path leads from a marked one. Returns the longest distance."""
+    cdef Py_ssize_t i, k, head = 0, tail = 0, layer_end, distance = 0, n = marked.shape[0]
     cdef index_t[::1] queue = np.empty(n, np.int32)
     with nogil:
         for i in range(n):
             if marked[i]:
                 queue[tail] = <index_t>i
                 tail += 1
+        layer_end = tail
         while head < tail < n:
+            if head == layer_end:
+                distance, layer_end = distance + 1, tail
             i = queue[head]
             head += 1
             for k in range(indptr[i], indptr[i + 1]):
@@ -116,6 +119,7 @@ def mark_reachable(const index_t[::1] indptr, const index_t[::1] indices, uint8_
                     marked[indices[k]] = True
                     queue[tail] = indices[k]
                     tail += 1
+    return distance + (tail > layer_end)
 
 
 def with_mirrors(const index_t[::1] indptr, const index_t[::1] indices, const double[::1] weights):

@@ -1,0 +1,106 @@
+"""A question about a chain at given times: its matrix of one step, and what it does to a vector."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from entrywise._base.types import Floats, Integers, Mask
+from entrywise._base.vectors import Vector
+from entrywise._kernels.proof import summation
+from entrywise._proof.bounds import round_up
+from entrywise._proof.matrix import Matrix
+from entrywise._proof.wide_rows import clipped, wide_sums
+
+# A smaller chance to stay is not taken as 1 less the other entries, as those leave it few digits.
+LEAST_REST = 2.0**-10
+# The kernel of the series takes weights without exponents if they lie within this factor of 1.
+_PLAIN_RANGE = 2.0**200
+# Under this, with the start's largest entry near 1, exponents are no longer exact.
+LOWEST_EXPONENT = 2**32 - 2**53
+
+
+class Outcome(NamedTuple):
+    """A row for each time. The bound leaves out entries under `LOWEST_EXPONENT`."""
+
+    mantissa: Floats
+    exponent: Integers
+    bound: float
+    # The products with the sparse matrix, and with dense ones.
+    products: int
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    rates: Matrix
+    # The caller's diagonal, if time goes in steps.
+    stays: Vector | None
+    # Whether the vector is a distribution, which multiplies from the left, or a value by state.
+    is_forward: bool
+    # No entry exceeds 1.
+    start: Vector
+    # Ascending, distinct and positive.
+    times: list[Fraction]
+
+    @cached_property
+    def is_plain(self) -> bool:
+        least, most = self.rates.weights.min(initial=1), self.rates.weights.max(initial=1)
+        return not self.rates.is_wide and bool(1 / _PLAIN_RANGE <= least <= most <= _PLAIN_RANGE)
+
+    @cached_property
+    def exits(self) -> Vector:
+        """The sum of each row, to a relative 2^-100."""
+        rates = self.rates
+        if self.is_plain:
+            zeros = np.zeros(rates.n)
+            return Vector.of_sums(*summation.row_sums(zeros, 1.0, rates.indptr, rates.weights))
+        return wide_sums(rates.indptr, rates.wide_weights)
+
+    @cached_property
+    def pace(self) -> tuple[float, int]:
+        """L as mantissa and exponent: 1 for steps, and else a little over the largest exit rate."""
+        mantissa, exponent, _ = self.exits
+        if self.stays is not None or not mantissa.any():
+            return 1.0, 0
+        top = int(exponent.max(where=mantissa > 0, initial=-(2**60)))
+        return float(mantissa.max(where=exponent == top, initial=0)) * (1 + 2 * LEAST_REST), top
+
+    @cached_property
+    def rate(self) -> Fraction:
+        return Fraction(self.pace[0]) * Fraction(2) ** self.pace[1]
+
+    @cached_property
+    def rests(self) -> tuple[Floats, Floats]:
+        """L less the exit rates, as high and low parts in the unit of L's exponent."""
+        (level, unit), exits = self.pace, self.exits
+        high = clipped(exits, -unit)
+        rest = level - high
+        low = (level - rest) - high
+        if exits.low is not None:
+            with np.errstate(under="ignore"):
+                low -= clipped(Vector(exits.low, exits.exponent), -unit)
+        return rest + low, low - ((rest + low) - rest)
+
+    @cached_property
+    def kept(self) -> Mask:
+        """The rows that keep their diagonal entry, and are divided by their sum instead."""
+        if self.stays is None:
+            return np.zeros(self.rates.n, np.bool_)
+        return np.less(np.minimum(clipped(self.stays, 0), self.rests[0]), LEAST_REST)
+
+    @cached_property
+    def surplus(self) -> Floats:
+        """By how much the sum of each row of a transition matrix exceeds 1."""
+        assert self.stays is not None
+        return (clipped(self.stays, 0) - self.rests[0]) - self.rests[1]
+
+    def changes(self) -> Floats:
+        """For each row, a bound on |ln| of the ratios of its entries as passed and as used."""
+        assert self.stays is not None
+        least = np.minimum(clipped(self.stays, 0), self.rests[0])
+        scale = np.where(self.kept, np.minimum(1 + self.surplus, 1), least)
+        return np.abs(self.surplus) / scale * round_up(1.0)
