@@ -11,7 +11,7 @@ from entrywise._base.threads import ThreadPool
 from entrywise._base.types import ROUNDOFF, Floats
 from entrywise._base.vectors import Vector
 from entrywise._kernels.meter import WorkMeter
-from entrywise._kernels.proof.limbs import CHUNK_LENGTH, ZERO, combine
+from entrywise._kernels.proof.limbs import CHUNK_LENGTH, TILE_HEIGHT, ZERO, Products
 
 # The planes of the kernel: exponents, and then the limbs. Slices keep the first axis whole.
 Limbs: TypeAlias = Floats
@@ -52,11 +52,20 @@ def identity(n: int) -> Limbs:
     return from_wide(Vector.of_floats(np.eye(n)))
 
 
+def _ones(rows: int) -> Limbs:
+    return np.stack([np.ones((rows, 1)), np.full((rows, 1), 0.5)])
+
+
+def padded(matrix: Limbs, limbs: int) -> Limbs:
+    """Contiguous, and with at least so many limbs."""
+    if (lacking := limbs + 1 - len(matrix)) > 0:
+        matrix = np.concatenate([matrix, np.zeros((lacking, *matrix.shape[1:]))])
+    return np.ascontiguousarray(matrix)
+
+
 def joined(parts: Sequence[Limbs], axis: int) -> Limbs:
     """One under the other for axis 1, and side by side for axis 2."""
-    most = max(map(len, parts))
-    filled = [np.concatenate([p, np.zeros((most - len(p), *p.shape[1:]))]) for p in parts]
-    return np.concatenate(filled, axis)
+    return np.concatenate([padded(part, max(map(len, parts)) - 1) for part in parts], axis)
 
 
 def bits_of(limbs: int) -> int:
@@ -88,14 +97,12 @@ class Arithmetic(NamedTuple):
     meter: WorkMeter
     pool: ThreadPool | None = None
 
-    def product(self, left: Limbs, right: Limbs, limbs: int, own: Limbs | None = None) -> Limbs:
-        """With `own`, left has one more column, which multiplies the same row of `own`."""
-        result = np.empty((limbs + 1, left.shape[1], right.shape[2]))
-        parts = min(self.pool.size, left.shape[1] // CHUNK_LENGTH) if self.pool else 1
+    def product(self, left: Limbs, right: Limbs, limbs: int) -> Limbs:
+        left, result = padded(left, limbs), np.empty((limbs + 1, left.shape[1], right.shape[2]))
+        parts = max(min(self.pool.size, left.shape[1] // TILE_HEIGHT // 2), 1) if self.pool else 1
 
         def work(part: int, meter: WorkMeter) -> None:
-            rows = slice(None), slice(part, None, max(parts, 1))
-            combine(result[rows], left[rows], right, None if own is None else own[rows], meter)
+            Products(limbs, left.shape[2], meter).multiply(result, left, right, part, parts)
 
         if self.pool and parts > 1:
             self.pool.run(work, parts, self.meter)
@@ -103,8 +110,16 @@ class Arithmetic(NamedTuple):
             work(0, self.meter)
         return result
 
+    def scaled(self, factors: Limbs, rows: Limbs, limbs: int, plus: Limbs | None = None) -> Limbs:
+        """Each row times its entry of a column, or all times one number."""
+        result, ones = np.empty((limbs + 1, *rows.shape[1:])), _ones(rows.shape[1])
+        factors = np.broadcast_to(factors, (len(factors), *ones.shape[1:]))
+        factors = padded(factors if plus is None else joined([factors, ones], 2), limbs)
+        Products(limbs, factors.shape[2], self.meter).mix(result, factors, rows, plus)
+        return result
+
     def row_sums(self, matrix: Limbs, limbs: int) -> Limbs:
-        ones = np.broadcast_to(identity(1), (2, 1, matrix.shape[2]))
+        ones = _ones(matrix.shape[2]).transpose(0, 2, 1)
         return self.product(ones, matrix.transpose(0, 2, 1), limbs).transpose(0, 2, 1)
 
     def normalised(self, matrix: Limbs, limbs: int) -> Limbs:
@@ -112,7 +127,7 @@ class Arithmetic(NamedTuple):
         sums, bits = self.row_sums(matrix, limbs), bits_of(limbs)
         wholes = (4**bits // whole for whole in wholes_of(sums, bits, 0))
         factors = column_of(zip(wholes, (-bits - sums[0, :, 0]).tolist(), strict=True), limbs)
-        return self.product(factors, matrix[:, :0], limbs, matrix)
+        return self.scaled(factors, matrix, limbs)
 
     def absorption(self, rows: Limbs, limbs: int) -> Limbs:
         """Where walks from m states end. The first m columns are their rates among themselves."""
@@ -125,8 +140,8 @@ class Arithmetic(NamedTuple):
 
     def _passed_on(self, rows: Limbs, ends: Limbs, limbs: int) -> Limbs:
         """The rows without their first columns, whose rates go where those states' walks end."""
-        count, ones = ends.shape[1], np.broadcast_to(identity(1), (2, rows.shape[1], 1))
-        return self.product(joined([rows[:, :, :count], ones], 2), ends, limbs, rows[:, :, count:])
+        passed = self.product(rows[:, :, : ends.shape[1]], ends, limbs)
+        return self.scaled(_ones(1), passed, limbs, rows[:, :, ends.shape[1] :])
 
 
 def absorption_roundings(n: int) -> int:

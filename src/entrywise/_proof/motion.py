@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from entrywise._base.types import Floats, Integers, Mask
+from entrywise._base.sparse import expand_indptr
+from entrywise._base.types import Floats, Indices, Integers, Mask
 from entrywise._base.vectors import Vector
 from entrywise._kernels.proof import summation
 from entrywise._proof.bounds import round_up
@@ -97,6 +98,17 @@ class Motion:
         """By how much the sum of each row of a transition matrix exceeds 1."""
         assert self.stays is not None
         return (clipped(self.stays, 0) - self.rests[0]) - self.rests[1]
+
+    def reordered(self, order: Indices) -> Motion:
+        """With the state order[i] as its state i."""
+        rates, place = self.rates, np.argsort(order).astype(np.int32)
+        tails, heads = place[expand_indptr(rates.indptr)], place[rates.indices]
+        moved = np.argsort(tails.astype(np.int64) * rates.n + heads)
+        indptr = np.searchsorted(tails[moved], np.arange(rates.n + 1)).astype(np.int32)
+        exponents = None if rates.exponents is None else rates.exponents[moved]
+        rows = indptr, heads[moved], rates.weights[moved]
+        rates, stays = Matrix(*rows, rates.diagonal, exponents=exponents), self.stays
+        return replace(self, rates=rates, stays=stays and stays.at(order), start=self.start.at(order))
 
     def changes(self) -> Floats:
         """For each row, a bound on |ln| of the ratios of its entries as passed and as used."""

@@ -39,6 +39,10 @@ def depth_of(outcome: Outcome) -> float:
     return (1 - least) * math.log(2) + math.log(outcome.mantissa.shape[1]) + 2
 
 
+def _floor_log2(value: Fraction) -> int:
+    return (exponent := binary_exponent(value)) - (value < Fraction(2) ** exponent)
+
+
 def drift_effect(drift: float, depth: float) -> float:
     """The most that a depth changes by if its square root moves by `drift`."""
     return total(drift * (2 * math.sqrt(depth) + drift))
@@ -61,7 +65,7 @@ class Squaring:
         """The exponent of h."""
         if self.motion.stays is not None:
             return 0
-        return min(-self.motion.pace[1] - 3, binary_exponent(self.shortest / (16 * self.n)))
+        return min(-self.motion.pace[1] - 3, _floor_log2(self.shortest / (8 * self.n)))
 
     @cached_property
     def counts(self) -> list[int]:
@@ -88,10 +92,16 @@ class Squaring:
     @cached_property
     def limbs(self) -> list[int]:
         """Of each power. Empty if the kernel has too few."""
-        allowed, limbs = self.eps / 16 / (2 * math.sqrt(self.depth) + 1), [1]
+        allowed = self.eps / math.sqrt(self.depth)
+        while (limbs := self._limbs_within(allowed)) and self._rounding(limbs, self.depth) > self.eps / 2:
+            allowed /= 2
+        return limbs
+
+    def _limbs_within(self, drift: float) -> list[int]:
+        limbs = [1]
         for level in reversed(range(self.levels)):
             limbs.append(limbs[-1])
-            while self._drift(level, limbs[-1]) > allowed:
+            while self._drift(level, limbs[-1]) > drift:
                 limbs[-1] += 1
                 if limbs[-1] == MOST_LIMBS:
                     return []
@@ -101,7 +111,7 @@ class Squaring:
         outcome, start_error = self._starts(stepper)
         vectors = self._climb(arithmetic, Vector(*outcome[:2]), self.counts)
         outcome = Outcome(*vectors[:2], math.inf, stepper.products + self.levels)
-        errors = start_error, self._rounding(depth_of(outcome)), self._truncation(self.order)
+        errors = start_error, self._rounding(self.limbs, depth_of(outcome)), self._truncation(self.order)
         return outcome._replace(bound=total(*errors))
 
     def _starts(self, stepper: Stepper) -> tuple[Outcome, float]:
@@ -119,7 +129,7 @@ class Squaring:
         return time - count * Fraction(2) ** self.unit
 
     def _climb(self, arithmetic: Arithmetic, starts: Vector, counts: list[int]) -> Vector:
-        vectors = np.concatenate([wide.from_wide(starts), np.zeros((1, *starts.mantissa.shape))])
+        vectors = wide.padded(wide.from_wide(starts), _CARRIED)
         power = self._first_power(arithmetic, self.limbs[0])
         for level, limbs in enumerate(self.limbs):
             if level:
@@ -147,23 +157,22 @@ class Squaring:
         exits = arithmetic.row_sums(rates, limbs + 1)
         whole = int(motion.rate * Fraction(2) ** (self.unit + bits))
         rests = [max(whole - part, 0) for part in wide.wholes_of(exits, bits, exits[0, :, 0])]
-        step = np.concatenate([rates, np.zeros((limbs - 1, n, n))])
+        step = wide.padded(rates, limbs)
         step[:, states, states] = wide.column_of([(rest, -bits) for rest in rests], limbs)[..., 0]
         if motion.stays is not None:
             kept = states[motion.kept]
             step[2:, kept, kept], step[:2, kept, kept] = 0, wide.from_wide(motion.stays.at(kept))
             return step
         power, unit = wide.zeros(1, n, n), wide.identity(n)
-        step = wide.joined([step, wide.zeros(1, n, 1)], 2)
         for degree in reversed(range(self.order + 1)):
             shift = bits + (divisor := math.factorial(degree)).bit_length()
-            step[:, :, n:] = wide.column_of([(2**shift // divisor, -shift)], limbs)
-            power = arithmetic.product(step, power, limbs, unit)
+            factor = wide.column_of([(2**shift // divisor, -shift)], limbs)
+            power = arithmetic.scaled(factor, unit, limbs, arithmetic.product(step, power, limbs))
         return power
 
     def _first_error(self, limbs: int) -> float:
         """Of each entry, before the rows are normalised."""
-        return (self.order + 1) * (product_error(limbs, self.n + 1) + product_error(limbs, 1))
+        return (self.order + 1) * (product_error(limbs, self.n) + product_error(limbs, 2))
 
     def _truncation(self, order: int) -> float:
         """The share of an entry that is owed to walks with more jumps than that in some step."""
@@ -183,9 +192,9 @@ class Squaring:
         steps = min(self.counts[-1] >> level, 2**2000)
         return (error + product_error(limbs, 1)) * (math.isqrt(steps) + 1) * math.sqrt(0.5)
 
-    def _rounding(self, depth: float) -> float:
-        drift = total(*map(self._drift, range(self.levels), self.limbs))
-        misses = (normalising_error(limbs, self.n) for limbs in self.limbs)
+    def _rounding(self, limbs: list[int], depth: float) -> float:
+        drift = total(*map(self._drift, range(self.levels), limbs))
+        misses = (normalising_error(count, self.n) for count in limbs)
         return total(drift_effect(drift, depth), *misses, self._vector_error())
 
     def _vector_error(self) -> float:
@@ -204,7 +213,7 @@ class AcyclicSquaring(Squaring):
     @cached_property
     def limbs(self) -> list[int]:
         for limbs in 1, 2:
-            if self._rounding_with(chosen := [2] + [limbs] * (self.levels - 1)) <= 0.9 * self.eps:
+            if self._rounding(chosen := [2] + [limbs] * (self.levels - 1), 0) <= 0.9 * self.eps:
                 return chosen
         return []
 
@@ -222,10 +231,7 @@ class AcyclicSquaring(Squaring):
         )
         return power
 
-    def _rounding(self, depth: float) -> float:
-        return self._rounding_with(self.limbs)
-
-    def _rounding_with(self, limbs: list[int]) -> float:
+    def _rounding(self, limbs: list[int], depth: float) -> float:
         errors = [product_error(count, self.n) for count in limbs]
         errors[0] = 2 * self._first_error(limbs[0]) + normalising_error(limbs[0], self.n)
         each = log_error(sum(errors) + self.levels * _DIAGONAL_ERROR)
@@ -244,7 +250,7 @@ class ResolventSquaring(Squaring):
     @cached_property
     def unit(self) -> int:
         steps = self.n**2 * max(300 / self.eps, 1200 * (self.depth + 50))
-        return binary_exponent(self.shortest / Fraction(2 * steps))
+        return _floor_log2(self.shortest / Fraction(steps))
 
     @property
     def first_products(self) -> int:
@@ -257,7 +263,7 @@ class ResolventSquaring(Squaring):
         doubled = Vector(*(np.tile(part, (2, 1)) for part in starts[:2]))
         mantissa, exponent, _ = self._climb(arithmetic, doubled, self.counts + earlier)
         depth = depth_of(Outcome(mantissa, exponent, math.inf, 0))
-        rounding = self._rounding(depth)
+        rounding = self._rounding(self.limbs, depth)
         levels = exponent + np.log2(mantissa, where=mantissa > 0, out=np.zeros(mantissa.shape))
         fall = float((levels[size:] - levels[:size]).max()) * math.log(2) + 2 * rounding
         blur = blur_error(n, next(filter(None, self.counts)), fall, depth + rounding)

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from entrywise._base import tuning
 from entrywise._base.errors import InputError
 from entrywise._base.memory import default_memory_limit
 from entrywise._base.threads import ThreadPool, thread_pool
+from entrywise._base.types import Indices
 from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof import connectivity
 from entrywise._proof.limbs import Arithmetic
@@ -25,8 +27,8 @@ from entrywise._walks.time_input import Settings
 from entrywise.progress import Tracker
 
 _ATTEMPTS = 5
-# The dense matrices that are held at once, with the kernel's copy of one and the rows of an inverse.
-_DENSE_COPIES = 8
+# For each entry: some matrices of a few limbs, and the rows of an inverse.
+_DENSE_BYTES = 250
 
 
 class Way(NamedTuple):
@@ -49,7 +51,8 @@ class TimePlan:
     def run(self, tracker: Tracker, total: int) -> tuple[Outcome, list[Way]]:
         """The first outcome that meets eps or else the best, and the ways that ran up to it."""
         tried: list[Way] = []
-        depth, best, expected = tuning.DEPTH_PER_STATE * float(self._n), None, 1
+        depth = (self._distance + 2) * tuning.DEPTH_PER_EDGE
+        best, expected = None, 1
 
         def report(meter: WorkMeter) -> None:
             tracker.update(0, total * meter.work // expected, 0)
@@ -85,15 +88,28 @@ class TimePlan:
             yield self._series(is_precise=False)
         if self._steps * self._step_work < tuning.LEVEL_PRICE or motion.times[-1] * motion.rate < 1:
             return
-        kinds, blocks = [Squaring], 1
-        if self._n**2 * 16 * _DENSE_COPIES > default_memory_limit():
+        if self._n**2 * _DENSE_BYTES > default_memory_limit():
             return
-        blocks = connectivity.strong_components(rates.indptr, rates.indices)[1].size - 1
+        kinds = [Squaring]
         if motion.stays is None:
-            kinds.append(AcyclicSquaring if blocks == self._n else ResolventSquaring)
+            kinds.append(AcyclicSquaring if self._is_acyclic else ResolventSquaring)
         for kind in kinds:
             if (squaring := kind(motion, self._eps, depth)).limbs:
-                yield self._squaring(squaring, blocks == self._n)
+                yield self._squaring(squaring)
+
+    @cached_property
+    def _blocks(self) -> Indices:
+        return connectivity.strong_components(*self._motion.rates.rows[:2])[2]
+
+    @property
+    def _is_acyclic(self) -> bool:
+        return bool(self._blocks.max() == self._n - 1)
+
+    def _order(self) -> Indices:
+        """Block triangular, which leaves tiles empty, and banded, which keeps their range small."""
+        indptr, indices, weights = self._motion.rates.rows
+        banded = reverse_cuthill_mckee(sp.csr_array((weights, indices, indptr), (self._n,) * 2))
+        return banded[np.argsort(-self._blocks[banded], kind="stable")]
 
     def _series(self, is_precise: bool) -> Way:
         def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:
@@ -111,15 +127,19 @@ class TimePlan:
         cuts = [self._n * part // parts for part in range(parts + 1)]
         return lambda work: pool.run(lambda part, _: work(*cuts[part : part + 2]), parts, meter)
 
-    def _squaring(self, squaring: Squaring, is_acyclic: bool) -> Way:
+    def _squaring(self, squaring: Squaring) -> Way:
         n, limbs, times = self._n, squaring.limbs, self._motion.times
-        terms = n**2 * (n // (5 if is_acyclic else 1) + tuning.ENTRY_TERMS)
+        terms = n**2 * (n // (5 if self._is_acyclic else 1) + tuning.ENTRY_TERMS)
         products = squaring.first_products * limbs[0] ** 2 + sum(count**2 for count in limbs)
         work = terms * products // 8 + len(limbs) * (tuning.LEVEL_PRICE + len(times) * n**2 // 4)
         is_precise = self._eps < tuning.TIGHTEST_FLOAT_EPS
 
         def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:
-            return squaring.run(Arithmetic(meter, pool), Stepper(self._motion, is_precise, meter))
+            motion = self._motion.reordered(order := self._order())
+            ordered = type(squaring)(motion, self._eps, squaring.depth)
+            found = ordered.run(Arithmetic(meter, pool), Stepper(motion, is_precise, meter))
+            place = np.argsort(order)
+            return Outcome(found.mantissa[:, place], found.exponent[:, place], *found[2:])
 
         reason = f"{squaring.name}: {len(limbs)} powers, with {sum(limbs)} doubles an entry in all"
         return Way("squaring", reason, work, run)

@@ -3,8 +3,12 @@ from entrywise._kernels.meter import WorkMeter
 
 ZERO: float
 CHUNK_LENGTH: int
+TILE_HEIGHT: int
 MOST_LIMBS: int
 
-def combine(
-    result: Floats, left: Floats, right: Floats, own: Floats | None, meter: WorkMeter
-) -> None: ...
+class Products:
+    def __init__(self, limbs: int, depth: int, meter: WorkMeter) -> None: ...
+    def multiply(
+        self, result: Floats, left: Floats, right: Floats, part: int, parts: int
+    ) -> None: ...
+    def mix(self, result: Floats, factors: Floats, first: Floats, second: Floats | None) -> None: ...

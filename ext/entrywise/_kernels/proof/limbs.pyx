@@ -1,270 +1,331 @@
 """Products of dense nonnegative matrices, with any number of digits and an exponent on each entry.
 
-A matrix is an array of planes. The first holds the exponents, as doubles, and the others the
-*limbs*, whose sum is the mantissa. The leading limb lies in [0.5, 1), and limb p after it is at
-most (2 u)^p times that. Zero has the exponent ZERO.
+A matrix is an array of planes: the exponents, and then the limbs of `lanes.pxd`. Exponents stay
+under 2^40. Those under -2^53 are inexact, and remain there.
 """
 
 import numpy as np
 
-from libc.math cimport fma
-from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
-
 from entrywise._kernels.meter cimport WorkMeter
-from entrywise._kernels.proof.arithmetic cimport Pair, two_sum
+from entrywise._kernels.proof.lanes cimport (
+    CHUNK, MOST, WIDTH, Lanes, Terms, add_up, larger, nothing, power, to_limbs,
+)
 
 cdef extern from *:
     """
     /* The same operations in the same order, so the same bits, but four at a time. */
-    static void entrywise_strip(void*);
+    static void entrywise_tile(void*);
     #if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
     __attribute__((target("avx2,fma"), flatten))
-    static void entrywise_strip_avx2(void* job) { entrywise_strip(job); }
-    static void entrywise_quickest_strip(void* job) {
+    static void entrywise_tile_avx2(void* tile) { entrywise_tile(tile); }
+    static void entrywise_quickest_tile(void* tile) {
         if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-            entrywise_strip_avx2(job);
+            entrywise_tile_avx2(tile);
         else
-            entrywise_strip(job);
+            entrywise_tile(tile);
     }
     #else
-    #define entrywise_quickest_strip entrywise_strip
+    #define entrywise_quickest_tile entrywise_tile
     #endif
     """
-    void quickest_strip "entrywise_quickest_strip"(void*) noexcept nogil
+    void quickest_tile "entrywise_quickest_tile"(void*) noexcept nogil
 
 cdef enum:
-    # The columns of a strip of the result, the terms of one partial sum, and the most limbs.
-    WIDTH = 32
-    CHUNK = 32
-    MOST = 16
+    # The rows that share the scales of a strip, the fewest that repay those, and their most limbs.
+    HEIGHT = 32
+    FEWEST_ROWS = 6
+    MOST_SCALED = 3
 
-# The exponent of zero, and the least of any other number. Under -2^53 exponents are inexact.
-cdef double NOTHING = -(2.0 ** 62), LEAST = -(2.0 ** 60)
-# Adding this to a whole number puts it, with the bias of an exponent, into the last bits.
-cdef double BIASED = 2.0 ** 52 + 1023
+# For shared scales, exponents are raised to -FAR, so that their sums are exact.
+cdef double FAR = 2.0 ** 50
 
-ZERO, CHUNK_LENGTH, MOST_LIMBS = NOTHING, CHUNK, MOST
-
-ctypedef double Lanes[WIDTH]
+ZERO, CHUNK_LENGTH, TILE_HEIGHT, MOST_LIMBS = nothing(), CHUNK, HEIGHT, MOST
 
 
-cdef struct Strip:
-    # Term t is the number at factors[t * (limbs + 1)], times the planes from rows[sources[t]] on.
+cdef struct Tile:
+    # Some rows of a strip of the result. Row i has the terms from spans[2 i] to spans[2 i + 1],
+    # whose numbers begin at i * depth. Only the strips from `first` to `end` are not zero.
     int limbs
-    Py_ssize_t count
-    const double* factors
-    const int* sources
-    const Lanes* rows
-    # The largest exponent among the planes from rows[r] on is at peaks[r].
-    const double* peaks
-    # Room for the terms that count, and the planes of the result.
+    Py_ssize_t rows, depth, first, end
+    Py_ssize_t* spans
+    Terms terms
+    # The largest and the least exponent of each strip, and the largest of each column of numbers.
+    double* peaks
+    double* floors
+    double* envelope
+    # Under these a term counts for nothing: on its own scale, and on a shared one.
+    double deepest, deepest_shared
+    # Room for scaled terms, their shifts, a choice of terms, and the result. `steps` counts up.
+    Terms scaled
+    double* shifts
     int* chosen
+    int* steps
     Lanes* result
 
 
-cdef inline double power(double exponent) noexcept nogil:
-    """2^exponent, for a whole number from -1022 to 1023."""
-    cdef double value = exponent + BIASED
-    cdef uint64_t bits
-    memcpy(&bits, &value, 8)
-    bits <<= 52
-    memcpy(&value, &bits, 8)
-    return value
-
-
-cdef inline double larger(double a, double b) noexcept nogil:
-    return a if a > b else b
-
-
-cdef inline double smaller(double a, double b) noexcept nogil:
-    return a if a < b else b
-
-
-cdef inline void deposit(Lanes* bins, double* values, int order, int limbs) noexcept nogil:
-    """Add to the bin of this order. What it cannot hold goes on, and only the last one rounds."""
+cdef inline double largest_sum(
+    double* a, double* b, Py_ssize_t first, Py_ssize_t end, double least
+) noexcept nogil:
+    """Of max(a[k], least) + b[k]."""
+    cdef Lanes best
     cdef int j
-    cdef Pair total
-    while order < limbs - 1:
-        for j in range(WIDTH):
-            total = two_sum(bins[order][j], values[j])
-            bins[order][j], values[j] = total.high, total.low
-        order += 1
+    cdef double result = 2 * nothing()
     for j in range(WIDTH):
-        bins[limbs - 1][j] += values[j]
+        best[j] = result
+    while first + WIDTH <= end:
+        for j in range(WIDTH):
+            best[j] = larger(best[j], larger(a[first + j], least) + b[first + j])
+        first += WIDTH
+    for j in range(end - first):
+        best[j] = larger(best[j], larger(a[first + j], least) + b[first + j])
+    return largest(best)
 
 
-cdef inline void add_term(
-    Lanes* bins, const double* a, const Lanes* b, const double* top, double deepest, int limbs
+cdef inline double largest(double* values) noexcept nogil:
+    """It overwrites the lanes."""
+    cdef int j
+    for j in range(WIDTH // 4):
+        values[j] = larger(
+            larger(values[j], values[j + WIDTH // 4]),
+            larger(values[j + WIDTH // 2], values[j + 3 * WIDTH // 4]),
+        )
+    for j in range(1, WIDTH // 4):
+        values[0] = larger(values[0], values[j])
+    return values[0]
+
+
+cdef inline void sum_exactly_scaled(
+    Tile* tile, Terms terms, Py_ssize_t first, Py_ssize_t end, Lanes* result, int limbs
 ) noexcept nogil:
-    """a * b / 2^top. The loops for one and two limbs are the general ones, joined."""
-    cdef int j, p, q
-    cdef double scale, product, rest, old, total
-    cdef double exponent = a[0], first = a[1], second = a[2] if limbs > 1 else 0
-    cdef Lanes scales, high, low
-    if limbs == 1:
-        for j in range(WIDTH):
-            bins[0][j] += first * b[1][j] * power(larger(exponent + b[0][j] - top[j], deepest))
-    elif limbs == 2:
-        for j in range(WIDTH):
-            scale = power(larger(exponent + b[0][j] - top[j], deepest))
-            product, old = first * scale * b[1][j], bins[0][j]
-            rest = fma(first * scale, b[1][j], -product)
-            rest = fma(first * scale, b[2][j], fma(second * scale, b[1][j], rest))
-            bins[0][j] = total = old + product
-            bins[1][j] += (smaller(old, product) - (total - larger(old, product))) + rest
-    else:
-        for j in range(WIDTH):
-            scales[j] = power(larger(exponent + b[0][j] - top[j], deepest))
-        for p in range(limbs):
-            first = a[1 + p]
-            for q in range(limbs - 1 - p):
-                for j in range(WIDTH):
-                    high[j] = first * scales[j] * b[1 + q][j]
-                    low[j] = fma(first * scales[j], b[1 + q][j], -high[j])
-                deposit(bins, high, p + q, limbs)
-                deposit(bins, low, p + q + 1, limbs)
-            for j in range(WIDTH):
-                bins[limbs - 1][j] = fma(first * scales[j], b[limbs - p][j], bins[limbs - 1][j])
-
-
-cdef inline void write_limbs(Lanes* result, Lanes* bins, double* top, int limbs) noexcept nogil:
-    """Exactly. Two sweeps leave in a bin all but 2 u of what it and the later ones hold."""
-    cdef int j, p, q, _sweep
-    cdef Pair total
-    cdef uint64_t bits
-    cdef double shift
-    cdef Lanes scales
-    for p in range(limbs - 1):
-        for _sweep in range(2):
-            for q in range(limbs - 1, p, -1):
-                for j in range(WIDTH):
-                    total = two_sum(bins[q - 1][j], bins[q][j])
-                    bins[q - 1][j], bins[q][j] = total.high, total.low
-    for j in range(WIDTH):
-        memcpy(&bits, &bins[0][j], 8)
-        bits = bits >> 52 | <uint64_t>0x433 << 52
-        memcpy(&shift, &bits, 8)
-        shift -= BIASED - 1
-        scales[j] = power(-shift)
-        result[0][j] = larger(top[j] + shift, LEAST)
-    for j in range(WIDTH):
-        result[0][j] = result[0][j] if bins[0][j] else NOTHING
-    for p in range(limbs):
-        for j in range(WIDTH):
-            result[1 + p][j] = bins[p][j] * scales[j]
-
-
-cdef inline void sum_terms(Strip* strip, int limbs) noexcept nogil:
+    """One row, with each entry in the unit of its own largest term."""
     cdef Lanes top
-    cdef Lanes bins[MOST]
     cdef Lanes totals[MOST]
-    cdef Py_ssize_t t, chunk, count = 0
-    cdef int j, p
-    cdef const double* exponents
-    # A term that lies deeper under the largest is left out, or raised to here.
-    cdef double deepest = -53 * limbs - 40, exponent, lowest = 0
-    for j in range(WIDTH):
-        top[j] = NOTHING
-    for t in range(strip.count):
-        exponent, exponents = strip.factors[t * (limbs + 1)], &strip.rows[strip.sources[t]][0]
-        if strip.peaks[strip.sources[t]] > NOTHING:
-            for j in range(WIDTH):
-                top[j] = larger(top[j], exponent + exponents[j])
-    for j in range(WIDTH):
-        lowest = smaller(lowest, top[j] if top[j] > 0.75 * NOTHING else 0)
-    for t in range(strip.count):
-        strip.chosen[count] = <int>t
-        exponent = strip.factors[t * (limbs + 1)] + strip.peaks[strip.sources[t]]
-        count += exponent - lowest >= deepest
-    for p in range(limbs):
-        for j in range(WIDTH):
-            totals[p][j] = 0
-    for chunk in range((count + CHUNK - 1) // CHUNK):
-        for p in range(limbs):
-            for j in range(WIDTH):
-                bins[p][j] = 0
-        for t in strip.chosen[chunk * CHUNK:min((chunk + 1) * CHUNK, count)]:
-            add_term(bins, strip.factors + t * (limbs + 1), strip.rows + strip.sources[t], top,
-                     deepest, limbs)
-        for p in range(limbs):
-            deposit(totals, bins[p], p, limbs)
-    write_limbs(strip.result, totals, top, limbs)
-
-
-cdef void any_strip "entrywise_strip"(void* job) noexcept nogil:
-    cdef Strip* strip = <Strip*>job
-    # Constants let the compiler unroll.
-    if strip.limbs == 1:
-        sum_terms(strip, 1)
-    elif strip.limbs == 2:
-        sum_terms(strip, 2)
-    elif strip.limbs == 3:
-        sum_terms(strip, 3)
-    else:
-        sum_terms(strip, strip.limbs)
-
-
-cdef double gather(
-    Lanes* planes, const double[:, :, :] matrix, Py_ssize_t row, Py_ssize_t first, int limbs
-) noexcept nogil:
-    """A strip of one row, with zeros for what the matrix lacks. Returns its largest exponent."""
-    cdef Py_ssize_t p, j, width = min(matrix.shape[2] - first, WIDTH)
-    cdef double peak = NOTHING
-    for p in range(limbs + 1):
-        for j in range(width if p < matrix.shape[0] else 0):
-            planes[p][j] = matrix[p, row, first + j]
-        for j in range(width if p < matrix.shape[0] else 0, WIDTH):
-            planes[p][j] = 0 if p else NOTHING
-    for j in range(width):
-        peak = larger(peak, planes[0][j])
-    return peak
-
-
-def combine(
-    double[:, :, :] result, const double[:, :, :] left, const double[:, :, :] right,
-    const double[:, :, :] own, WorkMeter meter,
-):
-    """result = left @ right, to its number of limbs.
-
-    With `own`, left has one more column, and the last one multiplies the same row of `own`.
-    """
-    cdef int limbs = <int>result.shape[0] - 1, planes = limbs + 1
-    cdef Py_ssize_t rows = left.shape[1], terms = left.shape[2], depth = right.shape[1]
-    cdef Py_ssize_t i, j, k, p, first = 0, count = 0
-    cdef bint has_own = own is not None
-    if not (0 < limbs <= MOST and terms == depth + has_own and rows == result.shape[1]):
-        raise ValueError("The shapes do not fit.")
-    cdef double[::1] factors = np.empty((rows * terms + 1) * planes)
-    cdef int[::1] sources = np.empty(rows * terms + 1, np.intc)
-    cdef int[::1] chosen = np.empty(terms + 1, np.intc)
-    cdef Py_ssize_t[::1] starts = np.zeros(rows + 1, np.intp)
-    cdef double[::1] memory = np.empty(((depth + 2) * planes + 1) * WIDTH)
-    cdef double[::1] peaks = np.empty((depth + 1) * planes)
-    # On a cache line.
-    cdef Lanes* panel = <Lanes*>(<size_t>&memory[8] // 64 * 64)
-    cdef Strip strip = Strip(
-        limbs, 0, NULL, NULL, panel, &peaks[0], &chosen[0], panel + (depth + 1) * planes
+    cdef Py_ssize_t k, t, count = 0
+    cdef int j
+    cdef int* chosen = tile.chosen
+    cdef double exponent, deepest = tile.deepest
+    # No entry has a smaller largest term, unless it is zero.
+    cdef double lowest = larger(
+        largest_sum(terms.numbers, tile.floors, first, end, nothing()), nothing() * 0.75
     )
-    with nogil:
-        for i in range(rows):
-            for k in range(terms):
-                for p in range(planes):
-                    factors[count * planes + p] = left[p, i, k] if p < left.shape[0] else 0
-                sources[count] = <int>k * planes
-                count += left[1, i, k] != 0
-            starts[i + 1] = count
-        while first < result.shape[2]:
-            for k in range(depth):
-                peaks[k * planes] = gather(panel + k * planes, right, k, first, limbs)
+    for k in range(first, end):
+        chosen[count] = <int>k
+        count += terms.numbers[k] + tile.peaks[k] - lowest >= deepest
+    for j in range(WIDTH):
+        top[j] = nothing()
+    for t in range(count):
+        k, exponent = chosen[t] * (limbs + 1), terms.numbers[chosen[t]]
+        for j in range(WIDTH):
+            top[j] = larger(top[j], exponent + terms.strips[k][j])
+    add_up(totals, terms, chosen, count, top, deepest, True, limbs)
+    to_limbs(result, totals, top, limbs)
+
+
+cdef inline void share_scales(
+    Tile* tile, Py_ssize_t first, Py_ssize_t end, double* units, int limbs
+) noexcept nogil:
+    """Divide each lane by 2^units and each strip by 2^shifts, which leaves no entry over 1."""
+    cdef Py_ssize_t k
+    cdef int j, p
+    cdef Lanes gaps, spare
+    cdef Lanes* strip
+    cdef double exponent, least = -FAR, deepest = tile.deepest_shared
+    for j in range(WIDTH):
+        units[j] = least
+    for k in range(first, end):
+        strip, exponent = tile.terms.strips + k * (limbs + 1), tile.envelope[k]
+        for j in range(WIDTH):
+            units[j] = larger(units[j], exponent + strip[0][j])
+    for j in range(WIDTH):
+        # A lane that is empty or far down must not decide the shifts.
+        units[j] = units[j] if units[j] > least / 2 else -least
+    for k in range(first, end):
+        strip = tile.terms.strips + k * (limbs + 1)
+        for j in range(WIDTH):
+            gaps[j] = spare[j] = larger(strip[0][j], least) - units[j]
+        tile.shifts[k] = exponent = largest(spare)
+        for j in range(WIDTH):
+            gaps[j] = power(larger(gaps[j] - exponent, deepest))
+        for p in range(1, limbs + 1):
+            for j in range(WIDTH):
+                spare[j] = strip[p][j] * gaps[j]
+            for j in range(WIDTH):
+                tile.scaled.strips[k * (limbs + 1) + p][j] = spare[j]
+
+
+cdef inline bint sum_on_shared_scales(
+    Tile* tile, Terms terms, Py_ssize_t first, Py_ssize_t end, double* units, Lanes* result,
+    int limbs,
+) noexcept nogil:
+    """One row, without an exponent on any term. False if that range was not enough."""
+    cdef Lanes totals[MOST]
+    cdef Lanes shifted
+    cdef Py_ssize_t k
+    cdef int j, p
+    cdef double least = -FAR, deepest = tile.deepest_shared, safe = power(deepest - tile.deepest)
+    cdef double unit = largest_sum(terms.numbers, tile.shifts, first, end, least)
+    cdef double* scales = tile.scaled.numbers
+    cdef double* shifts = tile.shifts
+    for k in range(first, end):
+        scales[k] = power(larger(larger(terms.numbers[k], least) + shifts[k] - unit, deepest))
+    for p in range(1, limbs + 1):
+        for k in range(first, end):
+            scales[p * tile.depth + k] = terms.numbers[p * terms.stride + k] * scales[k]
+    add_up(totals, tile.scaled, tile.steps + first, end - first, NULL, 0, False, limbs)
+    p = 0
+    for j in range(WIDTH):
+        shifted[j] = unit + units[j]
+        p |= (totals[0][j] != 0) & ((totals[0][j] < safe) | (shifted[j] < least / 2))
+    if p:
+        return False
+    to_limbs(result, totals, shifted, limbs)
+    return True
+
+
+cdef inline void sum_tile(Tile* tile, int limbs) noexcept nogil:
+    cdef Py_ssize_t i, first = tile.end, end = tile.first
+    cdef Terms terms = tile.terms
+    cdef Lanes units
+    cdef Lanes* result
+    for i in range(tile.rows):
+        first, end = min(first, tile.spans[2 * i]), max(end, tile.spans[2 * i + 1])
+    first, end = max(first, tile.first), min(end, tile.end)
+    cdef bint may_share = tile.rows >= FEWEST_ROWS and limbs <= MOST_SCALED and first < end
+    if may_share:
+        share_scales(tile, first, end, units, limbs)
+    for i in range(tile.rows):
+        first, end = max(tile.spans[2 * i], tile.first), min(tile.spans[2 * i + 1], tile.end)
+        terms.numbers, result = tile.terms.numbers + i * tile.depth, tile.result + i * (limbs + 1)
+        if not (
+            may_share and first < end
+            and sum_on_shared_scales(tile, terms, first, end, units, result, limbs)
+        ):
+            sum_exactly_scaled(tile, terms, first, max(first, end), result, limbs)
+
+
+cdef void any_tile "entrywise_tile"(void* job) noexcept nogil:
+    cdef Tile* tile = <Tile*>job
+    # Constants let the compiler unroll.
+    if tile.limbs == 1:
+        sum_tile(tile, 1)
+    elif tile.limbs == 2:
+        sum_tile(tile, 2)
+    else:
+        sum_tile(tile, tile.limbs)
+
+
+cdef class Products:
+    """Room for sums of so many terms. Operands may have more or fewer limbs, except on the left."""
+
+    cdef Tile tile
+    cdef object storage
+    cdef WorkMeter meter
+
+    def __init__(self, int limbs, Py_ssize_t depth, WorkMeter meter):
+        if not 0 < limbs <= MOST:
+            raise ValueError("The number of limbs is out of range.")
+        cdef Py_ssize_t planes = limbs + 1, lanes = (2 * depth + HEIGHT) * planes
+        cdef double[::1] memory = np.empty((lanes + 1) * WIDTH + (planes + 3) * depth)
+        cdef int[::1] steps = np.arange(2 * depth + 1, dtype=np.intc)
+        cdef Tile* tile = &self.tile
+        self.storage, self.meter = (memory, steps), meter
+        tile.limbs, tile.depth, tile.scaled.stride = limbs, depth, depth
+        tile.deepest, tile.deepest_shared = -53 * limbs - 40, 53 * limbs - 560
+        tile.steps, tile.chosen = &steps[0], &steps[depth]
+        # On a cache line.
+        tile.terms.strips = <Lanes*>(<size_t>&memory[8] // 64 * 64)
+        tile.scaled.strips = tile.terms.strips + depth * planes
+        tile.result = tile.scaled.strips + depth * planes
+        tile.peaks = <double*>(tile.terms.strips + lanes)
+        tile.floors, tile.shifts = tile.peaks + depth, tile.peaks + 2 * depth
+        tile.scaled.numbers = tile.peaks + 3 * depth
+
+    def multiply(
+        self, double[:, :, ::1] result, const double[:, :, ::1] left, const double[:, :, :] right,
+        Py_ssize_t part, Py_ssize_t parts,
+    ):
+        """result = left @ right, in every `parts`-th tile of rows."""
+        cdef Tile* tile = &self.tile
+        cdef Py_ssize_t i, k, top, column = 0, rows = left.shape[1], depth = tile.depth
+        self.check(result, left, right, right.shape[1])
+        is_positive = np.asarray(left[1]) > 0
+        cdef Py_ssize_t[:, ::1] spans = np.column_stack(
+            [is_positive.argmax(1), depth - is_positive[:, ::-1].argmax(1)]
+        )
+        cdef double[:, ::1] envelopes = np.full((rows // HEIGHT + 1, depth), -FAR)
+        with nogil:
             for i in range(rows):
-                if has_own:
-                    peaks[depth * planes] = gather(panel + depth * planes, own, i, first, limbs)
-                strip.count = starts[i + 1] - starts[i]
-                strip.factors, strip.sources = &factors[starts[i] * planes], &sources[starts[i]]
-                quickest_strip(&strip)
-                for p in range(planes):
-                    for j in range(min(result.shape[2] - first, WIDTH)):
-                        result[p, i, first + j] = strip.result[p][j]
-                meter.tick((strip.count + 4) * WIDTH * limbs * limbs // 8)
-            first += WIDTH
+                for k in range(spans[i, 0], spans[i, 1]):
+                    envelopes[i // HEIGHT, k] = larger(envelopes[i // HEIGHT, k], left[0, i, k])
+            while column < result.shape[2]:
+                tile.first, tile.end, top = depth, 0, part * HEIGHT
+                for k in range(depth):
+                    self.gather(k, right, k, column)
+                    if tile.peaks[k] > nothing():
+                        tile.first, tile.end = min(tile.first, k), k + 1
+                while top < rows:
+                    tile.spans, tile.envelope = &spans[top, 0], &envelopes[top // HEIGHT, 0]
+                    self.write(result, left, top, min(rows - top, HEIGHT), column)
+                    top += parts * HEIGHT
+                column += WIDTH
+
+    def mix(
+        self, double[:, :, ::1] result, const double[:, :, ::1] factors,
+        const double[:, :, :] first, const double[:, :, :] second,
+    ):
+        """Each row of `first` times its first factor, plus the same of `second` if there is one."""
+        cdef Py_ssize_t i, strip
+        cdef Py_ssize_t[2] span = [0, self.tile.depth]
+        cdef bint has_second = second is not None
+        self.check(result, factors, first, 1 + has_second)
+        self.tile.spans, self.tile.first, self.tile.end = span, 0, self.tile.depth
+        with nogil:
+            for i in range(result.shape[1]):
+                for strip in range((result.shape[2] + WIDTH - 1) // WIDTH):
+                    self.gather(0, first, i, strip * WIDTH)
+                    if has_second:
+                        self.gather(1, second, i, strip * WIDTH)
+                    self.write(result, factors, i, 1, strip * WIDTH)
+
+    cdef check(self, result, left, right, Py_ssize_t depth):
+        planes, rows, columns = result.shape
+        if not (
+            planes == self.tile.limbs + 1 <= left.shape[0] and columns == right.shape[2]
+            and left.shape[1:] == (rows, depth) and depth == self.tile.depth
+        ):
+            raise ValueError("The shapes do not fit.")
+
+    cdef inline void gather(
+        self, Py_ssize_t k, const double[:, :, :] matrix, Py_ssize_t row, Py_ssize_t column
+    ) noexcept nogil:
+        """The strip of term k, with zeros for what the matrix lacks."""
+        cdef Lanes* strip = self.tile.terms.strips + k * (self.tile.limbs + 1)
+        cdef Py_ssize_t p, j, filled, width = min(matrix.shape[2] - column, WIDTH)
+        cdef Lanes ups, downs
+        for p in range(self.tile.limbs + 1):
+            filled = width if p < matrix.shape[0] else 0
+            for j in range(filled):
+                strip[p][j] = matrix[p, row, column + j]
+            for j in range(filled, WIDTH):
+                strip[p][j] = 0 if p else nothing()
+        for j in range(WIDTH):
+            ups[j], downs[j] = strip[0][j], -strip[0][j]
+        for j in range(width, WIDTH):
+            downs[j] = nothing()
+        self.tile.peaks[k], self.tile.floors[k] = largest(ups), -largest(downs)
+
+    cdef inline int write(
+        self, double[:, :, ::1] result, const double[:, :, ::1] left, Py_ssize_t top,
+        Py_ssize_t rows, Py_ssize_t column,
+    ) except -1 nogil:
+        cdef Tile* tile = &self.tile
+        cdef Py_ssize_t i, p, j, planes = tile.limbs + 1
+        tile.rows, tile.terms.stride = rows, left.shape[1] * tile.depth
+        tile.terms.numbers = <double*>&left[0, top, 0]
+        quickest_tile(tile)
+        for i in range(rows):
+            for p in range(planes):
+                for j in range(min(result.shape[2] - column, WIDTH)):
+                    result[p, top + i, column + j] = tile.result[i * planes + p][j]
+        j = max(tile.end - max(tile.first, tile.spans[0]), 0)
+        return self.meter.tick(rows * (j + 16) * WIDTH * tile.limbs * tile.limbs // 8)
