@@ -13,14 +13,13 @@ from entrywise._base.sparse import expand_indptr
 from entrywise._base.types import Floats, Indices, Integers, Mask
 from entrywise._base.vectors import Vector
 from entrywise._kernels.proof import summation
+from entrywise._kernels.proof.series import PLAIN_WEIGHTS
 from entrywise._proof.bounds import round_up
 from entrywise._proof.matrix import Matrix
 from entrywise._proof.wide_rows import clipped, wide_sums
 
 # A smaller chance to stay is not taken as 1 less the other entries, as those leave it few digits.
 LEAST_REST = 2.0**-10
-# The kernel of the series takes weights without exponents if they lie within this factor of 1.
-_PLAIN_RANGE = 2.0**200
 # Under this, with the start's largest entry near 1, exponents are no longer exact.
 LOWEST_EXPONENT = 2**32 - 2**53
 
@@ -49,8 +48,9 @@ class Motion:
 
     @cached_property
     def is_plain(self) -> bool:
+        """Whether the kernel of the series can take the weights without exponents."""
         least, most = self.rates.weights.min(initial=1), self.rates.weights.max(initial=1)
-        return not self.rates.is_wide and bool(1 / _PLAIN_RANGE <= least <= most <= _PLAIN_RANGE)
+        return not self.rates.is_wide and bool(PLAIN_WEIGHTS[0] <= least <= most <= PLAIN_WEIGHTS[1])
 
     @cached_property
     def exits(self) -> Vector:

@@ -47,8 +47,8 @@ class Stepper:
         else:
             scale, exponent = negative_exp(time * self._motion.rate)
             tolerance = min(tolerance, _LARGEST_SHARE)
-            steps, tail = self._series.advance(_parts(time), _parts(scale, exponent), tolerance)
-            self._tails = total(self._tails, tail)
+            steps = self._series.advance(_parts(time), _parts(scale, exponent), tolerance)
+            self._tails = total(self._tails, tolerance)
         # The scale of the first term counts as a step.
         self._steps, self.products = self._steps + steps + 1, self.products + steps
 

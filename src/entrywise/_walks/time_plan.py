@@ -114,7 +114,7 @@ class TimePlan:
     def _series(self, is_precise: bool) -> Way:
         def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:
             stepper = Stepper(self._motion, is_precise, meter, self._split(meter, pool))
-            return step_through(stepper, self._motion, self._eps / 16)
+            return step_through(stepper, self._motion, self._eps / 4)
 
         method = "uniformisation" if self._motion.stays is None else "steps"
         work = self._steps * self._step_work * (tuning.PRECISE_STEP_SLOWDOWN if is_precise else 1)

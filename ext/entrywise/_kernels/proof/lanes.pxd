@@ -96,33 +96,36 @@ cdef inline void add_term(
                 bins[limbs - 1][j] = fma(scaled[j], b[limbs - p][j], bins[limbs - 1][j])
 
 
-cdef inline void add_up(
+cdef inline void clear(Lanes* bins, int limbs) noexcept nogil:
+    cdef int j, p
+    for p in range(limbs):
+        for j in range(WIDTH):
+            # No plain 0, which compilers turn into a slower call of memset.
+            bins[p][j] = -0.0
+
+
+cdef inline void add_chunk(
     Lanes* totals, Terms terms, int* chosen, Py_ssize_t count, double* units, double deepest,
     bint has_exponents, int limbs,
 ) noexcept nogil:
-    """The chosen terms, in chunks. With exponents, each is over 2^units, but at least 2^deepest."""
+    """Up to CHUNK terms. With exponents, the chosen ones over 2^units, but at least 2^deepest."""
     cdef Lanes bins[MOST]
     cdef Lanes scales
-    cdef Py_ssize_t chunk, k, t
+    cdef Py_ssize_t k, t
     cdef int j, p
     cdef double exponent
-    for p in range(limbs):
-        for j in range(WIDTH):
-            totals[p][j] = bins[p][j] = 0
-    for chunk in range((count + CHUNK - 1) // CHUNK):
-        for t in range(chunk * CHUNK, min((chunk + 1) * CHUNK, count)):
-            k = chosen[t]
-            if has_exponents:
-                exponent = terms.numbers[k]
-                for j in range(WIDTH):
-                    scales[j] = power(
-                        larger(exponent + terms.strips[k * (limbs + 1)][j] - units[j], deepest)
-                    )
-            add_term(bins, terms, k, scales, has_exponents, limbs)
-        for p in range(limbs):
-            deposit(totals, bins[p], p, limbs)
+    clear(bins, limbs)
+    for t in range(count):
+        k = chosen[t] if has_exponents else t
+        if has_exponents:
+            exponent = terms.numbers[k]
             for j in range(WIDTH):
-                bins[p][j] = 0
+                scales[j] = power(
+                    larger(exponent + terms.strips[k * (limbs + 1)][j] - units[j], deepest)
+                )
+        add_term(bins, terms, k, scales, has_exponents, limbs)
+    for p in range(limbs):
+        deposit(totals, bins[p], p, limbs)
 
 
 cdef inline void to_limbs(Lanes* result, Lanes* bins, double* units, int limbs) noexcept nogil:
@@ -142,7 +145,8 @@ cdef inline void to_limbs(Lanes* result, Lanes* bins, double* units, int limbs) 
                     total = two_sum(bins[q - 1][j], bins[q][j])
                     bins[q - 1][j], bins[q][j] = total.high, total.low
     for j in range(WIDTH):
-        memcpy(&bits, &bins[0][j], 8)
+        shift = bins[0][j] + 0.0
+        memcpy(&bits, &shift, 8)
         bits = bits >> 52 | <uint64_t>0x433 << 52
         memcpy(&shift, &bits, 8)
         shift -= <double>((<int64_t>1 << 52) + 1022)
@@ -152,4 +156,4 @@ cdef inline void to_limbs(Lanes* result, Lanes* bins, double* units, int limbs) 
         result[0][j] = result[0][j] if bins[0][j] else nothing()
     for p in range(limbs):
         for j in range(WIDTH):
-            result[1 + p][j] = bins[p][j] * scales[j]
+            result[1 + p][j] = bins[p][j] * scales[j] + 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.proof.lanes cimport (
-    CHUNK, MOST, WIDTH, Lanes, Terms, add_up, larger, nothing, power, to_limbs,
+    CHUNK, MOST, WIDTH, Lanes, Terms, add_chunk, clear, larger, nothing, power, to_limbs,
 )
 
 cdef extern from *:
@@ -55,11 +55,10 @@ cdef struct Tile:
     double* envelope
     # Under these a term counts for nothing: on its own scale, and on a shared one.
     double deepest, deepest_shared
-    # Room for scaled terms, their shifts, a choice of terms, and the result. `steps` counts up.
-    Terms scaled
+    # Room for scaled strips, their shifts, a choice of terms, and the result.
+    Lanes* scaled
     double* shifts
     int* chosen
-    int* steps
     Lanes* result
 
 
@@ -117,7 +116,10 @@ cdef inline void sum_exactly_scaled(
         k, exponent = chosen[t] * (limbs + 1), terms.numbers[chosen[t]]
         for j in range(WIDTH):
             top[j] = larger(top[j], exponent + terms.strips[k][j])
-    add_up(totals, terms, chosen, count, top, deepest, True, limbs)
+    clear(totals, limbs)
+    for k in range((count + CHUNK - 1) // CHUNK):
+        t = k * CHUNK
+        add_chunk(totals, terms, chosen + t, min(count - t, CHUNK), top, deepest, True, limbs)
     to_limbs(result, totals, top, limbs)
 
 
@@ -150,57 +152,75 @@ cdef inline void share_scales(
             for j in range(WIDTH):
                 spare[j] = strip[p][j] * gaps[j]
             for j in range(WIDTH):
-                tile.scaled.strips[k * (limbs + 1) + p][j] = spare[j]
+                tile.scaled[k * (limbs + 1) + p][j] = spare[j]
 
 
-cdef inline bint sum_on_shared_scales(
-    Tile* tile, Terms terms, Py_ssize_t first, Py_ssize_t end, double* units, Lanes* result,
-    int limbs,
+cdef inline void sum_on_shared_scales(
+    Tile* tile, Py_ssize_t first, Py_ssize_t end, bint* is_done, int limbs
 ) noexcept nogil:
-    """One row, without an exponent on any term. False if that range was not enough."""
-    cdef Lanes totals[MOST]
-    cdef Lanes shifted
-    cdef Py_ssize_t k
+    """All rows, without an exponent on any term. A row is done if that range was enough."""
+    cdef Lanes totals[HEIGHT * MOST_SCALED]
+    cdef Lanes units, shifted
+    cdef double row_units[HEIGHT]
+    cdef double scaled[(MOST_SCALED + 1) * CHUNK]
+    cdef Py_ssize_t i, k, chunk, start, count, stride = tile.terms.stride
     cdef int j, p
     cdef double least = -FAR, deepest = tile.deepest_shared, safe = power(deepest - tile.deepest)
-    cdef double unit = largest_sum(terms.numbers, tile.shifts, first, end, least)
-    cdef double* scales = tile.scaled.numbers
-    cdef double* shifts = tile.shifts
-    for k in range(first, end):
-        scales[k] = power(larger(larger(terms.numbers[k], least) + shifts[k] - unit, deepest))
-    for p in range(1, limbs + 1):
-        for k in range(first, end):
-            scales[p * tile.depth + k] = terms.numbers[p * terms.stride + k] * scales[k]
-    add_up(totals, tile.scaled, tile.steps + first, end - first, NULL, 0, False, limbs)
-    p = 0
-    for j in range(WIDTH):
-        shifted[j] = unit + units[j]
-        p |= (totals[0][j] != 0) & ((totals[0][j] < safe) | (shifted[j] < least / 2))
-    if p:
-        return False
-    to_limbs(result, totals, shifted, limbs)
-    return True
+    cdef double* numbers
+    cdef bint is_unsafe
+    cdef Terms terms
+    terms.numbers, terms.stride = &scaled[0], CHUNK
+    share_scales(tile, first, end, units, limbs)
+    clear(totals, tile.rows * limbs)
+    for i in range(tile.rows):
+        start = max(tile.spans[2 * i], first)
+        row_units[i] = largest_sum(
+            tile.terms.numbers + i * tile.depth, tile.shifts, start,
+            max(start, min(tile.spans[2 * i + 1], end)), least,
+        )
+    # One chunk of strips stays in the nearest cache for all rows.
+    for chunk in range(first // CHUNK, (end + CHUNK - 1) // CHUNK):
+        for i in range(tile.rows):
+            start = max(tile.spans[2 * i], chunk * CHUNK, first)
+            count = min(tile.spans[2 * i + 1], (chunk + 1) * CHUNK, end) - start
+            numbers = tile.terms.numbers + i * tile.depth + start
+            for k in range(count):
+                scaled[k] = power(
+                    larger(larger(numbers[k], least) + tile.shifts[start + k] - row_units[i], deepest)
+                )
+            for p in range(1, limbs + 1):
+                for k in range(count):
+                    scaled[p * CHUNK + k] = numbers[p * stride + k] * scaled[k]
+            terms.strips = tile.scaled + start * (limbs + 1)
+            add_chunk(totals + i * limbs, terms, NULL, count, NULL, 0, False, limbs)
+    for i in range(tile.rows):
+        is_unsafe = False
+        for j in range(WIDTH):
+            shifted[j] = row_units[i] + units[j]
+            is_unsafe |= (totals[i * limbs][j] != 0) & (
+                (totals[i * limbs][j] < safe) | (shifted[j] < least / 2)
+            )
+        is_done[i] = not is_unsafe
+        to_limbs(tile.result + i * (limbs + 1), totals + i * limbs, shifted, limbs)
 
 
 cdef inline void sum_tile(Tile* tile, int limbs) noexcept nogil:
     cdef Py_ssize_t i, first = tile.end, end = tile.first
     cdef Terms terms = tile.terms
-    cdef Lanes units
-    cdef Lanes* result
+    cdef bint is_done[HEIGHT]
     for i in range(tile.rows):
         first, end = min(first, tile.spans[2 * i]), max(end, tile.spans[2 * i + 1])
+        is_done[i] = False
     first, end = max(first, tile.first), min(end, tile.end)
-    cdef bint may_share = tile.rows >= FEWEST_ROWS and limbs <= MOST_SCALED and first < end
-    if may_share:
-        share_scales(tile, first, end, units, limbs)
+    if tile.rows >= FEWEST_ROWS and limbs <= MOST_SCALED and first < end:
+        sum_on_shared_scales(tile, first, end, is_done, limbs)
     for i in range(tile.rows):
-        first, end = max(tile.spans[2 * i], tile.first), min(tile.spans[2 * i + 1], tile.end)
-        terms.numbers, result = tile.terms.numbers + i * tile.depth, tile.result + i * (limbs + 1)
-        if not (
-            may_share and first < end
-            and sum_on_shared_scales(tile, terms, first, end, units, result, limbs)
-        ):
-            sum_exactly_scaled(tile, terms, first, max(first, end), result, limbs)
+        if not is_done[i]:
+            first, end = max(tile.spans[2 * i], tile.first), min(tile.spans[2 * i + 1], tile.end)
+            terms.numbers = tile.terms.numbers + i * tile.depth
+            sum_exactly_scaled(
+                tile, terms, first, max(first, end), tile.result + i * (limbs + 1), limbs
+            )
 
 
 cdef void any_tile "entrywise_tile"(void* job) noexcept nogil:
@@ -225,20 +245,18 @@ cdef class Products:
         if not 0 < limbs <= MOST:
             raise ValueError("The number of limbs is out of range.")
         cdef Py_ssize_t planes = limbs + 1, lanes = (2 * depth + HEIGHT) * planes
-        cdef double[::1] memory = np.empty((lanes + 1) * WIDTH + (planes + 3) * depth)
-        cdef int[::1] steps = np.arange(2 * depth + 1, dtype=np.intc)
+        cdef double[::1] memory = np.empty((lanes + 1) * WIDTH + 3 * depth)
+        cdef int[::1] chosen = np.empty(depth + 1, np.intc)
         cdef Tile* tile = &self.tile
-        self.storage, self.meter = (memory, steps), meter
-        tile.limbs, tile.depth, tile.scaled.stride = limbs, depth, depth
+        self.storage, self.meter = (memory, chosen), meter
+        tile.limbs, tile.depth, tile.chosen = limbs, depth, &chosen[0]
         tile.deepest, tile.deepest_shared = -53 * limbs - 40, 53 * limbs - 560
-        tile.steps, tile.chosen = &steps[0], &steps[depth]
         # On a cache line.
         tile.terms.strips = <Lanes*>(<size_t>&memory[8] // 64 * 64)
-        tile.scaled.strips = tile.terms.strips + depth * planes
-        tile.result = tile.scaled.strips + depth * planes
+        tile.scaled = tile.terms.strips + depth * planes
+        tile.result = tile.scaled + depth * planes
         tile.peaks = <double*>(tile.terms.strips + lanes)
         tile.floors, tile.shifts = tile.peaks + depth, tile.peaks + 2 * depth
-        tile.scaled.numbers = tile.peaks + 3 * depth
 
     def multiply(
         self, double[:, :, ::1] result, const double[:, :, ::1] left, const double[:, :, :] right,
