@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from entrywise._base.sparse import expand_indptr
-from entrywise._base.types import Floats, Indices, Integers, Mask
+from entrywise._base.types import Floats, Indices, Mask
 from entrywise._base.vectors import Vector
 from entrywise._kernels.proof import summation
 from entrywise._kernels.proof.series import PLAIN_WEIGHTS
@@ -25,13 +25,12 @@ LOWEST_EXPONENT = 2**32 - 2**53
 
 
 class Outcome(NamedTuple):
-    """A row for each time. The bound leaves out entries under `LOWEST_EXPONENT`."""
-
-    mantissa: Floats
-    exponent: Integers
+    # It leaves out the entries under `LOWEST_EXPONENT`.
     bound: float
-    # The products with the sparse matrix, and with dense ones.
+    # Those with the sparse matrix, and the squarings.
     products: int
+    # The largest ln(1 / entry), where the bound depends on that.
+    depth: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,9 @@ class Motion:
     def is_plain(self) -> bool:
         """Whether the kernel of the series can take the weights without exponents."""
         least, most = self.rates.weights.min(initial=1), self.rates.weights.max(initial=1)
-        return not self.rates.is_wide and bool(PLAIN_WEIGHTS[0] <= least <= most <= PLAIN_WEIGHTS[1])
+        return not self.rates.is_wide and bool(
+            PLAIN_WEIGHTS[0] <= least <= most <= PLAIN_WEIGHTS[1]
+        )
 
     @cached_property
     def exits(self) -> Vector:
@@ -108,7 +109,9 @@ class Motion:
         exponents = None if rates.exponents is None else rates.exponents[moved]
         rows = indptr, heads[moved], rates.weights[moved]
         rates, stays = Matrix(*rows, rates.diagonal, exponents=exponents), self.stays
-        return replace(self, rates=rates, stays=stays and stays.at(order), start=self.start.at(order))
+        return replace(
+            self, rates=rates, stays=stays and stays.at(order), start=self.start.at(order)
+        )
 
     def changes(self) -> Floats:
         """For each row, a bound on |ln| of the ratios of its entries as passed and as used."""
@@ -116,3 +119,8 @@ class Motion:
         least = np.minimum(clipped(self.stays, 0), self.rests[0])
         scale = np.where(self.kept, np.minimum(1 + self.surplus, 1), least)
         return np.abs(self.surplus) / scale * round_up(1.0)
+
+
+def effect_over(time: Fraction, changes: Floats) -> float:
+    """Of changes to ln of a walk's weight, which are by state and for each unit of time."""
+    return round_up(float(min(Fraction(changes.max(initial=0)) * time, Fraction(2**100))))

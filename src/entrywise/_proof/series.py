@@ -1,4 +1,4 @@
-"""Uniformisation, or plain steps: one sparse product after the other, from each time to the next."""
+"""Uniformisation, or plain steps: one sparse product after the other."""
 
 import math
 from dataclasses import replace
@@ -8,13 +8,13 @@ import numpy as np
 
 from entrywise._base.exponential import negative_exp
 from entrywise._base.sparse import expand_indptr
-from entrywise._base.types import ROUNDOFF, RowSplit
+from entrywise._base.types import ROUNDOFF, Floats, RowSplit
 from entrywise._base.vectors import Vector
 from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof.series import RUN_LENGTH, Series
 from entrywise._proof.bounds import log_error, total
 from entrywise._proof.matrix import Matrix
-from entrywise._proof.motion import Motion, Outcome
+from entrywise._proof.motion import Motion
 from entrywise._proof.walks import binary_exponent
 
 # Of one operation on double-doubles, and of a diagonal entry, which may be 2^-10 of a row's sum.
@@ -52,8 +52,10 @@ class Stepper:
         # The scale of the first term counts as a step.
         self._steps, self.products = self._steps + steps + 1, self.products + steps
 
-    def read(self, into: Outcome, row: int) -> None:
-        self._series.read(into.mantissa[row], into.exponent[row])
+    def vector(self) -> Vector:
+        found = Vector(np.empty(self._motion.rates.n), np.empty(self._motion.rates.n, np.int64))
+        self._series.read(found.mantissa, found.exponent)
+        return found
 
     @property
     def bound(self) -> float:
@@ -69,21 +71,6 @@ def step_error(longest_row: int, is_precise: bool) -> float:
     return (min(longest_row, RUN_LENGTH + 3) + 6) * ROUNDOFF
 
 
-def blank_outcome(motion: Motion) -> Outcome:
-    shape = len(motion.times), motion.rates.n
-    return Outcome(np.empty(shape), np.empty(shape, np.int64), math.inf, 0)
-
-
-def step_through(stepper: Stepper, motion: Motion, tolerance: float) -> Outcome:
-    """All times in one pass. What the series leave out adds up to at most the tolerance."""
-    outcome, now = blank_outcome(motion), Fraction(0)
-    for row, time in enumerate(motion.times):
-        stepper.advance(time - now, tolerance / len(motion.times))
-        stepper.read(outcome, row)
-        now = time
-    return outcome._replace(bound=stepper.bound, products=stepper.products)
-
-
 def _one_step(motion: Motion) -> tuple[Matrix, Vector, float]:
     """Q + L I or the transition matrix, and what its entries err by beyond their rounding."""
     rates, (high, low), kept = motion.rates, motion.rests, motion.kept
@@ -95,7 +82,7 @@ def _one_step(motion: Motion) -> tuple[Matrix, Vector, float]:
     surplus = np.where(kept, motion.surplus, 0)
     change = -surplus / (1 + surplus)
 
-    def divided(values: np.ndarray, by_row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def divided(values: Floats, by_row: Floats) -> tuple[Floats, Floats]:
         with np.errstate(under="ignore"):
             result = values + (step := values * by_row)
             return result, step - (result - values)

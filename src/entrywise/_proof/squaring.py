@@ -21,7 +21,7 @@ from entrywise._proof import limbs as wide
 from entrywise._proof.bounds import log_error, total
 from entrywise._proof.limbs import Arithmetic, Limbs, normalising_error, product_error
 from entrywise._proof.motion import LOWEST_EXPONENT, Motion, Outcome
-from entrywise._proof.series import Stepper, blank_outcome
+from entrywise._proof.series import Stepper
 from entrywise._proof.walks import binary_exponent
 
 # The limbs of the vectors.
@@ -32,11 +32,10 @@ _DIAGONAL_ERROR = 16 * ROUNDOFF
 _EXIT_ERROR = 2.0**-46
 
 
-def depth_of(outcome: Outcome) -> float:
+def depth_of(vectors: Vector) -> float:
     """An upper bound for the entries in range. A start has a mass of up to n."""
-    in_range = outcome.exponent >= LOWEST_EXPONENT
-    least = int(outcome.exponent.min(where=in_range, initial=0))
-    return (1 - least) * math.log(2) + math.log(outcome.mantissa.shape[1]) + 2
+    least = int(vectors.exponent.min(where=vectors.exponent >= LOWEST_EXPONENT, initial=0))
+    return (1 - least) * math.log(2) + math.log(vectors.mantissa.shape[1]) + 2
 
 
 def _floor_log2(value: Fraction) -> int:
@@ -72,6 +71,15 @@ class Squaring:
         step, times = Fraction(2) ** self.unit, self.motion.times
         return [time // step * is_long for time, is_long in zip(times, self.long, strict=True)]
 
+    @cached_property
+    def _fewest(self) -> int:
+        return next(filter(None, self.counts))
+
+    @cached_property
+    def _jumps(self) -> float:
+        """A bound on the mean number in one step of the uniformised walks to any one state."""
+        return float(self.motion.rate * Fraction(2) ** self.unit) + self.n / self._fewest
+
     @property
     def levels(self) -> int:
         return self.counts[-1].bit_length()
@@ -93,7 +101,9 @@ class Squaring:
     def limbs(self) -> list[int]:
         """Of each power. Empty if the kernel has too few."""
         allowed = self.eps / math.sqrt(self.depth)
-        while (limbs := self._limbs_within(allowed)) and self._rounding(limbs, self.depth) > self.eps / 2:
+        while (limbs := self._limbs_within(allowed)) and self._rounding(
+            limbs, self.depth
+        ) > self.eps / 2:
             allowed /= 2
         return limbs
 
@@ -107,23 +117,24 @@ class Squaring:
                     return []
         return limbs[:0:-1]
 
-    def run(self, arithmetic: Arithmetic, stepper: Stepper) -> Outcome:
-        outcome, start_error = self._starts(stepper)
-        vectors = self._climb(arithmetic, Vector(*outcome[:2]), self.counts)
-        outcome = Outcome(*vectors[:2], math.inf, stepper.products + self.levels)
-        errors = start_error, self._rounding(self.limbs, depth_of(outcome)), self._truncation(self.order)
-        return outcome._replace(bound=total(*errors))
+    def run(self, arithmetic: Arithmetic, stepper: Stepper) -> tuple[Vector, Outcome]:
+        """A row for each time."""
+        starts, start_error = self._starts(stepper)
+        vectors = self._climb(arithmetic, starts, self.counts)
+        rounding = self._rounding(self.limbs, depth := depth_of(vectors))
+        bound = total(start_error, rounding, self._truncation(self.order))
+        return vectors, Outcome(bound, stepper.products + self.levels, depth)
 
-    def _starts(self, stepper: Stepper) -> tuple[Outcome, float]:
+    def _starts(self, stepper: Stepper) -> tuple[Vector, float]:
         """Each time's vector after what its whole steps leave of it, and their bound."""
-        outcome, bound = blank_outcome(self.motion), 0.0
-        for row, (time, count) in enumerate(zip(self.motion.times, self.counts, strict=True)):
+        rows, bound = [], 0.0
+        for time, count in zip(self.motion.times, self.counts, strict=True):
             stepper.restart()
             if rest := self._rest(time, count):
-                stepper.advance(rest, self.eps / 16)
-            stepper.read(outcome, row)
+                stepper.advance(rest, self.eps / 32)
+            rows.append(stepper.vector()[:2])
             bound = max(bound, stepper.bound)
-        return outcome, bound
+        return Vector(*map(np.array, zip(*rows, strict=True))), bound
 
     def _rest(self, time: Fraction, count: int) -> Fraction:
         return time - count * Fraction(2) ** self.unit
@@ -160,7 +171,7 @@ class Squaring:
         step = wide.padded(rates, limbs)
         step[:, states, states] = wide.column_of([(rest, -bits) for rest in rests], limbs)[..., 0]
         if motion.stays is not None:
-            kept = states[motion.kept]
+            kept = states[motion.kept].astype(np.int32)
             step[2:, kept, kept], step[:2, kept, kept] = 0, wide.from_wide(motion.stays.at(kept))
             return step
         power, unit = wide.zeros(1, n, n), wide.identity(n)
@@ -178,9 +189,8 @@ class Squaring:
         """The share of an entry that is owed to walks with more jumps than that in some step."""
         if self.motion.stays is not None:
             return 0.0
-        least = next(filter(None, self.counts))
-        jumps = float(self.motion.rate * Fraction(2) ** self.unit) + self.n / least
-        log_share = math.log(self.counts[-1]) + (order + 1) * (1 + math.log(jumps / (order + 1)))
+        each = 1 + math.log(self._jumps / (order + 1))
+        log_share = math.log(self.counts[-1]) + (order + 1) * each
         return log_error(2 * math.exp(min(log_share, 0)))
 
     def _drift(self, level: int, limbs: int) -> float:
@@ -256,21 +266,19 @@ class ResolventSquaring(Squaring):
     def first_products(self) -> int:
         return 3
 
-    def run(self, arithmetic: Arithmetic, stepper: Stepper) -> Outcome:
+    def run(self, arithmetic: Arithmetic, stepper: Stepper) -> tuple[Vector, Outcome]:
         n, size = self.n, len(self.counts)
         starts, start_error = self._starts(stepper)
         earlier = [count - 5 * count // (6 * n) for count in self.counts]
-        doubled = Vector(*(np.tile(part, (2, 1)) for part in starts[:2]))
-        mantissa, exponent, _ = self._climb(arithmetic, doubled, self.counts + earlier)
-        depth = depth_of(Outcome(mantissa, exponent, math.inf, 0))
-        rounding = self._rounding(self.limbs, depth)
-        levels = exponent + np.log2(mantissa, where=mantissa > 0, out=np.zeros(mantissa.shape))
-        fall = float((levels[size:] - levels[:size]).max()) * math.log(2) + 2 * rounding
-        blur = blur_error(n, next(filter(None, self.counts)), fall, depth + rounding)
-        bound = total(
-            start_error, rounding, blur if exponent.min() >= LOWEST_EXPONENT else math.inf
-        )
-        return Outcome(mantissa[:size], exponent[:size], bound, stepper.products + self.levels)
+        doubled = Vector(np.tile(starts.mantissa, (2, 1)), np.tile(starts.exponent, (2, 1)))
+        mantissa, exponent, _ = vectors = self._climb(arithmetic, doubled, self.counts + earlier)
+        rounding = self._rounding(self.limbs, depth := depth_of(vectors))
+        logs = np.log(mantissa, where=mantissa > 0, out=np.zeros(mantissa.shape))
+        falls = (exponent[size:] - exponent[:size]) * math.log(2) + logs[size:] - logs[:size]
+        fall = float(falls.max()) + 2 * rounding if exponent.min() >= LOWEST_EXPONENT else math.inf
+        bound = total(start_error, rounding, blur_error(n, self._fewest, fall, depth + rounding))
+        outcome = Outcome(bound, stepper.products + self.levels, depth)
+        return Vector(mantissa[:size], exponent[:size]), outcome
 
     def _rest(self, time: Fraction, count: int) -> Fraction:
         """What is less than a step counts in the blur."""

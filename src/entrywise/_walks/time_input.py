@@ -1,5 +1,6 @@
 """The caller's times, start and options, for a question about a chain at given times."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from numbers import Rational, Real
 from typing import Any, NamedTuple
@@ -7,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from entrywise._base.errors import InputError
+from entrywise._proof.walks import binary_exponent
 from entrywise._read.options import is_number, read_eps, read_workers
-from entrywise._read.values import as_array, as_wide, entry_name
+from entrywise._read.values import as_array, as_wide, entry_name, require_unrounded
+from entrywise._read.vertices import Vertices
 from entrywise._walks.chain_input import are_weights, is_named, read_states, read_weights
 from entrywise._walks.network import Network, mask_of
 from entrywise.progress import ProgressChoice, check_progress
@@ -37,6 +40,8 @@ def read_times(given: Any, name: str, in_steps: bool) -> Times:
         array = as_array(given, name)
         # NumPy would round a large integer that stands beside a float.
         array = np.array(given, object) if isinstance(given, list | tuple) else array
+    else:
+        require_unrounded(given, name)
     if array.ndim > 1:
         raise InputError(f"{name} has shape {array.shape}. Pass a time, or a list of times.")
     items, values = array.reshape(-1), []
@@ -58,11 +63,13 @@ def _exactly(time: Any, place: str) -> Fraction:
     if not (is_number(time) or isinstance(time, WideArray)) or isinstance(time, np.timedelta64):
         raise InputError(f"{place} is of type {type(time).__name__}. Pass a real number.")
     if isinstance(time, Rational):
-        return Fraction(int(time.numerator), int(time.denominator))
+        exact = Fraction(int(time.numerator), int(time.denominator))
+        require_moderate(binary_exponent(exact), place)
+        return exact
     if not np.isfinite(time):
         raise InputError(
-            f"{place} is {time}. Pass a finite time. For the long run, use stationary_distribution, "
-            "absorption_probabilities, or hitting_probability without within=."
+            f"{place} is {time}. Pass a finite time. For the long run, use hitting_probability "
+            "without within=, absorption_probabilities or stationary_distribution."
         )
     if isinstance(time, Real):
         return Fraction(*time.as_integer_ratio())  # type: ignore[attr-defined]
@@ -80,8 +87,10 @@ def require_moderate(exponent: int, what: str) -> None:
 
 
 def read_start(start: Any, network: Network) -> WideArray:
-    """One state, or a weight for each state."""
+    """One state, or weights for the states: all in order, or some in a dict."""
     n = network.n
+    if isinstance(start, Mapping):
+        start = Vertices(n, network.labels).in_order(start, 0, "start")
     is_state = is_named(start, network.labels) or not (
         are_weights(start) or as_array(start, "start").ndim
     )

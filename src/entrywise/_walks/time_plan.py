@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,17 +15,19 @@ from entrywise._base import tuning
 from entrywise._base.errors import InputError
 from entrywise._base.memory import default_memory_limit
 from entrywise._base.threads import ThreadPool, thread_pool
-from entrywise._base.types import Indices
+from entrywise._base.types import Indices, RowSplit
+from entrywise._base.vectors import Vector
 from entrywise._kernels.meter import WorkMeter
 from entrywise._kernels.proof import connectivity
 from entrywise._proof.limbs import Arithmetic
 from entrywise._proof.motion import Motion, Outcome
-from entrywise._proof.series import Stepper, step_error, step_through
-from entrywise._proof.squaring import AcyclicSquaring, ResolventSquaring, Squaring, depth_of
+from entrywise._proof.series import Stepper, step_error
+from entrywise._proof.squaring import AcyclicSquaring, ResolventSquaring, Squaring
 from entrywise._walks.time_input import Settings
-from entrywise.progress import Tracker
 
-_ATTEMPTS = 5
+_MOST_ATTEMPTS = 5
+# The series counts its terms in a double.
+_MOST_STEPS = 2**53
 # For each entry: some matrices of a few limbs, and the rows of an inverse.
 _DENSE_BYTES = 250
 
@@ -34,59 +35,68 @@ _DENSE_BYTES = 250
 class Way(NamedTuple):
     method: str
     reason: str
-    # As a `WorkMeter` counts it. It is an integer, which may be beyond float64.
+    # Its name, and how many limbs its numbers have.
+    key: tuple[str, int]
+    # As a `WorkMeter` counts it. It may be beyond float64.
     work: int
     run: Callable[[WorkMeter, ThreadPool | None], Outcome]
 
 
 class TimePlan:
-    """`distance` is the most edges that lie between the start and any state."""
+    """`distance` is the most moves that any state lies from the start.
 
-    def __init__(self, motion: Motion, distance: int, settings: Settings) -> None:
-        self._motion, self._settings, self._eps = motion, settings, settings.eps
-        self._n, self._entries = motion.rates.n, motion.rates.indices.size
-        self._step_work, self._distance = self._entries + 4 * self._n, distance
-        self._steps = self._steps_for([b - a for a, b in pairwise([Fraction(0), *motion.times])])
+    `deliver` gets each time with its vector, and again if another way is tried.
+    """
 
-    def run(self, tracker: Tracker, total: int) -> tuple[Outcome, list[Way]]:
-        """The first outcome that meets eps or else the best, and the ways that ran up to it."""
-        tried: list[Way] = []
-        depth = (self._distance + 2) * tuning.DEPTH_PER_EDGE
-        best, expected = None, 1
+    def __init__(
+        self,
+        motion: Motion,
+        distance: int,
+        settings: Settings,
+        deliver: Callable[[Fraction, Vector], None],
+    ) -> None:
+        self._motion, self._settings, self._deliver = motion, settings, deliver
+        self._n, self._eps, self._distance = motion.rates.n, settings.eps, distance
+        self._step_work = motion.rates.indices.size + 4 * self._n
+        self._spans = [b - a for a, b in pairwise([Fraction(0), *motion.times])]
+        self.tried: list[Way] = []
 
-        def report(meter: WorkMeter) -> None:
-            tracker.update(0, total * meter.work // expected, 0)
-
-        meter = WorkMeter(report)
+    def run(self, report: Callable[[float], None]) -> Outcome:
+        """The cheapest way, and the next until one meets eps. It reports the share that is done."""
+        depth, expected, hopeless = (self._distance + 2) * tuning.DEPTH_PER_MOVE, 1, ""
+        meter = WorkMeter(lambda meter: report(meter.work / expected))
         with thread_pool(self._settings.workers) as pool:
-            for _ in range(_ATTEMPTS):
-                ways = [w for w in self._ways(depth) if w.reason not in (t.reason for t in tried)]
-                way = min(ways, key=lambda way: way.work)
-                self._require_allowed(way)
-                tried, expected = [*tried, way], meter.work + max(way.work, 1)
+            while True:
+                spent = {way.key for way in self.tried}
+                ways = [w for w in self._ways(depth) if w.key not in spent and w.key[0] != hopeless]
+                self._require_allowed(way := min(ways, key=lambda way: way.work))
+                self.tried.append(way)
+                expected = meter.work + way.work
                 outcome = way.run(meter, pool)
-                if best is None or outcome.bound < best[0].bound:
-                    best = outcome, tried
-                if outcome.bound <= self._eps or len(ways) == 1:
-                    break
-                depth = max(depth, 2 * depth_of(outcome))
-        assert best is not None
-        return best
+                is_last = len(ways) == 1 or len(self.tried) == _MOST_ATTEMPTS
+                if outcome.bound <= self._eps or is_last:
+                    return outcome
+                depth = max(depth, 2 * outcome.depth)
+                # More limbs cannot mend what the resolvent blurs.
+                if way.key[0] == ResolventSquaring.name and outcome.bound == math.inf:
+                    hopeless = way.key[0]
 
-    def _steps_for(self, spans: list[Fraction]) -> int:
-        """An estimate for these times in a row."""
+    @cached_property
+    def _steps(self) -> int:
+        """About as many products as the series takes."""
         if self._motion.stays is not None:
-            return int(sum(spans))
-        jumps = [math.ceil(span * self._motion.rate) for span in spans]
+            return int(self._motion.times[-1])
+        jumps = [math.ceil(span * self._motion.rate) for span in self._spans]
         return self._distance + sum(count + 7 * math.isqrt(count) + 8 for count in jumps)
 
     def _ways(self, depth: float) -> Iterator[Way]:
-        motion, rates = self._motion, self._motion.rates
-        longest = self._n if motion.is_forward else int(np.diff(rates.indptr).max())
+        motion = self._motion
         yield self._series(is_precise=True)
-        if self._steps <= self._eps / step_error(longest, False):
+        # Where rows are long, this may turn out to be too hopeful.
+        if self._steps <= self._eps / step_error(motion.rates.indices.size // self._n + 3, False):
             yield self._series(is_precise=False)
-        if self._steps * self._step_work < tuning.LEVEL_PRICE or motion.times[-1] * motion.rate < 1:
+        is_quick = self._steps * self._step_work < tuning.LEVEL_PRICE
+        if is_quick or motion.times[-1] * motion.rate < 1:
             return
         if self._n**2 * _DENSE_BYTES > default_memory_limit():
             return
@@ -96,6 +106,44 @@ class TimePlan:
         for kind in kinds:
             if (squaring := kind(motion, self._eps, depth)).limbs:
                 yield self._squaring(squaring)
+
+    def _series(self, is_precise: bool) -> Way:
+        def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:
+            stepper = Stepper(self._motion, is_precise, meter, self._split(meter, pool))
+            for time, span in zip(self._motion.times, self._spans, strict=True):
+                stepper.advance(span, self._eps / 4 / len(self._spans))
+                self._deliver(time, stepper.vector())
+            return Outcome(stepper.bound, stepper.products)
+
+        method = "uniformisation" if self._motion.stays is None else "steps"
+        work = self._steps * self._step_work * (tuning.PRECISE_STEP_SLOWDOWN if is_precise else 1)
+        reason = method + " in double-doubles" * is_precise
+        return Way(method, reason, (reason, 1 + is_precise), work, run)
+
+    def _split(self, meter: WorkMeter, pool: ThreadPool | None) -> RowSplit | None:
+        parts = min(pool.size, self._step_work // tuning.ENTRIES_PER_THREAD) if pool else 0
+        if pool is None or parts < 2:
+            return None
+        cuts = [self._n * part // parts for part in range(parts + 1)]
+        return lambda work: pool.run(lambda part, _: work(*cuts[part : part + 2]), parts, meter)
+
+    def _squaring(self, squaring: Squaring) -> Way:
+        def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:
+            motion = self._motion.reordered(order := self._order())
+            stepper = Stepper(motion, self._eps < tuning.TIGHTEST_FLOAT_EPS, meter)
+            ordered = type(squaring)(motion, self._eps, squaring.depth)
+            vectors, outcome = ordered.run(Arithmetic(meter, pool), stepper)
+            place = np.argsort(order).astype(np.int32)
+            for time, *parts in zip(motion.times, *vectors[:2], strict=True):
+                self._deliver(time, Vector(*parts).at(place))
+            return outcome
+
+        n, limbs, times = self._n, squaring.limbs, self._motion.times
+        terms = n**2 * (n // (5 if self._is_acyclic else 1) + tuning.ENTRY_TERMS)
+        products = squaring.first_products * limbs[0] ** 2 + sum(count**2 for count in limbs)
+        work = terms * products // 8 + len(limbs) * (tuning.LEVEL_PRICE + len(times) * n**2 // 4)
+        reason = f"{squaring.name}: {len(limbs)} powers, in up to {53 * limbs[0]} bits"
+        return Way("squaring", reason, (squaring.name, sum(limbs)), work, run)
 
     @cached_property
     def _blocks(self) -> Indices:
@@ -108,55 +156,37 @@ class TimePlan:
     def _order(self) -> Indices:
         """Block triangular, which leaves tiles empty, and banded, which keeps their range small."""
         indptr, indices, weights = self._motion.rates.rows
-        banded = reverse_cuthill_mckee(sp.csr_array((weights, indices, indptr), (self._n,) * 2))
+        pattern = sp.csr_array((np.ones_like(weights), indices, indptr), (self._n, self._n))
+        banded = reverse_cuthill_mckee(pattern)
         return banded[np.argsort(-self._blocks[banded], kind="stable")]
-
-    def _series(self, is_precise: bool) -> Way:
-        def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:
-            stepper = Stepper(self._motion, is_precise, meter, self._split(meter, pool))
-            return step_through(stepper, self._motion, self._eps / 4)
-
-        method = "uniformisation" if self._motion.stays is None else "steps"
-        work = self._steps * self._step_work * (tuning.PRECISE_STEP_SLOWDOWN if is_precise else 1)
-        return Way(method, method + " in double-doubles" * is_precise, work, run)
-
-    def _split(self, meter: WorkMeter, pool: ThreadPool | None) -> Any:
-        parts = min(pool.size, self._step_work // tuning.ENTRIES_PER_THREAD) if pool else 0
-        if pool is None or parts < 2:
-            return None
-        cuts = [self._n * part // parts for part in range(parts + 1)]
-        return lambda work: pool.run(lambda part, _: work(*cuts[part : part + 2]), parts, meter)
-
-    def _squaring(self, squaring: Squaring) -> Way:
-        n, limbs, times = self._n, squaring.limbs, self._motion.times
-        terms = n**2 * (n // (5 if self._is_acyclic else 1) + tuning.ENTRY_TERMS)
-        products = squaring.first_products * limbs[0] ** 2 + sum(count**2 for count in limbs)
-        work = terms * products // 8 + len(limbs) * (tuning.LEVEL_PRICE + len(times) * n**2 // 4)
-        is_precise = self._eps < tuning.TIGHTEST_FLOAT_EPS
-
-        def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:
-            motion = self._motion.reordered(order := self._order())
-            ordered = type(squaring)(motion, self._eps, squaring.depth)
-            found = ordered.run(Arithmetic(meter, pool), Stepper(motion, is_precise, meter))
-            place = np.argsort(order)
-            return Outcome(found.mantissa[:, place], found.exponent[:, place], *found[2:])
-
-        reason = f"{squaring.name}: {len(limbs)} powers, with {sum(limbs)} doubles an entry in all"
-        return Way("squaring", reason, work, run)
 
     def _require_allowed(self, way: Way) -> None:
         limit = self._settings.max_steps
         if limit is None:
             limit = max(tuning.STEPS_ALLOWED, tuning.BEARABLE_WORK / self._step_work)
-        is_dense = way.method == "squaring"
-        needed = min(self._steps, -(-way.work // self._step_work)) if is_dense else self._steps
-        if needed <= limit:
+        needed = self._steps
+        if way.method == "squaring":
+            needed = min(needed, -(-way.work // self._step_work))
+        if needed <= min(limit, _MOST_STEPS):
             return
-        steps, enough = f"{Decimal(self._steps):.2g}", f"{Decimal(needed) * Decimal('1.06'):.2g}"
-        dense = f" Squaring a dense matrix would take as long as {Decimal(needed):.2g} of them."
+        cause = "the largest exit rate times the time" if self._motion.stays is None else "the time"
+        if self._motion.stays is None and 2 * self._distance > self._steps:
+            cause = "the number of moves to the farthest state"
+        dense = f" Dense squaring would take as long as {_about(needed)} of them."
         raise InputError(
-            f"This would take about {steps} steps, each a product with a matrix of {self._n:,} "
-            f"states and {self._entries:,} rates.{dense * is_dense} Pass max_steps={enough} to "
-            "allow that. Or ask about a shorter time, or lump the states that are joined by the "
-            "fastest rates."
+            f"This would take about {_about(self._steps)} steps, which is mostly {cause}. Each is "
+            f"a product with a matrix of {self._n:,} states.{dense * (needed < self._steps)} "
+            + (
+                f"Pass max_steps={_about(needed + needed // 16 + 1)} to allow that, or ask"
+                if needed <= _MOST_STEPS
+                else "No max_steps allows over 2^53, so ask"
+            )
+            + " about a shorter time, fewer states, or a chain with its fastest moves lumped."
         )
+
+
+def _about(count: int) -> str:
+    """To two digits, at any size."""
+    extra = max(int(math.log10(count)) - 100, 0)
+    digits, _, exponent = f"{count // 10**extra:.1e}".partition("e")
+    return f"{digits}e{int(exponent) + extra}"

@@ -64,7 +64,7 @@ cdef inline void deposit(Lanes* bins, double* values, int order, int limbs) noex
 cdef inline void add_term(
     Lanes* bins, Terms terms, Py_ssize_t k, double* scales, bint has_scales, int limbs
 ) noexcept nogil:
-    """The product of the mantissas. The loops for one and two limbs are the general ones, joined."""
+    """The product of the mantissas. For one and two limbs, the general loops are joined."""
     cdef int j, p, q
     cdef Lanes* b = terms.strips + k * (limbs + 1)
     cdef double first = terms.numbers[terms.stride + k], second, scale, product, rest, old, total

@@ -1,5 +1,6 @@
-from entrywise._base.types import Floats
 from entrywise._kernels.meter import WorkMeter
+
+from entrywise._base.types import Floats
 
 ZERO: float
 CHUNK_LENGTH: int
@@ -11,4 +12,6 @@ class Products:
     def multiply(
         self, result: Floats, left: Floats, right: Floats, part: int, parts: int
     ) -> None: ...
-    def mix(self, result: Floats, factors: Floats, first: Floats, second: Floats | None) -> None: ...
+    def mix(
+        self, result: Floats, factors: Floats, first: Floats, second: Floats | None
+    ) -> None: ...

@@ -167,6 +167,7 @@ cdef inline void sum_on_shared_scales(
     cdef int j, p
     cdef double least = -FAR, deepest = tile.deepest_shared, safe = power(deepest - tile.deepest)
     cdef double* numbers
+    cdef double gap
     cdef bint is_unsafe
     cdef Terms terms
     terms.numbers, terms.stride = &scaled[0], CHUNK
@@ -185,9 +186,8 @@ cdef inline void sum_on_shared_scales(
             count = min(tile.spans[2 * i + 1], (chunk + 1) * CHUNK, end) - start
             numbers = tile.terms.numbers + i * tile.depth + start
             for k in range(count):
-                scaled[k] = power(
-                    larger(larger(numbers[k], least) + tile.shifts[start + k] - row_units[i], deepest)
-                )
+                gap = larger(numbers[k], least) + tile.shifts[start + k] - row_units[i]
+                scaled[k] = power(larger(gap, deepest))
             for p in range(1, limbs + 1):
                 for k in range(count):
                     scaled[p * CHUNK + k] = numbers[p * stride + k] * scaled[k]

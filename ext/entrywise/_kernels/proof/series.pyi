@@ -1,6 +1,7 @@
+from entrywise._kernels.meter import WorkMeter
+
 from entrywise._base.types import Floats, Integers, Rows, RowSplit
 from entrywise._base.vectors import Vector
-from entrywise._kernels.meter import WorkMeter
 
 RUN_LENGTH: int
 PLAIN_WEIGHTS: tuple[float, float]

@@ -6,6 +6,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from entrywise._kernels.meter cimport WorkMeter
+from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD, prefetch
 from entrywise._kernels.proof.arithmetic cimport (
     Pair, Wide, index_t, narrow, normal_power_of_two, pair, two_sum, wide_add, widen,
 )
@@ -13,7 +14,7 @@ from entrywise._kernels.proof.scalars cimport WidePair, add, divide, multiply, w
 
 cdef enum:
     # A longer row is summed in runs of this length, which are then added without rounding.
-    RUN = 16
+    RUN = 64
     # Exponents are multiples of GRID, so that neighbours mostly share theirs. Values are under
     # 2^ABOVE, by up to that many bits.
     GRID = 512
@@ -217,7 +218,7 @@ cdef class Series:
         cdef Number* y = self.following.high
         cdef Number* sums = self.state.high if self.is_summing else NULL
         cdef Wide factor = Wide(self.factor.mantissa, self.factor.exponent), found, total
-        cdef Py_ssize_t i, k, last, longest = RUN
+        cdef Py_ssize_t i, k, last, ahead, longest = RUN
         cdef int64_t unit, differences
         cdef double value, small = self.small, plain_factor = narrow(factor, 0)
         cdef double least = normal_power_of_two(ABOVE - GRID)
@@ -232,7 +233,9 @@ cdef class Series:
             if last - rows.indptr[i] > longest:
                 differences = 1
             else:
+                ahead = min(2 * LOOK_AHEAD, rows.indptr[end] - last)
                 for k in range(rows.indptr[i], last):
+                    prefetch(x + rows.indices[k + ahead])
                     value += rows.weights[k] * x[rows.indices[k]].value
                     differences |= x[rows.indices[k]].exponent ^ unit
             value *= plain_factor
