@@ -16,6 +16,7 @@ from sections import (
     ranks,
     speed,
     stacks,
+    transient,
     workers,
     zoo,
 )
@@ -26,6 +27,7 @@ SECTIONS = {
     "contrast": ("High contrast", contrast),
     "chains": ("Markov chains", chains),
     "walks": ("Chains with long walks", long_walks),
+    "transient": ("Chains at a given time", transient),
     "speed": ("Speed", speed),
     "decay": ("What a decay costs", decay),
     "families": ("A star that troubles multigrid", hard_families),

@@ -21,12 +21,13 @@ class Built(NamedTuple):
     """Storm's chance of reaching the target from the start, on the model that it has built."""
 
 
-def build(name: str, size: int) -> Built:
+def build(name: str, size: int, within: float | None = None) -> Built:
     import stormpy
 
-    program = stormpy.parse_prism_program(str(MODELS / f"{name}.pm"))
+    program = stormpy.parse_prism_program(str(next(MODELS.glob(f"{name}.*"))))
     program, _ = stormpy.instantiate_constants(program, {"SIZE": size})
-    (question,) = stormpy.parse_properties('P=? [F "goal"]', program)
+    limit = "" if within is None else f"<={within}"
+    (question,) = stormpy.parse_properties(f'P=? [F{limit} "goal"]', program)
     model = stormpy.build_model(program, [question])
     sound = stormpy.Environment()
     sound.solver().force_soundness = True

@@ -81,15 +81,16 @@ def test_the_errors_of_the_manual():
 
 @pytest.mark.parametrize("rows", [2, 8])
 @pytest.mark.parametrize("shift", [2**40, 2**48, 2**50, 2**51])
-def test_exponents_far_down_are_exact(rows, shift):
+@pytest.mark.parametrize("first", [0, 1])
+def test_exponents_far_down_are_exact(rows, shift, first):
     rng = np.random.default_rng(shift)
     left, right = random_matrix(rng, 2, (rows, 40), 90), random_matrix(rng, 2, (40, 7), 90)
     expected = ARITHMETIC.product(left, right, 2)
-    left[0, 1:] -= shift * left[1, 1:].astype(bool)
-    right[0, :, 3:] -= shift * right[1, :, 3:].astype(bool)
+    left[0, first:] -= shift * left[1, first:].astype(bool)
+    right[0, :, 3:] -= shift * first * right[1, :, 3:].astype(bool)
     found = ARITHMETIC.product(left, right, 2)
-    found[0, 1:] += shift
-    found[0, :, 3:] += shift
+    found[0, first:] += shift
+    found[0, :, 3:] += shift * first
     assert worst(found, exactly(expected)) <= 2 * product_error(2, 40)
 
 

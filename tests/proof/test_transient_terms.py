@@ -94,6 +94,11 @@ def test_the_roundings_of_all_steps_add_up(in_steps):
     assert U / 1000 < error <= bound < 2 * U
 
 
+def test_a_time_that_is_no_double():
+    error, bound = stepped(DECAY, Fraction(10_000, 3), 1e-20, True)
+    assert error <= bound < 2 * U
+
+
 def test_the_cost_of_a_step_is_that_of_the_manual():
     assert [step_error(d, False) / U for d in (1, 60, 10**6)] == [7, 66, 73]
     assert step_error(10**6, True) == (10**6 + 6) * 2.0**-100 + 2.0**-88
@@ -228,8 +233,8 @@ def test_the_blur_is_that_of_the_manual():
 
 def test_the_resolvent_counts_its_rounding():
     P = np.array([[0, 1e-3, 0], [0, 0, 1e-3], [0.7, 0, 0]])
-    error, bound, _ = squared(ResolventSquaring, P, 100.0, limbs=1, unit=-110)
-    assert 10 * U < error <= bound
+    error, bound, _ = squared(ResolventSquaring, P, 100.0, limbs=1, unit=-65)
+    assert 3 * U < error <= bound < 1
 
 
 def test_the_bound_covers_the_powers_of_the_matrix_as_stored():
