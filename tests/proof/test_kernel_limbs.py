@@ -8,9 +8,11 @@ from entrywise._kernels.proof.limbs import ZERO
 from flint import fmpq, fmpq_mat
 from terms import METER, U
 
+from entrywise._base.vectors import Vector
 from entrywise._proof.limbs import (
     Arithmetic,
     absorption_roundings,
+    from_wide,
     normalising_error,
     product_error,
 )
@@ -76,7 +78,7 @@ def test_the_errors_of_the_manual():
     assert [round(-np.log2(product_error(limbs, 500))) for limbs in (1, 2, 3)] == [47, 93, 138]
     assert product_error(1, 1) == pytest.approx(7.07 * U, abs=0)
     assert normalising_error(1, 32) == pytest.approx(1.01 * (38 + 14) * U, abs=0)
-    assert absorption_roundings(500) == 2 * 500 * 10
+    assert absorption_roundings(500) == 6 * 500 * 10
 
 
 @pytest.mark.parametrize("rows", [2, 8])
@@ -119,3 +121,11 @@ def test_where_walks_end(limbs, n):
     truth = fmpq_mat(A).solve(fmpq_mat([row[n:] for row in rows]))
     error = worst(ARITHMETIC.absorption(matrix, limbs), truth)
     assert 0 < error <= absorption_roundings(n) * normalising_error(limbs, n + 3)
+
+
+def test_what_rows_miss_does_not_add_up_along_a_path():
+    """Each state has side exits that the sum of its row rounds away."""
+    n, exits = 200, 30
+    rates = np.hstack([np.eye(n, n + 1, 1), np.full((n, exits), 0.99 * U)])
+    ends = exactly(ARITHMETIC.absorption(from_wide(Vector.of_floats(rates)), 1))
+    assert max(float(abs(sum(row) - 1)) for row in ends.tolist()) <= normalising_error(1, exits + 1)

@@ -273,3 +273,9 @@ def test_a_defect_acts_for_the_whole_time(in_steps):
 def test_a_start_that_had_to_be_rounded():
     solution = transient_distribution(DECAY, [ODD, 0], 0, rates=True)
     assert covers(solution.error_bound, Fraction(int(float(solution.x[0])), ODD))
+
+
+def test_a_surplus_under_the_digits_of_a_sum_counts_for_the_stored_matrix():
+    P = np.array([[2.0**-60, 1 - U, U - 2.0**-60, 2.0**-200], *[[1, 0, 0, 0]] * 3])
+    assert motion_of(P, 1, True).changes()[0] >= 2.0**-200
+    assert not motion_of(P, 1, True).changes()[1:].any()

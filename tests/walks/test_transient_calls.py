@@ -5,6 +5,7 @@ import re
 import signal
 import threading
 import tracemalloc
+from fractions import Fraction
 
 import networkx as nx
 import numpy as np
@@ -70,6 +71,8 @@ def test_states_by_label():
         (math.inf, "finite time"),
         (math.nan, "finite time"),
         (np.array([1, math.nan]), r"\[1\] is nan"),
+        pytest.param(-(10**5000), "is -1.0000e[+]?5000", id="huge"),
+        pytest.param(Fraction(1, 10**5000), "whole number of steps", id="tiny"),
         (2.5, "whole number of steps"),
         ("3", "real number"),
         (True, "real number"),
@@ -203,3 +206,17 @@ def test_inputs_and_numpy_settings_are_left_alone(time):
     with np.errstate(all="raise"):
         solution = transient_distribution(P, start, time, rates=True)
     assert float(solution.x.sum() / 30e-300) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("steps", [3, 10**12])
+def test_a_subnormal_entry_raises_no_floating_point_error(steps):
+    P = np.array([[1 - 2.0**-30, 2.0**-30, 1e-320], [0, 1, 0], [0, 0, 1]])
+    with np.errstate(all="raise"):
+        x = transient_distribution(P, 0, steps).x
+    assert float(x[2] / 1e-320 / x[1]) == pytest.approx(2**30)
+
+
+def test_a_wide_weight_among_plain_ones_gives_no_warning():
+    tiny = ew.WideArray(1.0, -5000)
+    for start in {0: tiny}, [tiny, 0, 0]:
+        assert transient_distribution(STEPS, start, 1).x[1] == tiny / 2

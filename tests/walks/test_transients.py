@@ -246,3 +246,11 @@ def test_entries_under_any_wide_number_are_unresolved(back, tmp_path):
     assert holds(solution, exact_distribution(P, 0, 1e25 if back else 1e14), row=1)
     ew.save(tmp_path / "x.npz", solution)
     assert (ew.load(tmp_path / "x.npz").resolved == solution.resolved).all()
+
+
+def test_an_entry_that_falls_takes_only_a_few_more_powers():
+    P = np.array([[0, 1e200, 0], [1e200, 0, 1e-200], [0, 0, 0]])
+    solution = transient_distribution(P, 0, 1e202, rates=True)
+    left = (-ball(1e-200) * ball(1e202) / 2).exp()
+    assert holds(solution, [left / 2, left / 2, 1 - left])
+    assert solution.stats.iterations < 100

@@ -153,6 +153,8 @@ STEPS_ALLOWED = 100_000
 PRECISE_STEP_SLOWDOWN = 8
 # The fixed cost of a squaring, and what it costs for each entry, in terms of its sums.
 LEVEL_PRICE, ENTRY_TERMS = 100_000, 150
+# A series that costs less than so many of the cheapest squarings is not worth weighing them for.
+FEWEST_LEVELS = 15
 # The ln(1 / probability) that squaring expects for each move from the start. A deeper entry may
 # take a second attempt.
 DEPTH_PER_MOVE = 40.0

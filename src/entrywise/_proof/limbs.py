@@ -136,7 +136,8 @@ class Arithmetic(NamedTuple):
         half = count // 2
         upper = self.absorption(rows[:, :half], limbs)
         lower = self.absorption(self._passed_on(rows[:, half:], upper, limbs), limbs)
-        return joined([self._passed_on(upper, lower, limbs), lower], 1)
+        # What a row's sum misses would spread to every row that is passed on to it.
+        return joined([self.normalised(self._passed_on(upper, lower, limbs), limbs), lower], 1)
 
     def _passed_on(self, rows: Limbs, ends: Limbs, limbs: int) -> Limbs:
         """The rows without their first columns, whose rates go where those states' walks end."""
@@ -145,5 +146,8 @@ class Arithmetic(NamedTuple):
 
 
 def absorption_roundings(n: int) -> int:
-    """Each row is changed once for each halving and normalised once, and the lemma doubles that."""
-    return 2 * n * (n.bit_length() + 1)
+    """In units of `normalising_error`, and doubled by the lemma.
+
+    Each halving changes a row by a product, by what the sums of its ends miss, and by a division.
+    """
+    return 6 * n * (n.bit_length() + 1)

@@ -20,6 +20,8 @@ from entrywise._proof.wide_rows import clipped, wide_sums
 
 # A smaller chance to stay is not taken as 1 less the other entries, as those leave it few digits.
 LEAST_REST = 2.0**-10
+# Of a row's rest, where one double does not hold its exit rate.
+_SUM_ERROR = 2.0**-98
 # Under this, with the start's largest entry near 1, exponents are no longer exact.
 LOWEST_EXPONENT = 2**32 - 2**53
 
@@ -29,8 +31,10 @@ class Outcome(NamedTuple):
     bound: float
     # Those with the sparse matrix, and the squarings.
     products: int
-    # The largest ln(1 / entry), where the bound depends on that.
+    # Where the bound depends on them: the largest ln(1 / entry), and the most that it rose by
+    # shortly before its time.
     depth: float = 0.0
+    fall: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +122,10 @@ class Motion:
         assert self.stays is not None
         least = np.minimum(clipped(self.stays, 0), self.rests[0])
         scale = np.where(self.kept, np.minimum(1 + self.surplus, 1), least)
-        return np.abs(self.surplus) / scale * round_up(1.0)
+        unknown = 0.0 if self.exits.low is None else _SUM_ERROR * (self.exits.low != 0)
+        with np.errstate(under="ignore"):
+            changes: Floats = (np.abs(self.surplus) + unknown) / scale * round_up(1.0)
+        return changes
 
 
 def effect_over(time: Fraction, changes: Floats) -> float:

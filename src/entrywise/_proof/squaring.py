@@ -52,9 +52,10 @@ class Squaring:
 
     name = "squaring"
 
-    def __init__(self, motion: Motion, eps: float, depth: float) -> None:
-        """The `depth` that is expected only decides how many limbs are used."""
-        self.motion, self.n, self.eps, self.depth = motion, motion.rates.n, eps, depth
+    def __init__(self, motion: Motion, eps: float, depth: float, fall: float = 0.0) -> None:
+        """What is expected of the outcome decides only the number of limbs and of powers."""
+        self.motion, self.n, self.eps = motion, motion.rates.n, eps
+        self.depth, self.fall = depth, fall
         # A time of under one jump is left to the series.
         self.long = [motion.stays is not None or t * motion.rate >= 1 for t in motion.times]
         self.shortest = motion.times[self.long.index(True)]
@@ -260,7 +261,9 @@ class ResolventSquaring(Squaring):
     @cached_property
     def unit(self) -> int:
         steps = self.n**2 * max(300 / self.eps, 1200 * (self.depth + 50))
-        return _floor_log2(self.shortest / Fraction(steps))
+        # No number of limbs serves a larger fall.
+        more = math.ceil(min(self.fall, 2000) / math.log(2))
+        return _floor_log2(self.shortest / Fraction(steps)) - more
 
     @property
     def first_products(self) -> int:
@@ -277,7 +280,7 @@ class ResolventSquaring(Squaring):
         falls = (exponent[size:] - exponent[:size]) * math.log(2) + logs[size:] - logs[:size]
         fall = float(falls.max()) + 2 * rounding if exponent.min() >= LOWEST_EXPONENT else math.inf
         bound = total(start_error, rounding, blur_error(n, self._fewest, fall, depth + rounding))
-        outcome = Outcome(bound, stepper.products + self.levels, depth)
+        outcome = Outcome(bound, stepper.products + self.levels, depth, fall)
         return Vector(mantissa[:size], exponent[:size]), outcome
 
     def _rest(self, time: Fraction, count: int) -> Fraction:

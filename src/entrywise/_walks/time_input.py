@@ -49,13 +49,17 @@ def read_times(given: Any, name: str, in_steps: bool) -> Times:
         place = entry_name(name, *[k] * array.ndim)
         values.append(time := _exactly(items[k], place))
         if time < 0:
-            raise InputError(f"{place} is {items[k]}. A time cannot be negative.")
+            raise InputError(f"{place} is {_shown(time)}. A time cannot be negative.")
         if in_steps and time.denominator > 1:
             raise InputError(
-                f"{place} is {items[k]}, but P is a transition matrix, whose time is a whole "
+                f"{place} is {_shown(time)}, but P is a transition matrix, whose time is a whole "
                 "number of steps. For continuous time, pass a generator, or rates=True."
             )
     return Times(values, array.shape)
+
+
+def _shown(time: Fraction) -> str:
+    return repr(float(time)) if abs(binary_exponent(time)) < 1000 else str(WideArray(time))
 
 
 def _exactly(time: Any, place: str) -> Fraction:
@@ -96,7 +100,8 @@ def read_start(start: Any, network: Network) -> WideArray:
     )
     if is_state and (state := read_states(start, network, "start")).ndim == 0:
         return WideArray(mask_of(state, n))
-    if not is_state and (shape := np.shape(start)) == (n,):
+    wide = None if is_state else as_wide(start)
+    if not is_state and (shape := np.shape(start if wide is None else wide)) == (n,):
         return read_weights(start, network, "start")
     found = "names several states" if is_state else f"has shape {shape}"
     raise InputError(
@@ -114,6 +119,6 @@ def read_settings(
             "The options are max_steps, progress and workers."
         )
     if not (max_steps is None or (is_number(max_steps) and max_steps >= 0)):
-        raise InputError(f"max_steps is {max_steps!r}. Pass a number of steps, math.inf or None.")
+        raise InputError("max_steps must be a number of steps from 0 up, math.inf or None.")
     check_progress(progress)
     return Settings(read_eps(eps), max_steps, progress, read_workers(workers))

@@ -63,12 +63,12 @@ class TimePlan:
 
     def run(self, report: Callable[[float], None]) -> Outcome:
         """The cheapest way, and the next until one meets eps. It reports the share that is done."""
-        depth, expected, hopeless = (self._distance + 2) * tuning.DEPTH_PER_MOVE, 1, ""
+        depth, fall, expected = (self._distance + 2) * tuning.DEPTH_PER_MOVE, 0.0, 1
         meter = WorkMeter(lambda meter: report(meter.work / expected))
         with thread_pool(self._settings.workers) as pool:
             while True:
                 spent = {way.key for way in self.tried}
-                ways = [w for w in self._ways(depth) if w.key not in spent and w.key[0] != hopeless]
+                ways = [way for way in self._ways(depth, fall) if way.key not in spent]
                 self._require_allowed(way := min(ways, key=lambda way: way.work))
                 self.tried.append(way)
                 expected = meter.work + way.work
@@ -76,10 +76,7 @@ class TimePlan:
                 is_last = len(ways) == 1 or len(self.tried) == _MOST_ATTEMPTS
                 if outcome.bound <= self._eps or is_last:
                     return outcome
-                depth = max(depth, 2 * outcome.depth)
-                # More limbs cannot mend what the resolvent blurs.
-                if way.key[0] == ResolventSquaring.name and outcome.bound == math.inf:
-                    hopeless = way.key[0]
+                depth, fall = max(depth, 2 * outcome.depth), max(fall, outcome.fall)
 
     @cached_property
     def _steps(self) -> int:
@@ -89,14 +86,14 @@ class TimePlan:
         jumps = [math.ceil(span * self._motion.rate) for span in self._spans]
         return self._distance + sum(count + 7 * math.isqrt(count) + 8 for count in jumps)
 
-    def _ways(self, depth: float) -> Iterator[Way]:
+    def _ways(self, depth: float, fall: float) -> Iterator[Way]:
         motion = self._motion
         yield self._series(is_precise=True)
         # Where rows are long, this may turn out to be too hopeful.
         if self._steps <= self._eps / step_error(motion.rates.indices.size // self._n + 3, False):
             yield self._series(is_precise=False)
-        is_quick = self._steps * self._step_work < tuning.LEVEL_PRICE
-        if is_quick or motion.times[-1] * motion.rate < 1:
+        least = tuning.FEWEST_LEVELS * (tuning.LEVEL_PRICE + self._n**3 // 40)
+        if self._steps * self._step_work < least or motion.times[-1] * motion.rate < 1:
             return
         if self._n**2 * _DENSE_BYTES > default_memory_limit():
             return
@@ -104,7 +101,7 @@ class TimePlan:
         if motion.stays is None:
             kinds.append(AcyclicSquaring if self._is_acyclic else ResolventSquaring)
         for kind in kinds:
-            if (squaring := kind(motion, self._eps, depth)).limbs:
+            if (squaring := kind(motion, self._eps, depth, fall)).limbs:
                 yield self._squaring(squaring)
 
     def _series(self, is_precise: bool) -> Way:
@@ -131,7 +128,7 @@ class TimePlan:
         def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:
             motion = self._motion.reordered(order := self._order())
             stepper = Stepper(motion, self._eps < tuning.TIGHTEST_FLOAT_EPS, meter)
-            ordered = type(squaring)(motion, self._eps, squaring.depth)
+            ordered = type(squaring)(motion, self._eps, squaring.depth, squaring.fall)
             vectors, outcome = ordered.run(Arithmetic(meter, pool), stepper)
             place = np.argsort(order).astype(np.int32)
             for time, *parts in zip(motion.times, *vectors[:2], strict=True):
