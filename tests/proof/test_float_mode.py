@@ -60,6 +60,7 @@ SENSITIVE = {
     "matrix": lambda: ew.solve(SMALL, [1e-300, 0]).x,
     "certify": lambda: ew.WideArray(ew.certify(np.eye(2), SUBNORMAL, SUBNORMAL)),
     "chain": lambda: ew.markov.mean_hitting_time(CHAIN, 1).x,
+    "transient": lambda: ew.markov.transient_distribution(CHAIN, 0, [3, 10**30]).x,
     "pagerank": lambda: ew.graph.personalized_pagerank(SUBNORMAL).x,
     "negated row": lambda: ew.WideArray(ew.linalg.spsolve(NEGATED, [0, 1])),
     "negated sparse row": lambda: ew.WideArray(ew.linalg.spsolve(SPARSE, [0, 1])),

@@ -81,7 +81,7 @@ def test_the_errors_of_the_manual():
     assert absorption_roundings(500) == 6 * 500 * 10
 
 
-@pytest.mark.parametrize("rows", [2, 8])
+@pytest.mark.parametrize("rows", [2, 12])
 @pytest.mark.parametrize("shift", [2**40, 2**48, 2**50, 2**51])
 @pytest.mark.parametrize("first", [0, 1])
 def test_exponents_far_down_are_exact(rows, shift, first):

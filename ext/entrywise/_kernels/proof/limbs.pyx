@@ -31,7 +31,8 @@ cdef extern from *:
     void quickest_tile "entrywise_quickest_tile"(void*) noexcept nogil
 
 cdef enum:
-    # The rows that share the scales of a strip, the fewest that repay those, and their most limbs.
+    # The rows that share the scales of a strip, and their most limbs. That is repaid if they hold
+    # as many terms as FEWEST_ROWS full ones.
     HEIGHT = 32
     FEWEST_ROWS = 6
     MOST_SCALED = 3
@@ -47,6 +48,7 @@ cdef struct Tile:
     # whose numbers begin at i * depth. Only the strips from `first` to `end` are not zero.
     int limbs
     Py_ssize_t rows, depth, first, end
+    bint may_share
     Py_ssize_t* spans
     Terms terms
     # The largest and the least exponent of each strip, and the largest of each column of numbers.
@@ -212,7 +214,7 @@ cdef inline void sum_tile(Tile* tile, int limbs) noexcept nogil:
         first, end = min(first, tile.spans[2 * i]), max(end, tile.spans[2 * i + 1])
         is_done[i] = False
     first, end = max(first, tile.first), min(end, tile.end)
-    if tile.rows >= FEWEST_ROWS and limbs <= MOST_SCALED and first < end:
+    if tile.may_share and limbs <= MOST_SCALED and first < end:
         sum_on_shared_scales(tile, first, end, is_done, limbs)
     for i in range(tile.rows):
         if not is_done[i]:
@@ -271,6 +273,9 @@ cdef class Products:
             [is_positive.argmax(1), depth - is_positive[:, ::-1].argmax(1)]
         )
         cdef double[:, ::1] envelopes = np.full((rows // HEIGHT + 1, depth), -FAR)
+        tops = np.arange(0, rows, HEIGHT)
+        cdef Py_ssize_t[::1] counts = np.add.reduceat(is_positive.sum(1, np.intp), tops)
+        cdef Py_ssize_t[::1] lengths = np.maximum.reduceat(np.diff(spans)[:, 0], tops)
         with nogil:
             for i in range(rows):
                 for k in range(spans[i, 0], spans[i, 1]):
@@ -283,6 +288,7 @@ cdef class Products:
                         tile.first, tile.end = min(tile.first, k), k + 1
                 while top < rows:
                     tile.spans, tile.envelope = &spans[top, 0], &envelopes[top // HEIGHT, 0]
+                    tile.may_share = counts[top // HEIGHT] >= FEWEST_ROWS * lengths[top // HEIGHT]
                     self.write(result, left, top, min(rows - top, HEIGHT), column)
                     top += parts * HEIGHT
                 column += WIDTH
@@ -296,6 +302,7 @@ cdef class Products:
         cdef Py_ssize_t[2] span = [0, self.tile.depth]
         cdef bint has_second = second is not None
         self.check(result, factors, first, 1 + has_second)
+        self.tile.may_share = False
         self.tile.spans, self.tile.first, self.tile.end = span, 0, self.tile.depth
         with nogil:
             for i in range(result.shape[1]):
