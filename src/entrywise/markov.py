@@ -4,6 +4,7 @@
 with ``P[i, j]`` leading from i to j. Only its off-diagonal entries define the chain. The diagonal
 is just checked against them, and ``rates=True`` skips that check. A set of states is an index,
 indices or a boolean mask. The options are those of `Solver`, without `floor` and `cover`.
+A question about a given time has the options of `transient_distribution` instead.
 A pandas table or Series is aligned by its labels, which may name states; an integer is a position.
 In a NetworkX graph the states are the nodes, in the order of ``list(G)``, and `weight` names the
 edge attribute. Entries beyond float64 are a `WideArray`, or ``(values, (rows, columns))`` with one

@@ -84,7 +84,10 @@ class Solution:
 
     @cached_property
     def resolved(self) -> NDArray[np.bool_]:
-        """Where the bound holds. Any other entry is provably under floor * max(x) of its column."""
+        """Where the bound holds. Any other entry is provably under floor * max(x) of its column.
+
+        In a chain at a given time, it is instead too small for a `WideArray`.
+        """
         mask = self._blank(np.bool_)
         for column, answer in enumerate(self._answers):
             whole = answer.rows is None or answer.rest_is_zero
