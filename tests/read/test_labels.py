@@ -80,6 +80,9 @@ WEIGHT_CALLS = {
         with_pickle(ew.System.from_graph(m(P), ew.WideArray(B + 1, [0, -2000, 0, 0]))), v(B)
     ),
     "hitting": lambda m, v, c, s: markov.hitting_probability(m(P), {s(3)}, s(1)),
+    "within": lambda m, v, c, s: markov.hitting_probability(m(P), {s(3)}, s(1), within=[2, 5]),
+    "transient": lambda m, v, c, s: markov.transient_distribution(m(P), v(B), 3),
+    "transient from": lambda m, v, c, s: markov.transient_distribution(m(P), s(2), 3),
     "mask": lambda m, v, c, s: markov.mean_hitting_time(m(P), v(B > 1), start=[s(1), s(0)]),
     "absorption": lambda m, v, c, s: markov.absorption_probabilities(m(P), [s(0), [s(1), s(3)]]),
     "all times": lambda m, v, c, s: markov.all_hitting_times(m(P), s(2)),

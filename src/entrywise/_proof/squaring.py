@@ -102,9 +102,9 @@ class Squaring:
     def limbs(self) -> list[int]:
         """Of each power. Empty if the kernel has too few."""
         allowed = self.eps / math.sqrt(self.depth)
-        while (limbs := self._limbs_within(allowed)) and self._rounding(
-            limbs, self.depth
-        ) > self.eps / 2:
+        while limbs := self._limbs_within(allowed):
+            if self._rounding(limbs, self.depth) <= self.eps / 2:
+                break
             allowed /= 2
         return limbs
 
