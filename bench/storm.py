@@ -1,11 +1,13 @@
 """The models in prism/, built by the optional peer stormpy and checked in its sound mode."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from cases import Skipped
 from markov_chains import from_moves
 
 MODELS = Path(__file__).parent / "prism"
@@ -22,6 +24,8 @@ class Built(NamedTuple):
 
 
 def build(name: str, size: int, within: float | None = None) -> Built:
+    if not find_spec("stormpy"):
+        raise Skipped("stormpy is not installed")
     import stormpy
 
     program = stormpy.parse_prism_program(str(next(MODELS.glob(f"{name}.*"))))

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
-from exact_walks import reach
+from exact_walks import error_of, reach
 from flint import arb, arb_mat, ctx, fmpq
 
 import entrywise as ew
@@ -89,13 +89,7 @@ def exact_arrival(P, target, avoid, time, in_steps=False):
 
 def worst_error(x, truth, resolved=None):
     """The largest |ln| of a ratio. Zeros must agree, and what is unresolved must be tiny."""
-    worst = 0.0
-    with ctx.workprec(400):
-        for k, exact in enumerate(truth):
-            if resolved is not None and not resolved[k]:
-                assert x[k] == 0 and 0 < exact < arb(2) ** -(2**52)
-            elif x[k] == 0 or exact == 0:
-                assert x[k] == 0 and exact == 0, f"entry {k} is {x[k]}, not {exact}"
-            else:
-                worst = max(worst, float(abs((ball(x[k]) / exact).log()).upper()))
-    return worst
+    resolved = np.ones(len(truth), bool) if resolved is None else resolved
+    for k in np.flatnonzero(~resolved):
+        assert x[k] == 0 and 0 < truth[k] < arb(2) ** -(2**52)
+    return error_of(x[resolved], [truth[k] for k in np.flatnonzero(resolved)])

@@ -120,7 +120,7 @@ def error_of(x, exact):
         if mantissa:
             with ctx.workprec(200):
                 ratio = arb(float(mantissa)) * arb(2) ** int(exponent) / arb(truth)
-                worst = max(worst, abs(float(ratio.log())))
+                worst = max(worst, float(abs(ratio.log()).upper()))
     return worst
 
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -126,8 +125,6 @@ def _public(name: str, ask: Callable[..., ew.Solution], value: str) -> Trial:
 
 
 def _beside_storm(name: str, size: int) -> Trial:
-    if not find_spec("stormpy"):
-        raise Skipped("stormpy is not installed")
     rates, target, start, check = storm.build(name, size)
     return Trial(
         {OURS: partial(_chance, rates, target), STORM: check} | _product(rates),

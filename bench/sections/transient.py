@@ -3,14 +3,13 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import storm
-from cases import Case, Goal, Skipped, Trial, against, agrees, formed, run_cases, timed
+from cases import Case, Goal, Trial, against, agrees, formed, run_cases, timed
 from markov_chains import from_moves, repairable, switch
 from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
@@ -18,6 +17,7 @@ from settings import Record, Settings
 from solvers import EPS, OURS
 from turns import Figure
 from verdicts import case_tables
+from workloads import lattice, unit
 
 import entrywise as ew
 
@@ -34,10 +34,7 @@ def _with_rates(pattern: Any, digits: float) -> sp.csr_array:
 
 
 def _lattice(dimensions: int, digits: float, side: int) -> sp.csr_array:
-    path = graph = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(side, side))
-    for _ in range(dimensions - 1):
-        graph = sp.kronsum(graph, path)
-    return _with_rates(graph, digits)
+    return _with_rates(lattice(*[side] * dimensions), digits)
 
 
 def _expander(digits: float, n: int) -> sp.csr_array:
@@ -62,7 +59,7 @@ def _generator(rates: sp.csr_array) -> sp.csr_array:
 def _large(build: Callable[[int], sp.csr_array], size: int, jumps: float) -> Trial:
     """`jumps` is the largest exit rate times the time."""
     Q = _generator(build(size))
-    time, start = jumps / -Q.diagonal().min(), np.eye(1, Q.shape[0])[0]
+    time, start = jumps / -Q.diagonal().min(), unit(Q.shape[0])
     ours = partial(formed, ew.markov.transient_distribution, Q, 0, time, eps=EPS)
 
     def check(answers: dict[str, Any]) -> bool:
@@ -89,8 +86,6 @@ def _stiff(build: Callable[[int], sp.csr_array], eps: float, size: int, time: fl
 
 
 def _beside_storm(name: str, rates: bool, size: int, within: int) -> Trial:
-    if not find_spec("stormpy"):
-        raise Skipped("stormpy is not installed")
     P, target, start, check = storm.build(name, size, within)
     ask = partial(ew.markov.hitting_probability, within=within, eps=EPS, rates=rates)
     return Trial(

@@ -39,6 +39,13 @@ class ThreadPool(NamedTuple):
             stopped.set()
             wait(tasks)
 
+    def over_rows(
+        self, work: Callable[[int, int], _Result], rows: int, parts: int, meter: WorkMeter
+    ) -> list[_Result]:
+        """work(first, end) on so many even ranges that cover the rows."""
+        cuts = [rows * part // parts for part in range(parts + 1)]
+        return self.run(lambda part, _: work(cuts[part], cuts[part + 1]), parts, meter)
+
 
 @contextmanager
 def thread_pool(size: int) -> Iterator[ThreadPool | None]:
@@ -56,10 +63,7 @@ def in_parts(
     """work(first, end) on ranges that cover the rows. The first runs in this thread."""
     count = min(workers, rows, entries // tuning.ENTRIES_PER_THREAD)
     with thread_pool(count) as pool:
-        if pool is None:
-            return [work(0, rows)]
-        cuts = [rows * part // count for part in range(count + 1)]
-        return pool.run(lambda part, _: work(cuts[part], cuts[part + 1]), count, WorkMeter())
+        return pool.over_rows(work, rows, count, WorkMeter()) if pool else [work(0, rows)]
 
 
 @contextmanager

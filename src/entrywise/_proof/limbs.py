@@ -42,8 +42,8 @@ def from_wide(values: Vector) -> Limbs:
     return np.stack([np.where(values.mantissa == 0, ZERO, values.exponent), values.mantissa])
 
 
-def zeros(limbs: int, rows: int, columns: int) -> Limbs:
-    matrix = np.zeros((limbs + 1, rows, columns))
+def zeros(n: int) -> Limbs:
+    matrix = np.zeros((2, n, n))
     matrix[0] = ZERO
     return matrix
 

@@ -69,9 +69,9 @@ class Motion:
     @cached_property
     def pace(self) -> tuple[float, int]:
         """L as mantissa and exponent: 1 for steps, and else a little over the largest exit rate."""
-        mantissa, exponent, _ = self.exits
-        if self.stays is not None or not mantissa.any():
+        if self.stays is not None:
             return 1.0, 0
+        mantissa, exponent, _ = self.exits
         top = int(exponent.max(where=mantissa > 0, initial=-(2**60)))
         return float(mantissa.max(where=exponent == top, initial=0)) * (1 + 2 * LEAST_REST), top
 
@@ -96,7 +96,13 @@ class Motion:
         """The rows that keep their diagonal entry, and are divided by their sum instead."""
         if self.stays is None:
             return np.zeros(self.rates.n, np.bool_)
-        return np.less(np.minimum(clipped(self.stays, 0), self.rests[0]), LEAST_REST)
+        return np.less(self._least_stays, LEAST_REST)
+
+    @cached_property
+    def _least_stays(self) -> Floats:
+        """The smaller of each diagonal entry as passed, and as 1 less the others."""
+        assert self.stays is not None
+        return np.minimum(clipped(self.stays, 0), self.rests[0])
 
     @cached_property
     def surplus(self) -> Floats:
@@ -119,9 +125,7 @@ class Motion:
 
     def changes(self) -> Floats:
         """For each row, a bound on |ln| of the ratios of its entries as passed and as used."""
-        assert self.stays is not None
-        least = np.minimum(clipped(self.stays, 0), self.rests[0])
-        scale = np.where(self.kept, np.minimum(1 + self.surplus, 1), least)
+        scale = np.where(self.kept, np.minimum(1 + self.surplus, 1), self._least_stays)
         unknown = 0.0 if self.exits.low is None else _SUM_ERROR * (self.exits.low != 0)
         with np.errstate(under="ignore"):
             changes: Floats = (np.abs(self.surplus) + unknown) / scale * round_up(1.0)

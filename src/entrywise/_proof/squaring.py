@@ -157,7 +157,7 @@ class Squaring:
 
     def _scaled_rates(self) -> Limbs:
         """The rates times h, with zeros on the diagonal."""
-        rates, matrix = self.motion.rates, wide.zeros(1, self.n, self.n)
+        rates, matrix = self.motion.rates, wide.zeros(self.n)
         mantissa, exponent, _ = rates.wide_weights
         matrix[:, expand_indptr(rates.indptr), rates.indices] = exponent + self.unit, mantissa
         return matrix
@@ -175,7 +175,7 @@ class Squaring:
             kept = states[motion.kept].astype(np.int32)
             step[2:, kept, kept], step[:2, kept, kept] = 0, wide.from_wide(motion.stays.at(kept))
             return step
-        power, unit = wide.zeros(1, n, n), wide.identity(n)
+        power, unit = wide.zeros(n), wide.identity(n)
         for degree in reversed(range(self.order + 1)):
             shift = bits + (divisor := math.factorial(degree)).bit_length()
             factor = wide.column_of([(2**shift // divisor, -shift)], limbs)

@@ -95,15 +95,15 @@ def read_start(start: Any, network: Network) -> WideArray:
     n = network.n
     if isinstance(start, Mapping):
         start = Vertices(n, network.labels).in_order(start, 0, "start")
-    is_state = is_named(start, network.labels) or not (
-        are_weights(start) or as_array(start, "start").ndim
-    )
-    if is_state and (state := read_states(start, network, "start")).ndim == 0:
-        return WideArray(mask_of(state, n))
-    wide = None if is_state else as_wide(start)
-    if not is_state and (shape := np.shape(start if wide is None else wide)) == (n,):
-        return read_weights(start, network, "start")
-    found = "names several states" if is_state else f"has shape {shape}"
+    if is_named(start, network.labels) or not (are_weights(start) or as_array(start, "start").ndim):
+        if (state := read_states(start, network, "start")).ndim == 0:
+            return WideArray(mask_of(state, n))
+        found = "names several states"
+    else:
+        wide = as_wide(start)
+        if (shape := np.shape(start if wide is None else wide)) == (n,):
+            return read_weights(start, network, "start")
+        found = f"has shape {shape}"
     raise InputError(
         f"start {found}. Pass one state, or a distribution of shape ({n},). For several starts, "
         "make a call for each."

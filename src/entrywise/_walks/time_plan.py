@@ -121,8 +121,7 @@ class TimePlan:
         parts = min(pool.size, self._step_work // tuning.ENTRIES_PER_THREAD) if pool else 0
         if pool is None or parts < 2:
             return None
-        cuts = [self._n * part // parts for part in range(parts + 1)]
-        return lambda work: pool.run(lambda part, _: work(*cuts[part : part + 2]), parts, meter)
+        return lambda work: pool.over_rows(work, self._n, parts, meter)
 
     def _squaring(self, squaring: Squaring) -> Way:
         def run(meter: WorkMeter, pool: ThreadPool | None) -> Outcome:

@@ -10,7 +10,7 @@ import numpy as np
 from entrywise._base.adjustments import UNADJUSTED, Adjustments
 from entrywise._base.errors import InputError, warn
 from entrywise._base.memory import require_room
-from entrywise._base.types import Floats, Mask
+from entrywise._base.types import Mask
 from entrywise._base.vectors import Answer, Vector
 from entrywise._kernels.proof import structure
 from entrywise._proof.bounds import total
@@ -129,16 +129,13 @@ class _Question:
         self, bound: float, defects: Defects, eps: float
     ) -> tuple[float, Adjustments]:
         """The bound, with the effect of what the rows' sums miss wherever that fits in eps."""
-        motion, adjustments = self._motion, UNADJUSTED
-
-        def effect(changes: Floats) -> float:
-            return effect_over(max(self._rows_of, default=Fraction(0)), changes)
-
+        longest, adjustments = max(self._rows_of, default=Fraction(0)), UNADJUSTED
+        changes = None if self._motion.stays is None else self._motion.changes()
         if defects:
             sizes = defects.sizes[self._inside]
-            sizes = sizes if motion.stays is None else motion.changes()[sizes > 0]
-            adjustments = defects.record(effect(sizes), bound, eps)
-        if motion.stays is not None and (whole := total(bound, effect(motion.changes()))) <= eps:
+            sizes = sizes if changes is None else changes[sizes > 0]
+            adjustments = defects.record(effect_over(longest, sizes), bound, eps)
+        if changes is not None and (whole := total(bound, effect_over(longest, changes))) <= eps:
             return whole, adjustments
         return with_effect(bound, adjustments), adjustments
 

@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t
 from entrywise._kernels.meter cimport WorkMeter
 from entrywise._kernels.proof.adjacency cimport LOOK_AHEAD, prefetch
 from entrywise._kernels.proof.arithmetic cimport (
-    Pair, Wide, index_t, narrow, normal_power_of_two, pair, two_sum, wide_add, widen,
+    Pair, Wide, index_t, narrow, normal_power_of_two, pair, power_of_two, two_sum, wide_add, widen,
 )
 from entrywise._kernels.proof.scalars cimport WidePair, add, divide, multiply, widen_pair
 
@@ -71,11 +71,6 @@ cdef inline void put(Vector x, Py_ssize_t i, WidePair value) noexcept nogil:
         x.low[i] = value.low
 
 
-cdef inline double shrink(int64_t gap) noexcept nogil:
-    """2^gap or 0, for a gap that is not positive."""
-    return normal_power_of_two(max(gap, -1023))
-
-
 cdef Wide any_row(Rows rows, Py_ssize_t i, Number own, const Number* x) noexcept nogil:
     """Its product with x, whatever its length and exponents are."""
     cdef Py_ssize_t k, stop, first = rows.indptr[i], last = rows.indptr[i + 1]
@@ -86,12 +81,12 @@ cdef Wide any_row(Rows rows, Py_ssize_t i, Number own, const Number* x) noexcept
     cdef Number term
     for k in range(first, last):
         top = max(top, x[rows.indices[k]].exponent + (rows.exponents[k] if rows.exponents else 0))
-    cdef double run = stay.mantissa * shrink(min(stay.exponent - top, 0))
+    cdef double run = stay.mantissa * power_of_two(min(stay.exponent - top, 0))
     while True:
         stop = min(first + RUN, last)
         for k in range(first, stop):
             term = x[rows.indices[k]]
-            run += rows.weights[k] * term.value * shrink(
+            run += rows.weights[k] * term.value * power_of_two(
                 term.exponent + (rows.exponents[k] if rows.exponents else 0) - top
             )
         if stop == last:
